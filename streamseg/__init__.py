@@ -1,0 +1,1 @@
+"""Splits live power readings into steady and transition states."""

@@ -1,0 +1,3 @@
+from streamseg.cli.main import main
+
+main()

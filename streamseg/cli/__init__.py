@@ -1,0 +1,1 @@
+"""The `streamseg` command: one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""The engine. Standard library only: no I/O, no clock, no randomness."""

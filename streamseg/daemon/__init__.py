@@ -1,0 +1,1 @@
+"""The long-running process: MQTT session, main loop, commands, retuning and metrics."""

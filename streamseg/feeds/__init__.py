@@ -1,0 +1,1 @@
+"""Device payloads and files into readings."""

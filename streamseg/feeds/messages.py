@@ -1,0 +1,36 @@
+"""What an MQTT message can turn out to hold."""
+
+from typing import NamedTuple
+
+from streamseg.core.errors import StreamsegError
+
+
+class Reading(NamedTuple):
+    meter: str
+    power_w: float  # finite, within the source's plausible range; import is positive
+    time_s: float | None  # the device's time, if it can be trusted; else the arrival time applies
+    gap_after_s: float | None  # the silence that is a gap; None: follow the feed's own rhythm
+
+
+class Offline(NamedTuple):
+    """A device says that it has gone. `meters` are those seen from it since start-up."""
+
+    device: str
+    meters: tuple[str, ...]
+
+
+class Ignored(NamedTuple):
+    """A well-formed message with no reading in it."""
+
+    device: str
+    reason: str  # one of a few fixed words: it becomes a metric label
+    detail: str  # completes "412 messages, ...", as in "none with field ENERGY.Power"
+
+
+class BadPayloadError(StreamsegError):
+    """A message that should hold a reading and does not."""
+
+    def __init__(self, device: str, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.device = device
+        self.reason = reason  # one of a few fixed words: it becomes a metric label

@@ -1,0 +1,1 @@
+"""SQLite: engine state, history, outbox, labels and parameter versions."""

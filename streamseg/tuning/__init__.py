@@ -1,0 +1,1 @@
+"""Batch segmentation, scores, search and the decision to promote."""
