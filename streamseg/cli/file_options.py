@@ -1,43 +1,158 @@
-"""The options that say how to read a file."""
+"""The options that say how to read a file, and the files opened with them."""
 
 import argparse
-import gzip
+import math
+import re
 import sys
 from collections.abc import Iterator
+from dataclasses import fields
+from datetime import datetime, tzinfo
+from itertools import chain
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
-from streamseg.core.errors import StreamsegError
+from streamseg.core.errors import quote
+from streamseg.feeds.files.labels import read_labels
+from streamseg.feeds.files.options import EXCEL, SECONDS_PER_UNIT, WATTS_PER_UNIT, FileOptions
+from streamseg.feeds.files.readings import Reading, ReadingsFile
+from streamseg.feeds.files.report import Report
+from streamseg.feeds.files.source import Source
+from streamseg.feeds.files.table import Table
+
+_LARGE_BYTES = 1_000_000
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="readings; - is standard input")
-
-
-def _rows(path: str | Path) -> Iterator[list[float]]:
-    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    lines = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).splitlines()
-    for number, line in enumerate(lines, 1):
-        try:
-            yield [float(cell) for cell in line.split(b",")]
-        except ValueError:
-            if number > 1:
-                raise StreamsegError(f"{path}, line {number}: not numbers") from None
+    parser.add_argument("file", metavar="FILE", help="CSV, gzipped or not; - is standard input")
+    group = parser.add_argument_group("reading the file, where it does not say")
+    add = group.add_argument
+    add("--column", metavar="NAME", help="the power column: its name, or its number from 1")
+    add("--time-column", metavar="NAME", help="the time column; DATE,TIME for two, or none")
+    add("--entity", metavar="ID", help="the sensor to read from a file with several")
+    add("--unit", type=_unit, choices=WATTS_PER_UNIT, help="of the power (default: W)")
+    add("--zone", type=_zone, help="of times without one, as Europe/Berlin (default: UTC)")
+    order = group.add_mutually_exclusive_group().add_argument
+    order("--day-first", action="store_const", const=True, help="03/12/2011 is in December")
+    order(
+        "--month-first",
+        action="store_const",
+        const=False,
+        dest="day_first",
+        help="03/12/2011 is in March",
+    )
+    add(
+        "--time-format",
+        type=_time_format,
+        metavar="FORMAT",
+        help=f"{', '.join(SECONDS_PER_UNIT)}, {EXCEL}, or a pattern such as '%%y%%m%%d %%H%%M%%S'",
+    )
+    add(
+        "--period",
+        type=_period,
+        dest="period_s",
+        metavar="SECONDS",
+        help="between the readings of a file without times",
+    )
+    add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
+    add("--encoding", type=_encoding, help="as cp1250 (default: detected)")
 
 
 class Readings:
-    gap_after_s: float | None = None
-    name: str | None = None
+    """Iterable once: `(time_s, power_w)`, oldest first, the power None while unavailable."""
 
-    def __init__(self, path: str) -> None:
-        self._path = path
+    def __init__(self, file: ReadingsFile, source: Source, report: Report) -> None:
+        self.gap_after_s = file.gap_after_s
+        self.name = file.name
+        self._file = file
+        self._source = source
+        self._report = report
 
-    def __iter__(self) -> Iterator[tuple[float, float | None]]:
-        return ((row[0], row[1]) for row in _rows(self._path))
+    def __iter__(self) -> Iterator[Reading]:
+        return chain.from_iterable(self._chunks())
+
+    def _chunks(self) -> Iterator[list[Reading]]:
+        chunks = self._file.chunks()
+        if self._source.size_bytes >= _LARGE_BYTES and sys.stderr.isatty():
+            chunks = self._with_bar(chunks)
+        yield from chunks
+        self._report.note_skipped()
+
+    def _with_bar(self, chunks: Iterator[list[Reading]]) -> Iterator[list[Reading]]:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        # Piped data must stay on standard output, which rich would take over.
+        shares_terminal = sys.stdout.isatty()
+        console = Console(stderr=True)
+        with Progress(console=console, transient=True, redirect_stdout=shares_terminal) as bar:
+            task = bar.add_task("Reading", total=1)
+            for chunk in chunks:
+                bar.update(task, completed=self._source.fraction_read())
+                yield chunk
 
 
 def open_readings(args: argparse.Namespace) -> Readings:
-    return Readings(args.file)
+    options, source, table = _open(args.file, args)
+    return Readings(ReadingsFile(table, options), source, table.report)
 
 
 def open_labels(path: str | Path, args: argparse.Namespace) -> list[tuple[float, float]]:
-    return sorted((row[0], row[-1]) for row in _rows(path))
+    """Sorted `(start_s, end_s)`, the two equal for an instant."""
+    options, _, table = _open(path, args)
+    labels = read_labels(table, options)
+    table.report.note_skipped()
+    return labels
+
+
+def _open(path: str | Path, args: argparse.Namespace) -> tuple[FileOptions, Source, Table]:
+    options = FileOptions(**{each.name: getattr(args, each.name) for each in fields(FileOptions)})
+    name = "standard input" if str(path) == "-" else str(path)
+    report = Report(name, lambda note: print(f"streamseg: {note}", file=sys.stderr))
+    source = Source(path, options.encoding, report)
+    return options, source, Table(source, options.decimal, report)
+
+
+def _unit(text: str) -> str:
+    return {"w": "W", "kw": "kW"}.get(text.lower(), text)
+
+
+def _zone(text: str) -> tzinfo | None:
+    try:
+        if re.fullmatch(r"[-+]\d\d:?\d\d", text):
+            return datetime.strptime(text, "%z").tzinfo
+        return ZoneInfo("UTC" if text == "utc" else text)
+    except (KeyError, ValueError, OSError):
+        raise _refusal(text, "a zone such as Europe/Berlin, UTC or +01:00") from None
+
+
+def _time_format(text: str) -> str:
+    if text in SECONDS_PER_UNIT or text == EXCEL or "%" in text:
+        return text
+    raise _refusal(text, f"{', '.join(SECONDS_PER_UNIT)}, {EXCEL} or a pattern with %")
+
+
+def _period(text: str) -> float:
+    try:
+        if 0 < (period_s := float(text)) < math.inf:
+            return period_s
+    except ValueError:
+        pass
+    raise _refusal(text, "a positive number of seconds")
+
+
+def _decimal(text: str) -> str:
+    if mark := {"point": ".", ".": ".", "comma": ",", ",": ","}.get(text):
+        return mark
+    raise _refusal(text, "point or comma")
+
+
+def _encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, UnicodeError):
+        raise _refusal(text, "an encoding such as cp1250 or utf-16") from None
+    return text
+
+
+def _refusal(text: str, expected: str) -> argparse.ArgumentTypeError:
+    return argparse.ArgumentTypeError(f"{quote(text)} is not {expected}")

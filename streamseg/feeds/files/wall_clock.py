@@ -1,0 +1,61 @@
+"""Times without a zone, and the hours that summer time repeats and skips."""
+
+import math
+from collections import deque
+from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
+
+from streamseg.core.errors import quote
+from streamseg.feeds.files.report import BadCell, Report
+
+NO_SUCH_TIME = "a time that the clocks skip in that --zone"
+_JITTER_S = 60  # loggers step back this far without a change of the clocks
+_HOUR_S = 3600
+
+
+class WallClock:
+    def __init__(self, zone: tzinfo | None, report: Report) -> None:
+        self._zone = zone
+        self._report = report
+        self._recent: deque[tuple[float, str, int]] = deque([(-math.inf, "", 0)] * 3, maxlen=3)
+
+    def to_epoch(self, wall_s: float, text: str, line: int) -> float:
+        if self._zone is None:
+            self._report.note("times have no zone and are read as UTC; see --zone")
+            self._refuse_repeated_hour(wall_s)
+            time_s = wall_s
+        else:
+            first_s, second_s = _offsets_s(self._zone, wall_s // 60)
+            if first_s < second_s:
+                raise BadCell(NO_SUCH_TIME, text)
+            time_s = wall_s - first_s
+            if first_s != second_s:
+                self._report.note("the hour that the clocks repeat is told apart by row order")
+                if self._has_passed(time_s):
+                    time_s = wall_s - second_s
+        self._recent.append((time_s, text, line))
+        return time_s
+
+    def _has_passed(self, time_s: float) -> bool:
+        _, (earlier_s, _, _), (last_s, _, _) = self._recent
+        hourly = _HOUR_S <= last_s - earlier_s < math.inf
+        return time_s < last_s - _JITTER_S or (hourly and time_s == last_s)
+
+    def _refuse_repeated_hour(self, next_s: float) -> None:
+        # The times on either side of the step tell it from a single wild one.
+        (earlier_s, _, _), (before_s, before, _), (after_s, after, line) = self._recent
+        back_s = before_s - after_s
+        if _HOUR_S / 2 <= back_s <= _HOUR_S and after_s <= earlier_s and next_s <= before_s:
+            raise self._report.error(
+                f"the time goes back from {quote(before)} to {quote(after)}, as when summer time"
+                " ends; give the --zone, such as Europe/Berlin, or UTC to keep them as written",
+                line,
+            )
+
+
+@lru_cache(maxsize=16)
+def _offsets_s(zone: tzinfo, wall_minute: float) -> tuple[float, float]:
+    """The zone's offset on the first and on the second pass through this minute."""
+    moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(minutes=wall_minute)
+    first, second = (moment.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+    return first.total_seconds(), second.total_seconds()
