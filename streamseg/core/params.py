@@ -1,0 +1,51 @@
+"""What the user, the calibration or the tuner chooses."""
+
+from dataclasses import dataclass, replace
+
+from streamseg.core.errors import StreamsegError, quote
+
+MAX_POWER_W = 1e9
+MAX_SMOOTH_S = 120.0
+DEFAULT_SMOOTH_S = 16.0
+PARAM_NAMES = ("epsilon", "delta", "smooth")
+
+# What the params topic carries beside them, so that its payload can be sent back as it is.
+_REMARKS = ("version", "origin", "scores", "pinned", "time")
+
+
+@dataclass(frozen=True, slots=True)
+class Params:
+    """A threshold left as None calibrates itself on the stream."""
+
+    epsilon: float | None = None  # watts from the last value within which a reading joins the run
+    delta: float | None = None  # watts from the run's mean within which a reading joins the run
+    smooth: float = DEFAULT_SMOOTH_S  # seconds of look-ahead; 0 is the paper's algorithm alone
+
+    def __post_init__(self) -> None:
+        if self.epsilon is not None:
+            _check("epsilon", self.epsilon, MAX_POWER_W, "watts")
+        if self.delta is not None:
+            _check("delta", self.delta, MAX_POWER_W, "watts")
+        _check("smooth", self.smooth, MAX_SMOOTH_S, "seconds")
+
+
+def parse_params(fields: object, base: Params) -> Params:
+    """`base`, changed by a decoded JSON object."""
+    if not isinstance(fields, dict) or not any(name in fields for name in PARAM_NAMES):
+        raise StreamsegError(
+            'expected an object such as {"epsilon": 10, "delta": 30, "smooth": 16}'
+        )
+    for name in fields:
+        if name not in PARAM_NAMES + _REMARKS:
+            raise StreamsegError(f"unknown parameter {quote(name)}: use epsilon, delta or smooth")
+    return replace(base, **{name: fields[name] for name in PARAM_NAMES if name in fields})
+
+
+def _check(name: str, value: object, most: float, unit: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= most:
+        raise StreamsegError(f"{name} must be 0 to {most:,.0f} {unit}, not {quote(value)}")
+
+
+def threshold_mw(threshold_w: float) -> int:
+    """Whole milliwatts make ties exact. A threshold above 0 stays so: equal readings join."""
+    return max(round(threshold_w * 1000), int(threshold_w > 0))

@@ -1,0 +1,62 @@
+"""A seeded home that knows its true events, for the demo, the tests and the benchmarks."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+PERIOD_S = 2.0
+
+_CALM_READINGS = 20  # between two switches, so that each is a transition of its own
+
+
+@dataclass(frozen=True)
+class Appliance:
+    power_w: float
+    on_readings: tuple[int, int]
+    off_readings: tuple[int, int]
+    start: tuple[float, ...] = ()  # its first readings, as shares of `power_w`: inrush or a ramp
+    noise_w: float = 0.5
+
+
+HOME = {
+    "fridge": Appliance(120, (120, 200), (150, 260), start=(6.0,)),
+    "kettle": Appliance(2100, (40, 80), (250, 700), noise_w=5),
+    "television": Appliance(85, (200, 500), (150, 400), start=(0.4,), noise_w=3),
+    "heat pump": Appliance(900, (150, 300), (200, 500), start=(0.25, 0.5, 0.75), noise_w=4),
+    "lamp": Appliance(45, (80, 300), (100, 350)),
+}
+
+
+class Simulated(NamedTuple):
+    time_s: float
+    power_w: float
+    switched: bool  # this is the first reading of a true transition
+
+
+def simulate(
+    seed: int, start_s: float, names: tuple[str, ...] = tuple(HOME)
+) -> Iterator[Simulated]:
+    """Endless readings of the named appliances together, on a base load with noise and spikes."""
+    rng = random.Random(seed)
+    appliances = [HOME[name] for name in names]
+    due = [rng.randint(_CALM_READINGS, appliance.off_readings[0]) for appliance in appliances]
+    on_since: list[int | None] = [None] * len(appliances)
+    reading = last_switch = 0
+    while True:
+        power_w = rng.gauss(12 * len(appliances), 0.4 * len(appliances))
+        if rng.random() < 0.002 * len(appliances):
+            power_w += rng.uniform(50, 600)
+        for i, appliance in enumerate(appliances):
+            if reading >= due[i] and reading - last_switch >= _CALM_READINGS:
+                starts = on_since[i] is None
+                on_since[i], last_switch = reading if starts else None, reading
+                due[i] = reading + rng.randint(
+                    *(appliance.on_readings if starts else appliance.off_readings)
+                )
+            if (since := on_since[i]) is not None:
+                age = reading - since
+                share = appliance.start[age] if age < len(appliance.start) else 1
+                power_w += rng.gauss(share * appliance.power_w, appliance.noise_w)
+        yield Simulated(start_s + reading * PERIOD_S, round(power_w, 1), 0 < reading == last_switch)
+        reading += 1
