@@ -1,0 +1,109 @@
+"""The search for the parameters that fit labelled data."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import optuna
+
+from streamseg.core.params import Params
+from streamseg.tuning.batch import BatchSegmenter
+from streamseg.tuning.labelled import Labelled
+from streamseg.tuning.samplers import make_sampler
+from streamseg.tuning.scores import DEFAULT_ALPHA, DEFAULT_TAU, Scores
+from streamseg.tuning.space import Space
+
+DEFAULT_TRIALS = 100
+
+_NEAR_EQUAL = 0.005  # of the composite; a label or two can move it as much
+
+
+@dataclass(frozen=True)
+class Trial:
+    params: Params
+    scores: Scores
+
+
+class Objective:
+    """Scores any point of a space."""
+
+    def __init__(
+        self, data: Labelled, space: Space, tau: int = DEFAULT_TAU, alpha: float = DEFAULT_ALPHA
+    ) -> None:
+        self.space = space
+        smooth = space["smooth"]
+        steps = round((smooth.high - smooth.low) / (smooth.step or 1))
+        self._batch = BatchSegmenter(data.series, smooth.values(steps + 1), space["epsilon"].low)
+        self._scorer = data.scorer(tau, alpha)
+
+    def __call__(self, epsilon: float, delta: float, smooth: float) -> Trial:
+        given = {"epsilon": epsilon, "delta": delta, "smooth": smooth}
+        values = [self.space[name].clip(value) for name, value in given.items()]
+        return Trial(Params(*values), self._scorer.score(self._batch.transitions(*values)))
+
+
+def search(
+    objective: Objective,
+    *,
+    method: str = "tpe",
+    trials: int = DEFAULT_TRIALS,
+    seed: int = 0,
+    starts: Sequence[Params] = (),
+    pareto: bool = False,
+    on_trial: Callable[[], object] = lambda: None,
+) -> list[Trial]:
+    """Every trial, in order. The first are `starts`, which keep TPE off a flat of zeros."""
+    space = objective.space
+    free = {name: axis for name, axis in space.items() if axis.low < axis.high}
+    point = {name: axis.low for name, axis in space.items()}
+    if not free:
+        return [objective(**point)]
+    done = []
+
+    def run(trial: optuna.Trial) -> float | tuple[float, float]:
+        for name, axis in free.items():
+            point[name] = trial.suggest_float(
+                name, axis.low, axis.high, log=axis.log, step=axis.step
+            )
+        done.append(objective(**point))
+        on_trial()
+        scores = done[-1].scores
+        return (scores.event_f1, scores.nmi) if pareto else scores.composite
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+        study = optuna.create_study(
+            sampler=make_sampler(method, free, trials, seed),
+            directions=["maximize"] * (2 if pareto else 1),
+        )
+        for start in map(asdict, starts if method != "grid" else ()):
+            study.enqueue_trial({name: axis.clip(start[name]) for name, axis in free.items()})
+        study.optimize(run, n_trials=trials)
+    return done
+
+
+def guess(space: Space) -> Params:
+    return Params(**{name: axis.clip(axis.guess) for name, axis in space.items()})
+
+
+def choose(trials: Sequence[Trial], space: Space) -> Trial:
+    """Of the near-equal best trials, the most central: one at the edge fails on new data."""
+    top = max(trial.scores.composite for trial in trials)
+    best = [trial for trial in trials if trial.scores.composite >= top - _NEAR_EQUAL]
+    free = {name: axis for name, axis in space.items() if axis.low < axis.high}
+    positions = np.array(
+        [[axis.position(getattr(t.params, n)) for n, axis in free.items()] for t in best]
+    )
+    centre = (positions.min(axis=0) + positions.max(axis=0) + 2 * positions.mean(axis=0)) / 4
+    return best[int(np.linalg.norm(positions - centre, axis=1).argmin())]
+
+
+def pareto_front(trials: Sequence[Trial]) -> list[Trial]:
+    """The trials that no other beats on both event F1 and NMI, by falling event F1."""
+    front: list[Trial] = []
+    for trial in sorted(trials, key=lambda t: (-t.scores.event_f1, -t.scores.nmi)):
+        if not front or trial.scores.nmi > front[-1].scores.nmi:
+            front.append(trial)
+    return front

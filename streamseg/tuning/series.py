@@ -1,0 +1,155 @@
+"""A recording as arrays, put in order by the live engine's own timeline."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamseg.core.params import Params
+from streamseg.core.segmenter import Segmenter
+from streamseg.core.timeline import HOLD_MS, Flush, Repeat, Sample, Step, Timeline, gap_after_ms
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+class Spans(NamedTuple):
+    """Half-open ranges of reading indices. A clean step, or an instant, has `end == start`."""
+
+    start: Ints
+    end: Ints
+
+
+class Piece(NamedTuple):
+    """Readings that are smoothed together: from `start` to the next piece."""
+
+    start: int
+    tick_ms: int
+    after_gap: bool
+
+
+class Series:
+    """`times_ms`, `powers_mw` and `repeats` describe the readings that the engine accepts."""
+
+    def __init__(self, times_s: Floats, powers_w: Floats, gap_after_s: float | None = None) -> None:
+        """NaN for a power means that the source was unavailable at that time."""
+        self._given = (times_s, powers_w)
+        self._gap_after_s = gap_after_s
+        layout = _Layout(Timeline(gap_after_ms(gap_after_s)))
+        layout.walk(_whole(times_s), _whole(np.nan_to_num(powers_w)), np.isnan(powers_w))
+        self.times_ms: Ints = np.asarray(layout.times_ms)
+        self.powers_mw: Ints = np.asarray(layout.powers_mw)
+        self.repeats: Ints = np.asarray(layout.repeats)
+        self.pieces = layout.pieces
+        self.drops = layout.drops
+
+    @classmethod
+    def from_readings(
+        cls, readings: Iterable[tuple[float, float | None]], gap_after_s: float | None = None
+    ) -> Self:
+        pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
+        flat = np.fromiter(chain.from_iterable(pairs), np.float64)
+        return cls(flat[::2], flat[1::2], gap_after_s)
+
+    def __len__(self) -> int:
+        return len(self.times_ms)
+
+    def readings(self) -> Iterator[tuple[float, float | None]]:
+        times_s, powers_w = map(np.ascontiguousarray, self._given)
+        for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):
+            yield time_s, None if math.isnan(power_w) else power_w
+
+    def index(self, times_s: Sequence[float] | Floats) -> Ints:
+        """The first reading at or after each time."""
+        # The timeline can turn back after a wild time; a search needs order.
+        ordered_ms = np.minimum.accumulate(self.times_ms[::-1])[::-1]
+        return np.searchsorted(ordered_ms, _whole(np.asarray(times_s, np.float64)))
+
+    def spans(self, intervals_s: Sequence[tuple[float, float]]) -> Spans:
+        starts_s, ends_s = np.reshape(intervals_s, (-1, 2)).T
+        return Spans(self.index(starts_s), self.index(ends_s))
+
+    def run_live(self, params: Params) -> tuple[Spans, Params]:
+        """The live engine's transitions, and its parameters once calibrated."""
+        segmenter = Segmenter(params=params, gap_after_s=self._gap_after_s)
+        starts, ends, index = [], [], 0
+        taken = count()
+        for event in segmenter.run(r for r, _ in zip(self.readings(), taken, strict=False)):
+            # Counted, not looked up by time, because a clock can turn back.
+            if event.previous:
+                index += event.previous.samples
+            else:
+                index = np.flatnonzero(self.times_ms[: next(taken)] == round(event.time_s * 1000))[
+                    -1
+                ]
+            if event.type == "transition":
+                starts.append(index)
+                ends.append(len(self))
+            elif event.previous and event.previous.type == "transition":
+                ends[-1] = index
+        spans = Spans(np.array(starts, np.int64), np.array(ends, np.int64))
+        return spans, segmenter.effective_params
+
+
+def _whole(values: Floats) -> Ints:
+    """Thousandths, rounded as the live engine does."""
+    return np.floor(values * 1000.0 + 0.5).astype(np.int64)
+
+
+class _Layout:
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._next_piece: Piece | None = Piece(0, timeline.tick_ms, True)
+        self.times_ms, self.powers_mw, self.repeats = array("q"), array("q"), array("q")
+        self.pieces: list[Piece] = []
+        self.drops: Counter[str] = Counter()
+
+    def walk(self, times_ms: Ints, powers_mw: Ints, unavailable: NDArray[np.bool_]) -> None:
+        """Stretches of readings that are plainly on time are copied whole."""
+        timeline = self._timeline
+        intervals_ms = np.diff(times_ms, prepend=0)
+        stops_by_tick: dict[int, Ints] = {}
+        i = 0
+        while i < len(times_ms):
+            if timeline.plain_to_ms and timeline.last_ms == times_ms.item(i - 1):
+                if timeline.tick_ms not in stops_by_tick:
+                    early = intervals_ms < timeline.plain_from_ms
+                    odd = early | (intervals_ms >= timeline.plain_to_ms) | unavailable
+                    stops_by_tick[timeline.tick_ms] = np.flatnonzero(np.append(odd, True))
+                stops = stops_by_tick[timeline.tick_ms]
+                if (stop := stops.item(stops.searchsorted(i))) > i:
+                    self.times_ms.frombytes(times_ms[i:stop].tobytes())
+                    self.powers_mw.frombytes(powers_mw[i:stop].tobytes())
+                    self.repeats.frombytes(bytes(8 * (stop - i)))
+                    timeline.last_ms, timeline.last_mw = self.times_ms[-1], self.powers_mw[-1]
+                    i = stop
+                    continue
+            if not unavailable[i]:
+                self._follow(timeline.update(times_ms.item(i), powers_mw.item(i), self.drops))
+            elif (silent_ms := times_ms.item(i) - timeline.newest_ms()) >= 0:
+                self._follow(timeline.interrupt(silent_ms))
+            i += 1
+        self._follow(timeline.idle(HOLD_MS))
+
+    def _follow(self, steps: list[Step]) -> None:
+        for step in steps:
+            if isinstance(step, Sample):
+                if self._next_piece:
+                    self.pieces.append(self._next_piece)
+                    self._next_piece = None
+                self.times_ms.append(step.time_ms)
+                self.powers_mw.append(step.power_mw)
+                self.repeats.append(0)
+            elif isinstance(step, Repeat):
+                self.repeats[-1] += step.ticks
+            elif isinstance(step, Flush):
+                after_gap = bool(self._next_piece and self._next_piece.after_gap)
+                self._next_piece = Piece(len(self.times_ms), step.tick_ms, after_gap)
+            else:
+                assert self._next_piece  # a flush comes before every gap
+                self._next_piece = self._next_piece._replace(after_gap=True)
