@@ -1,0 +1,32 @@
+"""Print a file's events: a table on a terminal, JSON Lines when piped."""
+
+import argparse
+import json
+import sys
+
+from streamseg.cli.display import EVENT_HEADING, event_row, report_drops
+from streamseg.cli.file_options import add_file_options, open_readings
+from streamseg.cli.params_options import add_params_options, load_params
+from streamseg.core.segmenter import Segmenter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser)
+    add_params_options(parser)
+    add = parser.add_argument
+    add("--meter", metavar="NAME", help="the name in the events")
+    add("--gap-after", type=float, metavar="SECONDS", help="the silence that is a gap; inf: none")
+    add("--json", action="store_true", help="JSON Lines on a terminal too")
+
+
+def run(args: argparse.Namespace) -> None:
+    params = load_params(args)
+    readings = open_readings(args)
+    gap_after_s = readings.gap_after_s if args.gap_after is None else args.gap_after
+    segmenter = Segmenter(args.meter or readings.name or "meter", params, gap_after_s=gap_after_s)
+    as_table = sys.stdout.isatty() and not args.json
+    if as_table:
+        print(EVENT_HEADING)
+    for event in segmenter.run(readings):
+        print((event_row if as_table else json.dumps)(event.to_dict()))
+    report_drops(segmenter.drops)
