@@ -28,7 +28,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--column", metavar="NAME", help="the power column: its name, or its number from 1")
     add("--time-column", metavar="NAME", help="the time column; DATE,TIME for two, or none")
-    add("--entity", metavar="ID", help="the sensor to read from a file with several")
+    add("--entity", metavar="ID", help="the sensor to read from a file with several, or all")
     add("--unit", type=_unit, choices=WATTS_PER_UNIT, help="of the power (default: W)")
     add("--zone", type=_zone, help="of times without one, as Europe/Berlin (default: UTC)")
     order = group.add_mutually_exclusive_group().add_argument

@@ -36,7 +36,7 @@ _CLOCK = re.compile(
     r"(?: utc| ?\(\D*\)|\[.*\])?(?P<year> \d{4})?$"
 )
 _COMPACT = re.compile(r"^((?:19|20)\d\d)-?(\d\d)-?(\d\d)[t _-]?(\d\d)(\d\d)(\d\d)?(?!\d)")
-_DOTTED_CLOCK = re.compile(r"(?<=\d[ t_])(\d\d?)([.-])(\d\d)\2(\d\d)(?!\d)")
+_DOTTED_CLOCK = re.compile(r"(?<=[\d,][ t_])(\d\d?)([.-])(\d\d)\2(\d\d)(?!\d)")
 
 
 class Day(NamedTuple):

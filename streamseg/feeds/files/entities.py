@@ -37,8 +37,8 @@ def choose_entity(table: Table, column: int, power_column: int, wanted: str | No
         if entity == wanted:
             return entity
         if entity and not numeric.get(entity) and len(numeric) < _MOST_ENTITIES:
-            whole = len(row) >= table.width and not names.is_only(entity, names.SUMMARY)
-            numeric[entity] = whole and kind_of(cell(row, power_column)) is Kind.NUMBER
+            footer = names.is_only(entity, names.SUMMARY)
+            numeric[entity] = not footer and kind_of(cell(row, power_column)) is Kind.NUMBER
     found = [entity for entity, has_numbers in numeric.items() if has_numbers]
     if not found:
         raise table.report.error("no entity has a numeric state")

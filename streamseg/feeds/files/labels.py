@@ -18,6 +18,8 @@ from streamseg.feeds.files.time_columns import (
     time_fields,
 )
 
+_TIME_NAMES = names.TIME | names.START | names.END
+
 
 def read_labels(table: Table, options: FileOptions) -> list[tuple[float, float]]:
     """Sorted `(start_s, end_s)`, the two equal for an instant."""
@@ -52,12 +54,16 @@ def _label(table: Table, clocks: list[Clock], numbered: Row) -> tuple[float, flo
 
 
 def _start_and_end(table: Table, options: FileOptions) -> list[Field]:
-    fields = time_fields(table) or _unnamed_fields(table, options)
+    fields = time_fields(table, _TIME_NAMES) or _unnamed_fields(table, options)
     ends = [field for field in fields if names.says(field_name(table, field), names.END)]
     starts = [field for field in fields if field not in ends]
     if ends and starts:
         named = [field for field in starts if names.says(field_name(table, field), names.START)]
         return [(named or starts)[0], ends[0]]
+    for index, name in enumerate(table.names):
+        if not ends and names.words(name)[:1] == ["end"] and table.kinds[index] is not Kind.EMPTY:
+            line, row = table.head[0]
+            raise table.report.error(f"the end {quote(cell(row, index))} is no date and time", line)
     if not table.has_header and len(fields) > 1:
         return fields[:2]
     if len(fields) == 2 and not any(names.says(field_name(table, f), names.TIME) for f in fields):
@@ -72,7 +78,7 @@ def _unnamed_fields(table: Table, options: FileOptions) -> list[Field]:
     """Seconds from the start of a recording, or a spelling that --time-format explains."""
     kinds = (Kind.NUMBER, Kind.TEXT, Kind.CLOCK) if options.time_format else (Kind.NUMBER,)
     columns = [index for index, kind in enumerate(table.kinds) if kind in kinds]
-    named = [i for i in columns if names.says(table.names[i], names.TIME | names.END)]
+    named = [i for i in columns if names.says(table.names[i], _TIME_NAMES)]
     unreadable = any(names.says(name, names.TIME) for name in table.names)
     if named:
         return [(index,) for index in named]

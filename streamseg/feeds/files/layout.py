@@ -29,47 +29,35 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves the least text outside numbers and times."""
-    lines = [line for line in lines if re.search(r"\w", line) and not line.startswith("sep=")]
+    lines = [line for line in lines if re.search(r"\w", line)]
     sample = [line for line in lines if re.search(r"\d", line)] or lines[-1:]
     sample = sample[:: len(sample) // _SAMPLE_ROWS + 1]
-    # Under a lone "power", the comma of "12,5" parts nothing.
-    lone_name = any(
-        names.is_only(line, names.POWER | names.TIME)
-        and re.fullmatch(r"\w+( ?[(\[]\w+[)\]])?", clean(line))
-        for line in lines[:1]
-    ) and not any(names.says(line, names.KNOWN - names.POWER) and "," in line for line in lines)
-    leftover = {}
-    for delimiter in "\t;|" + "," * (not lone_name) + SPACES + _ONE_COLUMN:
-        rows = [next(split([line], delimiter)) for line in sample]
-        parted = [row for row in rows if len(row) > 1]
-        if delimiter == _ONE_COLUMN or parted:
-            cells = (clean(cell) for row in rows for cell in row)
-            text = "".join(cell for cell in cells if kind_of(cell) not in VALUES)
-            digits = sum(map(str.isdigit, text))
-            if delimiter in "\t;|," and len(parted) * 2 >= len(rows):
-                if delimiter != "," or not digits:
-                    return delimiter
-                digits -= len(rows)  # CSV is the likeliest, even with a digit in a name
-            elif delimiter != _ONE_COLUMN and len(parted) * 2 < len(rows):
-                continue
-            leftover[delimiter] = digits
-    if not leftover[_ONE_COLUMN] and not any(map(_is_spaced_numbers, sample)):
-        leftover.pop(SPACES, None)
-    best = min(leftover, key=leftover.__getitem__)
-    # Names and dates with spaces in them are not columns of numbers.
-    if best == SPACES and "," in leftover and not any(map(_ends_in_number, sample)):
-        return ","
-    return best
+    tables = {
+        delimiter: [next(split([line], delimiter)) for line in sample]
+        for delimiter in ("\t", ";", "|", ",", SPACES, _ONE_COLUMN)
+    }
+    found = [d for d, rows in tables.items() if sum(len(row) > 1 for row in rows) * 2 >= len(rows)]
+    if found and found[0] in "\t;|":
+        return found[0]
+    # Commas and spaces also occur inside numbers and dates.
+    headers = [
+        line for line in lines if not re.search(r"\d", line) and names.says(line, names.KNOWN)
+    ]
+    if "," in found:
+        commas = len(tables[","][len(sample) // 2]) - 1
+        if commas and any(line.count(",") == commas for line in headers):
+            return ","
+    if headers and re.fullmatch(r"\w+( ?[(\[]\w+[)\]])?", clean(headers[-1])):
+        found = [d for d in found if _stray_digits(tables[d]) < _stray_digits(tables[_ONE_COLUMN])]
+    if all(kind_of(clean(line)) is Kind.MOMENT for line in sample[len(sample) // 2 :][:3]):
+        found = [delimiter for delimiter in found if delimiter != SPACES]
+    return min([*found, _ONE_COLUMN], key=lambda delimiter: _stray_digits(tables[delimiter]))
 
 
-def _is_spaced_numbers(line: str) -> bool:
-    cells = line.split()
-    return len(cells) > 1 and all(kind_of(cell) is Kind.NUMBER for cell in cells)
-
-
-def _ends_in_number(line: str) -> bool:
-    return kind_of(line.split()[-1]) is Kind.NUMBER
+def _stray_digits(rows: list[list[str]]) -> int:
+    """Digits left outside any number or time, the sign of a wrong delimiter."""
+    cells = (clean(cell) for row in rows for cell in row)
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) not in VALUES)
 
 
 def column_kinds(rows: Sequence[Sequence[str]]) -> list[Kind]:
@@ -115,11 +103,12 @@ def find_layout(rows: Sequence[list[str]]) -> Layout:
     if not candidates:
         return Layout([], [], 0)
     at = max(candidates, key=fitness)
-    while at - 1 >= 0 and rows[at] in rows[:at]:  # files joined end to end repeat their header
-        at = rows.index(rows[at])
+    at = rows.index(rows[at])  # files joined end to end repeat their header
     titles = [" ".join(row).strip() for row in rows[:at]]
     header = rows[at]
-    if columns and len(header) <= max(columns) and not fitness(at)[1]:
+    lone = not any(header[1:]) and not names.is_only(header[0], names.TIME)
+    short = len(header) <= max(columns, default=0) and (len(header) == 1 or not fitness(at)[1])
+    if short or (lone and len(columns) > 1):  # a title over rows that have no header
         return Layout([*titles, " ".join(header)], [], at + 1)
     if at + 1 < len(rows) and _is_units(units := rows[at + 1], at + 1):
         header = [f"{name} {''.join(units[i : i + 1])}".strip() for i, name in enumerate(header)]

@@ -13,7 +13,7 @@ def _set(text: str) -> frozenset[str]:
 START = _set("start begin from onset on von beginn anfang début inicio")
 END = _set("end stop to until finish off bis ende fin")
 DURATION = _set("duration length dauer")
-TIME = START | _set(
+TIME = _set(
     "time times timestamp timestamps datetime date ts t epoch unix unixtime utc seconds elapsed"
     " millis changed updated zeit datum uhrzeit zeitstempel zeitpunkt heure horodatage temps"
     " fecha hora tiempo tijd"
@@ -31,7 +31,7 @@ INDEX = _set("index idx id row no nr n unnamed")
 ENTITY = _set("entity sensor device meter channel statistic topic")
 UNIT = _set("unit units uom einheit")
 SUMMARY = _set("total totals sum average mean min max count summe gesamt mittelwert")
-KNOWN = TIME | END | POWER | ENTITY | _set("state value label labels event events")
+KNOWN = TIME | START | END | POWER | ENTITY | _set("state value label labels event events")
 
 _POWER_UNITS = {"w": "W", "watt": "W", "watts": "W", "kw": "kW", "kilowatt": "kW"}
 _POWER_UNITS |= {"kilowatts": "kW", "milliwatts": "mW", "megawatts": "MW", "mw": "mw"}

@@ -9,16 +9,20 @@ from streamseg.core.errors import quote
 from streamseg.feeds.files.report import Report
 
 _SHAPE = re.compile(r"([-+]?) ?([\d.,](?:[\d.,' ]*[\d.,])?)([eE][-+]?\d+)? ?([A-Za-z%°]{0,5})")
+_ACCOUNTING = re.compile(r"\((.+)\)|(.+)-")  # negative, as (12.5) or 12.5-
 _DIGITS = {
     ".": re.compile(r"\d+\.?\d*|\.\d+|[1-9]\d{0,2}(?:(?:,\d\d)*[,' ]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"\d+,?\d*|,\d+|[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
 }
+_PLAIN = re.compile(r"-?\d+(\.(\d\d?|\d{4,}))?")
 _THREE_DECIMALS = re.compile(r"\.\d{3}(?!\d)")
 _ENOUGH_EVIDENCE = 1000
 
 
 def meanings(text: str) -> tuple[dict[str, float], str]:
     """The value of a cell under each decimal mark that fits it, and its unit."""
+    if negative := _ACCOUNTING.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
     if not (shape := _SHAPE.fullmatch(text)):
         return {}, ""
     sign, digits, exponent, unit = shape.groups("")
@@ -60,7 +64,7 @@ class Numbers:
 
     def parse(self, text: str, line: int) -> tuple[float, str] | None:
         """A cell's value and unit, or None if it is no number."""
-        if text.isdecimal():
+        if _PLAIN.fullmatch(text):
             return float(text), ""
         values, unit = meanings(text)
         if len(set(values.values())) < 2:

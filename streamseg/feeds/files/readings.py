@@ -42,7 +42,7 @@ class ReadingsFile:
         self.gap_after_s = math.inf if self._history else None
         self._entity_column = entities.entity_column(table)
         column = None if options.column is None else table.find(options.column, "--column")
-        fields = [field for field in time_fields(table) if column not in field]
+        fields = [field for field in time_fields(table, names.TIME) if column not in field]
         field = self._time_field(fields, options, column)
         if column is None and self._history:
             column = table.find("state", "--column")
@@ -88,6 +88,8 @@ class ReadingsFile:
         return (0,)
 
     def _choose_entity(self, power: int, wanted: str | None) -> str | None:
+        if wanted == "all":
+            return None
         if self._entity_column is not None and self._entity_column != power:
             return entities.choose_entity(self._table, self._entity_column, power, wanted)
         if wanted is not None:

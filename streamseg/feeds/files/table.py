@@ -42,7 +42,7 @@ class Table:
             raise report.error("the file is empty")
         self.titles, names, first_row = find_layout([row for _, row in top])
         self.head = top[first_row:]
-        self._first_line = self.head[0][0] if self.head else top[-1][0] + _BATCH_ROWS
+        self._first_line = self.head[0][0] if self.head else top[-1][0] + 1
         self.kinds = column_kinds([row for _, row in self.head])
         if names and self._delimiter == SPACES:
             names = self._align(names)
@@ -54,7 +54,7 @@ class Table:
         self.numbers = Numbers(
             chain.from_iterable(row for _, row in self.head),
             lambda: (clean(text) for _, row in self.rows() for text in row),
-            self._delimiter != ";" and self._delimiter != "\t",
+            self._delimiter not in ";\t",
             decimal,
             report,
         )

@@ -21,7 +21,7 @@ class WallClock:
 
     def to_epoch(self, wall_s: float, text: str, line: int) -> float:
         if self._zone is None:
-            self._report.note("times have no zone and are read as UTC; see --zone")
+            self._report.note("times without a known zone are read as UTC; see --zone")
             self._refuse_repeated_hour(wall_s)
             time_s = wall_s
         else:
