@@ -27,6 +27,9 @@ class Ignored(NamedTuple):
     detail: str  # completes "412 messages, ...", as in "none with field ENERGY.Power"
 
 
+Outcome = Reading | Offline | Ignored
+
+
 class BadPayloadError(StreamsegError):
     """A message that should hold a reading and does not."""
 

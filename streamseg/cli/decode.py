@@ -1,0 +1,59 @@
+"""Read one payload from standard input, and print a JSON line for each reading in it."""
+
+import argparse
+import json
+import sys
+import time
+
+from pydantic import ValidationError
+
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.times import format_time
+from streamseg.feeds.devices import Router, Source, topics
+from streamseg.feeds.messages import Offline, Reading
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--topic", required=True, help="The topic that the payload came on.")
+    for name, field in Source.model_fields.items():
+        if name != "topic":
+            parser.add_argument(
+                _flag(name), metavar=name.split("_")[-1].upper(), help=field.description
+            )
+
+
+def run(args: argparse.Namespace) -> None:
+    router = Router([_source(args)])
+    for outcome in router.decode(args.topic, sys.stdin.buffer.read(), False, time.time()):
+        if isinstance(outcome, Reading):
+            stated = None if outcome.time_s is None else format_time(outcome.time_s)
+            print(json.dumps({"meter": outcome.meter, "power_w": outcome.power_w, "time": stated}))
+        elif isinstance(outcome, Offline):
+            print(f"streamseg: no reading: {quote(outcome.device)} is offline", file=sys.stderr)
+        else:
+            print(f"streamseg: no reading ({outcome.reason}): {outcome.detail}", file=sys.stderr)
+
+
+def _source(args: argparse.Namespace) -> Source:
+    if topics.wildcards(args.topic):
+        raise StreamsegError("--topic is the topic of one message, so it has no + or #")
+    given = {
+        name: value for name in Source.model_fields if (value := getattr(args, name)) is not None
+    }
+    try:
+        source = Source(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flags = "".join(f"{_flag(str(name))}: " for name in first["loc"])
+        raise StreamsegError(flags + first["msg"].removeprefix("Value error, ")) from None
+    # With no other setting, show what a source with only the preset would make of the message.
+    usual = Source(preset=source.preset)
+    if given.keys() <= {"preset", "topic"} and any(
+        topics.covers(each, args.topic) for each in usual.filters
+    ):
+        return usual
+    return source
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,1 @@
+"""The device families whose payloads take more than a table of fields to read."""

@@ -1,0 +1,54 @@
+"""A short cut for the generic format, which is what large installations and replays send."""
+
+from collections.abc import Callable
+
+import msgspec
+
+from streamseg.feeds.devices.clock import AHEAD_S, EARLIEST_S, trusted_time_s
+from streamseg.feeds.devices.feed import Feed
+from streamseg.feeds.devices.source import Source
+from streamseg.feeds.messages import Outcome, Reading
+
+_MEANING_SETTINGS = ("field", "unit", "export_topic", "time_field", "zone")
+
+
+class _Payload(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    power: float
+    time: float | str | None = None
+
+
+_decode: Callable[[bytes], float | _Payload] = msgspec.json.Decoder(float | _Payload).decode
+
+
+def is_plain(source: Source) -> bool:
+    unset = not any(getattr(source, name) for name in _MEANING_SETTINGS)
+    return source.preset == "generic" and source.sign == 1 and unset
+
+
+class PlainFeed:
+    """Gives what `feed` would, and leaves the first message and anything unusual to it."""
+
+    __slots__ = ("_feed", "_gap_after_s", "_max_w", "_meter", "_min_w")
+
+    def __init__(self, feed: Feed, source: Source) -> None:
+        self._feed = feed
+        self._meter: str | None = None
+        self._min_w, self._max_w, self._gap_after_s = source.min_w, source.max_w, source.gap_after
+
+    def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
+        if self._meter and not retained:
+            try:
+                value = _decode(payload)
+            except (msgspec.DecodeError, UnicodeError):
+                return self._feed(payload, retained, now_s)
+            power_w, time = (value, None) if isinstance(value, float) else (value.power, value.time)
+            if self._min_w <= power_w <= self._max_w:
+                if not (
+                    time is None or (type(time) is float and EARLIEST_S < time <= now_s + AHEAD_S)
+                ):
+                    time = trusted_time_s(time, None, now_s)
+                return [Reading(self._meter, power_w + 0.0, time, self._gap_after_s)]
+        outcomes = self._feed(payload, retained, now_s)
+        if isinstance(first := outcomes[0], Reading) and b"[" not in payload:  # not a channel's
+            self._meter = first.meter
+        return outcomes

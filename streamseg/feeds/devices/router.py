@@ -1,0 +1,137 @@
+"""Hands each message to the source that it is for."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.feeds.devices import signals, topics
+from streamseg.feeds.devices.feed import Feed
+from streamseg.feeds.devices.keepalive import Keepalives
+from streamseg.feeds.devices.meters import MAX_REMEMBERED, Meters
+from streamseg.feeds.devices.names import check_meter_name, device_name
+from streamseg.feeds.devices.places import Place, companions, locate
+from streamseg.feeds.devices.plain import PlainFeed, is_plain
+from streamseg.feeds.devices.rules import Role
+from streamseg.feeds.devices.source import Source
+from streamseg.feeds.messages import BadPayloadError, Ignored, Outcome
+
+Handler = Callable[[bytes, bool, float], list[Outcome]]
+
+
+class _Subscription(NamedTuple):
+    filter: str
+    source: Source
+    setting: str  # the one that gave the filter; empty if the preset added it
+
+
+def _subscriptions(source: Source) -> Iterator[_Subscription]:
+    for setting in ("availability_topic", "export_topic"):
+        if each := getattr(source, setting):
+            yield _Subscription(each, source, setting)
+    yield from (_Subscription(each, source, "topic") for each in source.filters)
+    yield from (_Subscription(each, source, "") for each in companions(source))
+
+
+def _narrowest_first(subscription: _Subscription) -> tuple[bool, int, bool]:
+    levels = topics.unshared(subscription.filter).split("/")
+    fixed = sum(level not in ("+", "#") for level in levels)
+    return levels[-1] == "#", -fixed, subscription.setting == "topic"
+
+
+class Router:
+    """The narrowest filter for a topic reads it; several sources may share that filter."""
+
+    def __init__(self, sources: Iterable[Source]) -> None:
+        subscriptions = [each for source in sources for each in _subscriptions(source)]
+        self.filters = topics.without_covered(each.filter for each in subscriptions)
+        self._exact: dict[str, list[_Subscription]] = {}
+        self._wide: list[_Subscription] = []
+        self._handlers: OrderedDict[str, Handler] = OrderedDict()
+        self._meters = Meters()
+        self._keepalives = Keepalives()
+        for each in sorted(subscriptions, key=_narrowest_first):
+            each = each._replace(filter=topics.unshared(each.filter))
+            if topics.wildcards(each.filter):
+                self._wide.append(each)
+            else:
+                self._exact.setdefault(each.filter, []).append(each)
+            if each.source.preset == "victron":
+                self._keepalives.notice(each.filter)
+
+    def decode(self, topic: str, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
+        """Never empty. Raises BadPayloadError if the message is bad and has no good part."""
+        handler = self._handlers.get(topic)
+        if handler is None:
+            if len(topic) > topics.MAX_TOPIC_LENGTH:
+                detail = f"the topic has more than {topics.MAX_TOPIC_LENGTH} characters"
+                raise BadPayloadError(device_name(topic), "name", f"{detail}: {quote(topic)}")
+            handler = self._handlers[topic] = self._route(topic)
+            if len(self._handlers) > MAX_REMEMBERED:
+                self._handlers.popitem(last=False)
+        return handler(payload, retained, now_s)
+
+    def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
+        """The messages to publish now; `now_s` is monotonic."""
+        return self._keepalives.due(now_s)
+
+    def reconnected(self) -> None:
+        self._keepalives.restart()
+
+    def _route(self, topic: str) -> Handler:
+        handlers: dict[object, Handler] = {}
+        served: set[int] = set()
+        device = reader = None
+        for each in (*self._exact.get(topic, ()), *self._wide):
+            source = each.source
+            if id(source) in served or (values := topics.captures(each.filter, topic)) is None:
+                continue
+            served.add(id(source))
+            if source.preset == "victron":
+                self._keepalives.notice(topic)
+            stands_for = topic
+            if each.setting in ("availability_topic", "export_topic"):
+                stands_for = topics.fill(topics.unshared(source.filters[0]), values)
+            place = locate(source, stands_for)
+            role = Role.AVAILABILITY if each.setting == "availability_topic" else place.rule.role
+            if role is Role.POWER:
+                reader = reader or each.filter
+                job = (source.field, source.export_field, source.export_topic)
+                if each.filter == reader and job not in handlers:
+                    handlers[job] = self._feed(place, each.setting == "export_topic")
+            elif role is Role.OTHER:
+                device = device or place.name
+            else:
+                signal = signals.unit if role is Role.UNIT else signals.availability
+                handlers[id(source)] = partial(signal, place, self._meters)
+        if not handlers:
+            ignored = Ignored(device or device_name(topic), "other_topic", "none on a power topic")
+            return lambda *_: [ignored]
+        first, *others = handlers.values()
+        return partial(_all, [first, *others]) if others else first
+
+    def _feed(self, place: Place, is_export: bool) -> Handler:
+        try:
+            check_meter_name(place.name)
+        except StreamsegError as error:
+            return partial(_refuse, device_name(place.name), str(error))
+        feed = Feed(place, self._meters, is_export)
+        return PlainFeed(feed, place.source) if is_plain(place.source) else feed
+
+
+def _refuse(device: str, cause: str, *_: object) -> list[Outcome]:
+    raise BadPayloadError(device, "name", cause)
+
+
+def _all(handlers: list[Handler], payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    errors = []
+    for handler in handlers:
+        try:
+            outcomes += handler(payload, retained, now_s)
+        except BadPayloadError as error:
+            errors.append(error)
+    if errors and all(isinstance(each, Ignored) for each in outcomes):
+        raise errors[0]
+    return outcomes + [Ignored(e.device, e.reason, f"in part bad: {e}") for e in errors]

@@ -1,0 +1,162 @@
+"""One `[[sources]]` table of the settings."""
+
+from difflib import get_close_matches
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.params import MAX_POWER_W
+from streamseg.feeds.devices.clock import to_zone
+from streamseg.feeds.devices.names import check_meter_name
+from streamseg.feeds.devices.presets import PRESETS
+from streamseg.feeds.devices.quantities import WATTS_PER_UNIT
+from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, is_filter, wildcards
+
+NO_TIME = "none"
+
+# Above a three-phase 80 A supply, and below a negative number wrapped to 16 bits.
+_PLAUSIBLE_W = 56_000.0
+_MAX_PATH_LENGTH = 200
+
+
+class Source(BaseModel):
+    """A family of devices, or one device, and how to read it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    preset: str = Field(default="generic", description=f"The device family: {', '.join(PRESETS)}.")
+    topic: str | None = Field(
+        default=None, description="The topic or filter to read. Default: the preset's usual topics."
+    )
+    meter: str | None = Field(
+        default=None,
+        description="The meter's name; {device} in it stands for the device's own name."
+        " Default: taken from the topic.",
+    )
+    field: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=_MAX_PATH_LENGTH,
+        description="Where the power is in the payload, as SML.Power or values.0."
+        " Default: the preset's fields.",
+    )
+    unit: str | None = Field(
+        default=None,
+        description=f"One of {', '.join(WATTS_PER_UNIT)}."
+        " Default: what the device states, or else the preset's.",
+    )
+    sign: int = Field(default=1, description="-1 for a meter that shows import as negative.")
+    export_field: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=_MAX_PATH_LENGTH,
+        description="Where the exported power is; it is subtracted from the imported.",
+    )
+    export_topic: str | None = Field(
+        default=None, description="The topic of the exported power, if it has its own."
+    )
+    time_field: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=_MAX_PATH_LENGTH,
+        description=f"Where the device's time is, or {NO_TIME} to use the arrival time."
+        " Default: the preset's.",
+    )
+    zone: str | None = Field(
+        default=None,
+        description="The zone of device times that state none, as Europe/Berlin or +01:00."
+        " Default: such times are not used.",
+    )
+    min_w: float = Field(
+        default=-_PLAUSIBLE_W,
+        ge=-MAX_POWER_W,
+        description="A lower power is refused as an error code.",
+    )
+    max_w: float = Field(
+        default=_PLAUSIBLE_W,
+        le=MAX_POWER_W,
+        description="A higher power is refused as an error code.",
+    )
+    availability_topic: str | None = Field(
+        default=None,
+        description="A topic on which offline, false or 0 gives a gap; a + in it stands for the"
+        " same as in topic. Default: the preset's.",
+    )
+    gap_after: float | None = Field(
+        default=None,
+        gt=0,
+        description="The seconds of silence that are a gap. Default: a day for devices that may"
+        " report only changes; for others it follows from their rhythm.",
+    )
+
+    @field_validator("preset")
+    @classmethod
+    def _known_preset(cls, name: str) -> str:
+        if name not in PRESETS:
+            near = get_close_matches(name.lower(), PRESETS, 1)
+            remedy = f"did you mean {near[0]}?" if near else f"use one of {', '.join(PRESETS)}"
+            raise ValueError(f"there is no preset {quote(name)}; {remedy}")
+        return name
+
+    @field_validator("topic", "export_topic", "availability_topic")
+    @classmethod
+    def _valid_filter(cls, text: str | None) -> str | None:
+        if text is not None and not is_filter(text):
+            raise ValueError(
+                f"{quote(text)} is not an MQTT filter; give 1 to {MAX_TOPIC_LENGTH} printable"
+                " characters, with + only as a whole level and # only as the last"
+            )
+        return text
+
+    @field_validator("meter")
+    @classmethod
+    def _valid_name(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else check_meter_name(name)
+        except StreamsegError as error:
+            raise ValueError(str(error)) from None
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and unit not in WATTS_PER_UNIT:
+            raise ValueError(
+                f"{quote(unit)} is not a unit of power; use one of {', '.join(WATTS_PER_UNIT)}"
+            )
+        return unit
+
+    @field_validator("sign")
+    @classmethod
+    def _unit_sign(cls, sign: int) -> int:
+        if abs(sign) != 1:
+            raise ValueError("give 1, or -1 to turn the sign round")
+        return sign
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            to_zone(name)
+        return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        ours = wildcards(self.topic or "")
+        if not self.min_w < self.max_w:
+            raise ValueError("min_w must be below max_w")
+        if self.export_field and not (self.field or self.export_topic):
+            raise ValueError("export_field needs field, which says where the imported power is")
+        if self.export_topic and (
+            self.topic in (None, self.export_topic) or wildcards(self.export_topic) != ours
+        ):
+            raise ValueError(
+                "export_topic needs topic: another one, with the same wildcards, for the import"
+            )
+        if not wildcards(self.filters[0]).startswith(wildcards(self.availability_topic or "")):
+            raise ValueError("availability_topic has wildcards that topic lacks; leave them out")
+        return self
+
+    @property
+    def filters(self) -> tuple[str, ...]:
+        return (self.topic,) if self.topic else PRESETS[self.preset].topics
