@@ -1,0 +1,204 @@
+"""The state database: opening it safely, and committing to it."""
+
+import fcntl
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from streamseg.core.errors import StreamsegError
+from streamseg.store.schema import APPLICATION_ID, MIGRATIONS
+
+FILE_NAME = "streamseg.db"
+
+_PAGE_BYTES = 1024  # a commit writes whole pages, and SD cards wear
+_MOST_CHECKED_BYTES = 256 * 2**20  # checking a larger file would hold up the start
+
+
+class StateInUseError(StreamsegError):
+    pass
+
+
+class WriteError(StreamsegError):
+    """The disk is full, read-only or failing. Nothing was written, and a retry may succeed."""
+
+
+class Database:
+    """Writes are deferred, so that they land in one transaction and survive a failed commit."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection, lock: BinaryIO | None) -> None:
+        self.path = path
+        self._connection = connection
+        self._lock = lock
+        self._deferred: list[tuple[str, Sequence[Any]]] = []
+
+    @classmethod
+    def open(cls, state_dir: Path, patience_s: float = 0.0) -> Self:
+        """As its one writer; creates or migrates it."""
+        path = state_dir / FILE_NAME
+        lock = _lock(state_dir, patience_s)
+        try:
+            with explained(path):
+                version = _inspect(path) if path.exists() else 0
+                connection = sqlite3.connect(path, isolation_level=None)
+                connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
+                connection.execute("PRAGMA journal_mode = WAL")
+                connection.execute("PRAGMA synchronous = FULL")
+                connection.execute("PRAGMA journal_size_limit = 4000000")
+                database = cls(path, connection, lock)
+                database._migrate(version)
+        except BaseException:
+            lock.close()
+            raise
+        return database
+
+    @classmethod
+    @contextmanager
+    def read(cls, state_dir: Path) -> Iterator[Self]:
+        """One consistent view, beside a running daemon or without one."""
+        path = state_dir / FILE_NAME
+        if not path.exists():
+            raise no_state(state_dir)
+        with explained(path), closing(_connect_read_only(path)) as connection:
+            if _version(path, connection) < len(MIGRATIONS):
+                raise StreamsegError(f"{path} is from an older release: start `streamseg run` once")
+            connection.execute("BEGIN")
+            yield cls(path, connection, None)
+
+    @property
+    def unsaved(self) -> bool:
+        return bool(self._deferred)
+
+    def query(self, sql: str, *values: Any) -> sqlite3.Cursor:
+        """Sees what is committed, not what is deferred."""
+        return self._connection.execute(sql, values)
+
+    def defer(self, sql: str, *values: Any) -> None:
+        self._deferred.append((sql, values))
+
+    def commit(self) -> None:
+        connection = self._connection
+        with explained(self.path):
+            try:
+                connection.execute("BEGIN IMMEDIATE")
+                for sql, values in self._deferred:
+                    connection.execute(sql, values)
+                connection.execute("COMMIT")
+            finally:
+                if connection.in_transaction:
+                    connection.execute("ROLLBACK")
+        self._deferred.clear()
+
+    def get(self, key: str) -> str | None:
+        row = self.query("SELECT value FROM meta WHERE key = ?", key).fetchone()
+        return str(row[0]) if row else None
+
+    def put(self, key: str, value: str) -> None:
+        self.defer("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, value)
+
+    def size_bytes(self) -> int:
+        return sum(path.stat().st_size for path in self.path.parent.glob(FILE_NAME + "*"))
+
+    def back_up(self, target: Path) -> None:
+        """The file appears only once it is whole."""
+        partial = target.with_name(target.name + ".partial")
+        try:
+            with explained(target), closing(sqlite3.connect(partial)) as copy:
+                self._connection.backup(copy)
+                copy.execute("PRAGMA journal_mode = DELETE")
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._connection.close()
+        if self._lock:
+            self._lock.close()
+
+    def _migrate(self, version: int) -> None:
+        if 0 < version < len(MIGRATIONS):
+            self.back_up(self.path.with_name(f"before-schema-{version + 1}.db"))
+        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            self._connection.executescript(
+                f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = {number}; COMMIT"
+            )
+
+
+def _lock(state_dir: Path, patience_s: float) -> BinaryIO:
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+        lock = (state_dir / "lock").open("ab")
+    except OSError as error:
+        raise StreamsegError(
+            f"cannot write to {state_dir}: {error.strerror}; mend that, or set state_dir"
+        ) from None
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return lock
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                lock.close()
+                raise StateInUseError(
+                    f"{state_dir} is in use by another streamseg that is already running: "
+                    "stop it, or give this one its own state_dir"
+                ) from None
+            time.sleep(0.1)
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(path.resolve().as_uri() + "?mode=ro", uri=True, isolation_level=None)
+
+
+def _inspect(path: Path) -> int:
+    """Read-only, so that a file that we cannot use is left exactly as it is."""
+    with closing(_connect_read_only(path)) as connection:
+        version = _version(path, connection)
+        if path.stat().st_size <= _MOST_CHECKED_BYTES:
+            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+            if verdict != "ok":
+                raise sqlite3.DatabaseError(" ".join(verdict.split()))
+    return version
+
+
+def _version(path: Path, connection: sqlite3.Connection) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    ours = connection.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
+    if not ours and (version or connection.execute("SELECT 1 FROM sqlite_master").fetchone()):
+        raise StreamsegError(f"{path} belongs to another program: move it, or set state_dir")
+    if version > len(MIGRATIONS):
+        raise StreamsegError(
+            f"{path} is from a newer streamseg (schema version {version}; this one knows "
+            f"{len(MIGRATIONS)}) and was left as it is: upgrade, or restore a backup"
+        )
+    return version
+
+
+def no_state(state_dir: Path) -> StreamsegError:
+    return StreamsegError(
+        f"there is no state in {state_dir} yet: start `streamseg run`, or name the daemon's "
+        "settings with --config or --state-dir"
+    )
+
+
+def corruption(path: Path, cause: object) -> StreamsegError:
+    return StreamsegError(
+        f"{path} is corrupt ({cause}) and was left as it is: move {FILE_NAME}* aside, then put "
+        "a backup in its place or start afresh"
+    )
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        raise WriteError(f"cannot use {path}: {error}; is the disk full or read-only?") from None
+    except sqlite3.DatabaseError as error:
+        if type(error) is not sqlite3.DatabaseError:  # the subclasses are our own mistakes
+            raise
+        raise corruption(path, error) from None

@@ -1,0 +1,57 @@
+"""Events, and the outbox of those that the broker has not yet taken."""
+
+import json
+from typing import Any
+
+from streamseg.store.database import Database
+
+
+def next_id(database: Database) -> int:
+    return int(database.query("SELECT coalesce(max(id), 0) + 1 FROM events").fetchone()[0])
+
+
+def append(
+    database: Database, event_id: int, meter_id: int, age_s: float, time_s: float, payload: bytes
+) -> None:
+    row = (event_id, meter_id, age_s, time_s, payload)
+    database.defer("INSERT INTO events VALUES (?, ?, ?, ?, ?)", *row)
+    database.defer("INSERT INTO outbox VALUES (?)", event_id)
+
+
+def waiting(database: Database) -> list[tuple[int, str]]:
+    """The outbox, oldest first: event id and meter name."""
+    return database.query(
+        "SELECT event_id, name FROM outbox JOIN events ON events.id = event_id"
+        " JOIN meters ON meters.id = meter_id ORDER BY event_id"
+    ).fetchall()
+
+
+def payload(database: Database, event_id: int) -> bytes:
+    return bytes(database.query("SELECT payload FROM events WHERE id = ?", event_id).fetchone()[0])
+
+
+def mark_delivered(database: Database, event_id: int) -> None:
+    database.defer("DELETE FROM outbox WHERE event_id = ?", event_id)
+
+
+def purge(database: Database, meter_id: int, before_age_s: float) -> None:
+    database.defer(
+        "DELETE FROM events WHERE meter_id = ? AND age_s < ? AND id NOT IN outbox",
+        meter_id,
+        before_age_s,
+    )
+
+
+def read(
+    database: Database, meter_id: int, start_s: float, end_s: float, limit: int
+) -> list[dict[str, Any]]:
+    """The last `limit` events in that time, oldest first, as they were published."""
+    rows = database.query(
+        "SELECT payload FROM events WHERE id IN (SELECT id FROM events"
+        " WHERE meter_id = ? AND time_s BETWEEN ? AND ? ORDER BY id DESC LIMIT ?) ORDER BY id",
+        meter_id,
+        start_s,
+        end_s,
+        limit,
+    )
+    return [json.loads(text) for (text,) in rows]

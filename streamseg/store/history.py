@@ -1,0 +1,95 @@
+"""Raw readings, in compressed chunks."""
+
+import json
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from operator import sub
+
+from streamseg.store import journal
+from streamseg.store.database import Database
+
+Reading = tuple[float, float | None]  # None: the feed was unavailable
+
+MARGIN_S = 120  # kept around a labelled window, for the engine to find its feet
+
+# What one reading can add to a meter's age. The least bounds the size of a fast feed's history,
+# and the most keeps a clock that jumps from ageing it.
+_LEAST_AGE_S = 0.25
+_MOST_AGE_S = 300.0
+
+
+def pack(times_s: Sequence[float], powers_w: Sequence[float]) -> bytes:
+    """In the whole milliseconds and milliwatts that the engine works in. NaN is unavailable."""
+    times_ms = [math.floor(time_s * 1000.0 + 0.5) for time_s in times_s]
+    powers_mw = [None if math.isnan(w) else math.floor(w * 1000.0 + 0.5) for w in powers_w]
+    columns = [list(map(sub, times_ms, [0, *times_ms])), powers_mw]
+    return zlib.compress(json.dumps(columns, separators=(",", ":")).encode())
+
+
+def unpack(blob: bytes) -> Iterator[Reading]:
+    intervals_ms, powers_mw = json.loads(zlib.decompress(blob))
+    for time_ms, power_mw in zip(accumulate(intervals_ms), powers_mw, strict=True):
+        yield time_ms / 1000, None if power_mw is None else power_mw / 1000
+
+
+def ageing_s(times_s: Sequence[float]) -> float:
+    return sum(
+        _LEAST_AGE_S if b - a < _LEAST_AGE_S else _MOST_AGE_S if b - a > _MOST_AGE_S else b - a
+        for a, b in pairwise(times_s)
+    )
+
+
+def append(
+    database: Database,
+    meter_id: int,
+    age_s: float,
+    times_s: Sequence[float],
+    powers_w: Sequence[float],
+) -> None:
+    row = (meter_id, age_s, min(times_s), max(times_s), pack(times_s, powers_w))
+    database.defer("INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?)", *row)
+
+
+def purge(database: Database, meter_id: int, before_age_s: float) -> None:
+    database.defer(
+        "DELETE FROM history WHERE meter_id = ?1 AND age_s < ?2 AND NOT EXISTS ("
+        " SELECT 1 FROM windows WHERE meter_id = ?1 AND windows.readings IS NULL"
+        " AND windows.start_s - ?3 <= history.end_s AND windows.end_s + ?3 >= history.start_s)",
+        meter_id,
+        before_age_s,
+        MARGIN_S,
+    )
+
+
+def read(database: Database, meter_id: int, start_s: float, end_s: float) -> Iterator[Reading]:
+    """What the engine was given, in that order, from the reading in force at the start."""
+    in_force: list[Reading] | None = []
+    for reading in _read_around(database, meter_id, start_s, end_s):
+        if start_s <= reading[0] <= end_s:
+            yield from in_force or ()
+            in_force = None
+            yield reading
+        elif in_force is not None and reading[0] < start_s:
+            in_force = [reading]
+    yield from in_force or ()
+
+
+def _read_around(
+    database: Database, meter_id: int, start_s: float, end_s: float
+) -> Iterator[Reading]:
+    chunks = database.query(
+        "SELECT readings FROM history WHERE id IN ("
+        " SELECT id FROM history WHERE meter_id = ?1 AND end_s >= ?2 AND start_s <= ?3"
+        " UNION SELECT max(id) FROM history WHERE meter_id = ?1 AND end_s < ?2) ORDER BY id",
+        meter_id,
+        start_s,
+        end_s,
+    )
+    for (blob,) in chunks:
+        yield from unpack(blob)
+    saved = database.query("SELECT journal_id FROM meters WHERE id = ?", meter_id).fetchone()
+    for _, entry_meter_id, time_s, power_w in journal.read_entries(database, saved[0]):
+        if entry_meter_id == meter_id and power_w != journal.IDLE:
+            yield time_s, None if math.isnan(power_w) else power_w

@@ -1,0 +1,61 @@
+"""The tables. A released migration is never edited: a change is a new one at the end."""
+
+APPLICATION_ID = 0x53534547  # "SSEG"
+
+MIGRATIONS = [
+    """
+    CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+    -- `engine` has taken in the journal up to and including `journal_id`.
+    CREATE TABLE meters (
+        id INTEGER PRIMARY KEY,
+        name TEXT NOT NULL UNIQUE,
+        journal_id INTEGER NOT NULL,
+        record TEXT NOT NULL,
+        engine BLOB NOT NULL
+    );
+
+    -- One row for each commit, so that a commit writes few pages however many meters it touches.
+    CREATE TABLE journal (id INTEGER PRIMARY KEY, entries BLOB NOT NULL, receipts BLOB NOT NULL);
+
+    -- `age_s` is the time that the meter's readings had covered by then. Retention counts in it,
+    -- so a wrong clock purges nothing.
+    CREATE TABLE history (
+        id INTEGER PRIMARY KEY,
+        meter_id INTEGER NOT NULL,
+        age_s REAL NOT NULL,
+        start_s REAL NOT NULL,
+        end_s REAL NOT NULL,
+        readings BLOB NOT NULL
+    );
+    CREATE INDEX history_by_age ON history (meter_id, age_s, start_s, end_s);
+
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY,
+        meter_id INTEGER NOT NULL,
+        age_s REAL NOT NULL,
+        time_s REAL NOT NULL,
+        payload BLOB NOT NULL
+    );
+    CREATE INDEX events_by_age ON events (meter_id, age_s, time_s);
+    CREATE TABLE outbox (event_id INTEGER PRIMARY KEY);
+
+    CREATE TABLE versions (
+        meter_id INTEGER NOT NULL,
+        version INTEGER NOT NULL,
+        record TEXT NOT NULL,
+        PRIMARY KEY (meter_id, version)
+    ) WITHOUT ROWID;
+
+    -- `readings` is set for an import. Other windows keep their history from being purged.
+    CREATE TABLE windows (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        meter_id INTEGER NOT NULL,
+        start_s REAL NOT NULL,
+        end_s REAL NOT NULL,
+        labels TEXT NOT NULL,
+        readings BLOB
+    );
+    CREATE INDEX windows_by_meter ON windows (meter_id, start_s, end_s);
+    """,
+]
