@@ -291,10 +291,10 @@ class Segmenter:
             judge.join(level_mw)
             return []
         else:
-            before_mw = round(judge.total_mw / judge.count)
+            before_mw, after_mw = round(judge.total_mw / judge.count), level_mw
         judge.restart(level_mw)
         self._run_start_ms, self._before_mw = time_ms, before_mw
-        return self._begin("transition", time_ms, known_ms, level_mw, level_mw - before_mw)
+        return self._begin("transition", time_ms, known_ms, after_mw, after_mw - before_mw)
 
     def _begin(
         self, state: State, time_ms: int, known_ms: int, power_mw: int | None, step_mw: int | None

@@ -38,7 +38,7 @@ class Series:
 
     def __init__(self, times_s: Floats, powers_w: Floats, gap_after_s: float | None = None) -> None:
         """NaN for a power means that the source was unavailable at that time."""
-        self._given = (times_s, powers_w)
+        self.given = (times_s, powers_w)
         self._gap_after_s = gap_after_s
         layout = _Layout(Timeline(gap_after_ms(gap_after_s)))
         layout.walk(_whole(times_s), _whole(np.nan_to_num(powers_w)), np.isnan(powers_w))
@@ -60,7 +60,7 @@ class Series:
         return len(self.times_ms)
 
     def readings(self) -> Iterator[tuple[float, float | None]]:
-        times_s, powers_w = map(np.ascontiguousarray, self._given)
+        times_s, powers_w = map(np.ascontiguousarray, self.given)
         for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):
             yield time_s, None if math.isnan(power_w) else power_w
 

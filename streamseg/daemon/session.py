@@ -1,0 +1,246 @@
+"""The connection to the broker.
+
+paho is driven from the main loop and has no thread, so none can die unseen, and no lock can
+deadlock. Each connection gets a new client and forgets what was unacknowledged on the last, so
+an acknowledgement can never reach a connection that it does not belong to.
+"""
+
+import json
+import logging
+import random
+import select
+import ssl
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from streamseg.core.errors import StreamsegError
+from streamseg.daemon import client as clients
+from streamseg.daemon.settings import MqttSettings
+from streamseg.daemon.stats import Stats
+from streamseg.store.database import Database
+
+log = logging.getLogger(__name__)
+
+MAX_PACKET_BYTES = 16 * 2**20  # an MQTT 5 broker keeps larger ones from us
+PUBLISH_WINDOW = 20
+
+_BATCH_MESSAGES = 200
+_BATCH_BYTES = 2**20
+_BACKOFF_S = (0.25, 15.0)
+_PROBE_AFTER_S = 4.0
+_BRIEF_S = 30.0  # a few connections in a row shorter than this look like eviction
+_BRIEF_CONNECTIONS = 3
+_SESSION_TAKEN_OVER = 0x8E
+
+
+class Session:
+    def __init__(
+        self, mqtt: MqttSettings, status_topic: str, database: Database, stats: Stats
+    ) -> None:
+        self._mqtt = mqtt
+        self._status_topic = status_topic
+        self._database = database
+        self._stats = stats
+        self._client_id = mqtt.client_id or f"streamseg{database.get('instance')}"
+        self._client: Client | None = None
+        self._filters: list[str] = []
+        self._held_filters: list[str] = json.loads(database.get("filters") or "[]")
+        self._awaited: dict[int, list[str]] = {}
+        self._inbox: list[MQTTMessage] = []
+        self._problems = {"disconnected": "not yet connected to the broker"}
+        self._retry_s = self._since_s = self._heard_s = self._probed_s = 0.0
+        self._backoff_s = _BACKOFF_S[0]
+        self._brief: deque[bool] = deque(maxlen=_BRIEF_CONNECTIONS)
+        self.connected = False
+        self.publish_window = PUBLISH_WINDOW
+        self.unacknowledged: list[int] = []
+        # Seconds in which we could have heard a reading. Silence is counted in these, so that
+        # neither an outage nor a backlog passes for a meter that has stopped.
+        self.listened_s = 0.0
+        self.on_connect: Callable[[], None] = lambda: None
+        self.on_published: Callable[[int, ReasonCode], None] = lambda _mid, _reason: None
+        clients.make_client(mqtt)  # a missing certificate should stop the start
+
+    def problems(self) -> dict[str, str]:
+        problems = dict(self._problems)
+        if self.connected and self._awaited:
+            problems["subscribing"] = "waiting for the broker to grant our subscriptions"
+        return problems
+
+    def subscribe(self, filters: list[str]) -> None:
+        """These, and no others, now and on every later connection."""
+        self._filters = filters
+        if not (self._client and self.connected):
+            return
+        if stale := [name for name in self._held_filters if name not in filters]:
+            self._client.unsubscribe(stale)
+        if self._held_filters != filters:
+            self._held_filters = filters
+            self._database.put("filters", json.dumps(filters))
+        _, mid = self._client.subscribe([(name, 1) for name in filters])
+        self._awaited[mid or 0] = filters
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> int:
+        assert self._client
+        return self._client.publish(topic, payload, qos, retain).mid
+
+    def acknowledge(self) -> None:
+        if self._client:
+            for mid in self.unacknowledged:
+                self._client.ack(mid, 1)
+        self.unacknowledged.clear()
+
+    def poll(self, wake_fd: int, timeout_s: float) -> list[MQTTMessage]:
+        """Wait for the broker or for `wake_fd`; give the messages that came, a batch at most."""
+        client = self._client
+        sock: Any = client and client.socket()
+        if not (client and sock):
+            select.select([wake_fd], [], [], timeout_s)
+            return []
+        buffered = isinstance(sock, ssl.SSLSocket) and sock.pending()
+        writers = [sock] if client.want_write() else []
+        readable, writable, _ = select.select(
+            [sock, wake_fd], writers, [], 0 if buffered else timeout_s
+        )
+        if writable:
+            client.loop_write()
+        if not buffered and sock not in readable:
+            return []
+
+        inbox = self._inbox = []
+        count = size = 0
+        while True:
+            client.loop_read()
+            if len(inbox) == count:
+                break
+            size += sum(len(message.payload) for message in inbox[count:])
+            count = len(inbox)
+            if count >= _BATCH_MESSAGES or size >= _BATCH_BYTES:
+                self._heard_s = time.monotonic()
+                return inbox
+        now_s = time.monotonic()
+        if self.connected:
+            self.listened_s += min(now_s - self._heard_s, _PROBE_AFTER_S + 1)
+        self._heard_s = now_s
+        return inbox
+
+    def tend(self) -> None:
+        """Connect when it is time, ping, and notice a connection that has gone."""
+        now_s = time.monotonic()
+        client = self._client
+        if client is None:
+            if now_s >= self._retry_s:
+                self._connect()
+            return
+        client.loop_misc()
+        if not client.socket():
+            self.drop()
+        elif not self.connected:
+            if now_s - self._since_s > clients.CONNECT_TIMEOUT_S:
+                self.drop()
+        elif now_s - max(self._heard_s, self._probed_s) >= _PROBE_AFTER_S:
+            # The answer tells a quiet house from a dead link. paho has no public ping.
+            self._probed_s = now_s
+            client.unsubscribe(self._status_topic + "/probe")
+        if self.connected and now_s - self._since_s > _BRIEF_S:
+            self._backoff_s = _BACKOFF_S[0]
+            self._problems.pop("evicted", None)
+
+    def drop(self) -> None:
+        """Let the connection go; the broker will send again what was not acknowledged."""
+        if self._client and (sock := self._client.socket()):
+            sock.close()
+        if self.connected:
+            self._complain("disconnected", "lost the connection to the broker")
+            self._brief.append(time.monotonic() - self._since_s < _BRIEF_S)
+            if sum(self._brief) == _BRIEF_CONNECTIONS:
+                self._note_eviction()
+        elif self._client and "login_refused" not in self._problems:
+            self._complain("disconnected", clients.unanswered(self._mqtt))
+        self._client, self.connected = None, False
+        self.unacknowledged.clear()
+        self._awaited.clear()
+        self._retry_s = time.monotonic() + self._backoff_s * random.uniform(0.8, 1.2)
+        self._backoff_s = min(1.5 * self._backoff_s, _BACKOFF_S[1])
+
+    def close(self) -> None:
+        if self._client and self.connected:
+            self._client.disconnect()
+
+    def _connect(self) -> None:
+        mqtt = self._mqtt
+        options: dict[str, Any] = {}
+        if mqtt.protocol == "5":
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = mqtt.session_expiry
+            properties.ReceiveMaximum = mqtt.receive_maximum
+            properties.MaximumPacketSize = MAX_PACKET_BYTES
+            options = {"clean_start": False, "properties": properties}
+        try:
+            client = clients.make_client(mqtt, self._client_id)
+            client.will_set(self._status_topic, "offline", 1, retain=True)
+            client.on_connect = self._on_connect
+            client.on_disconnect = self._on_disconnect
+            client.on_subscribe = self._on_subscribe
+            client.on_message = lambda _client, _data, message: self._inbox.append(message)
+            client.on_publish = lambda _c, _d, mid, reason, _p: self.on_published(mid, reason)
+            client.connect(mqtt.host, mqtt.port, mqtt.keepalive, **options)
+        except (OSError, ValueError, StreamsegError) as error:
+            self._complain("disconnected", clients.unreachable(mqtt, error))
+            self.drop()
+            return
+        self._client, self._since_s = client, time.monotonic()
+
+    def _on_connect(
+        self, _client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, properties: Any
+    ) -> None:
+        if reason.is_failure:
+            self._stats.refusals["login"] += 1
+            self._complain("login_refused", clients.refused(self._mqtt, reason))
+            return
+        resumed = "resumed" if flags.session_present else "new"
+        log.info("connected to %s:%d (%s session)", self._mqtt.host, self._mqtt.port, resumed)
+        self._stats.connections += 1
+        self.connected = True
+        self._since_s = self._heard_s = time.monotonic()
+        self._problems.pop("disconnected", None)
+        self._problems.pop("login_refused", None)
+        if "evicted" not in self._problems:
+            self._backoff_s = _BACKOFF_S[0]
+        self.publish_window = min(PUBLISH_WINDOW, getattr(properties, "ReceiveMaximum", 65535))
+        self.subscribe(self._filters)
+        self.on_connect()
+
+    def _on_disconnect(
+        self, _client: Client, _data: Any, _flags: DisconnectFlags, reason: ReasonCode, _: Any
+    ) -> None:
+        if reason.value == _SESSION_TAKEN_OVER:
+            self._note_eviction()
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, mid: int, reasons: list[ReasonCode], _: Any
+    ) -> None:
+        if problem := clients.not_granted(self._awaited.pop(mid, []), reasons):
+            self._stats.refusals["subscribe"] += 1
+            self._complain("subscription_refused", problem)
+        else:
+            self._problems.pop("subscription_refused", None)
+
+    def _note_eviction(self) -> None:
+        self._complain(
+            "evicted",
+            f"the connection keeps being closed; another client may be using the client id "
+            f"{self._client_id}: give each instance its own mqtt.client_id and state_dir",
+        )
+
+    def _complain(self, problem: str, text: str) -> None:
+        if self._problems.get(problem) != text:
+            log.error("%s", text)
+        self._problems[problem] = text

@@ -1,0 +1,179 @@
+"""Every setting. docs/configuration.md is generated from the descriptions here."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from streamseg.core.errors import StreamsegError
+from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W, MAX_SMOOTH_S, Params
+from streamseg.feeds.devices import Source
+from streamseg.feeds.files import read_text
+
+ENV_PREFIX = "STREAMSEG_"
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+Seconds = Annotated[float, Field(gt=0, le=1e9)]
+Watts = Annotated[float, Field(ge=0, le=MAX_POWER_W)]
+Topic = Annotated[str, Field(pattern=r"^[^+#$/\x00-\x1f]+(/[^+#/\x00-\x1f]+)*$", max_length=200)]
+
+
+def _setting(default: Any, description: str, **checks: Any) -> Any:
+    return Field(default, description=description, **checks)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+def _secret(value: SecretStr | None, file: Path | None) -> str | None:
+    """Read at each use, so that a file can be rotated."""
+    if file:
+        return read_text(file).rstrip("\r\n")
+    return value.get_secret_value() if value else None
+
+
+class MqttSettings(_Section):
+    host: str = _setting("127.0.0.1", "The broker's name or address.", pattern=r"^[^/\s]+$")
+    port: Port = _setting(1883, "The broker's port; TLS is usually on 8883.")
+    protocol: Literal["5", "3.1.1"] = _setting(
+        "5", "Version 3.1.1 cannot report a refused publish, nor widen the broker's window."
+    )
+    username: str | None = _setting(None, "The login name.")
+    password: SecretStr | None = _setting(None, "The password; `password_file` is safer.")
+    password_file: Path | None = _setting(None, "A file that holds the password.")
+    tls: bool = _setting(False, "Use TLS. `ca_file` and `cert_file` imply it.")
+    ca_file: Path | None = _setting(None, "The authorities to trust, in place of the system's.")
+    cert_file: Path | None = _setting(None, "Our client certificate.")
+    key_file: Path | None = _setting(None, "Its key, unless that is in `cert_file`.")
+    client_id: str | None = _setting(
+        None, "Omitted: a random one, kept in the state directory.", min_length=1
+    )
+    prefix: Topic = _setting("streamseg", "The start of every topic of ours.")
+    commands: bool = _setting(True, "Accept labels, parameters and retune requests over MQTT.")
+    keepalive: int = _setting(30, "Seconds between pings.", ge=2, le=65535)
+    session_expiry: int = _setting(
+        604_800, "Seconds for which the broker queues for us while we are away.", ge=1, lt=2**32
+    )
+    receive_maximum: int = _setting(
+        2000, "Readings that the broker may send ahead of our acknowledgements.", ge=1, le=65535
+    )
+    sticky_shares: bool = _setting(
+        False, "The broker keeps each topic on one member of a `$share` group, so allow those."
+    )
+
+    @field_validator("protocol", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> str:
+        return str(value).removesuffix(".0")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.password and self.password_file:
+            raise ValueError("give password or password_file, not both")
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("a password needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+    def read_password(self) -> str | None:
+        return _secret(self.password, self.password_file)
+
+
+class MetricsSettings(_Section):
+    host: str = _setting("127.0.0.1", "Where /metrics, /healthz and /readyz listen.")
+    port: int = _setting(9641, "Their port; 0 takes a free one.", ge=0, le=65535)
+    max_meters: int = _setting(200, "How many meters get series of their own.", ge=0)
+    expire_after: Seconds = _setting(86_400, "Seconds of silence after which those series go.")
+
+
+class SegmentationSettings(_Section):
+    epsilon: Watts | None = _setting(
+        None, "The least jump, in watts, that ends a steady state. Omitted: half of `delta`."
+    )
+    delta: Watts | None = _setting(
+        None, "The least distance, in watts, from its level. Omitted: calibrated for each meter."
+    )
+    smooth: float = _setting(
+        DEFAULT_SMOOTH_S,
+        "Seconds of look-ahead; shorter levels are spikes. 0 is the paper's algorithm alone.",
+        ge=0,
+        le=MAX_SMOOTH_S,
+    )
+
+    def params(self) -> Params:
+        return Params(self.epsilon, self.delta, self.smooth)
+
+
+class RetuneSettings(_Section):
+    interval: float = _setting(
+        3600, "Seconds between retunes of meters with new labels; 0: only on request.", ge=0, le=1e9
+    )
+    time_limit: Seconds = _setting(300, "Seconds after which a job is killed.")
+    trials: int = _setting(100, "TPE trials in a job.", ge=1)
+    max_delay: int = _setting(10, "The longest look-ahead to try, in readings.", ge=0)
+
+
+class StorageSettings(_Section):
+    retention_days: float = _setting(
+        7, "Days of readings and events to keep for each meter.", gt=0, le=3650
+    )
+    commit_interval: float = _setting(
+        5, "The most seconds between commits. An event is committed at once.", gt=0, le=20
+    )
+    max_meters: int = _setting(20_000, "Readings of further meters are refused.", ge=1)
+    max_outbox: int = _setting(
+        100_000, "Past this many undelivered events, their meters' readings are refused.", ge=1
+    )
+
+
+class HomeAssistantSettings(_Section):
+    discovery: bool = _setting(False, "Announce each meter as a device.")
+    prefix: Topic = _setting("homeassistant", "Home Assistant's discovery prefix.")
+
+
+class WebSettings(_Section):
+    host: str = _setting(
+        "127.0.0.1", "Where `streamseg ui` listens. Beyond loopback needs a token."
+    )
+    port: int = _setting(9642, "Its port; 0 takes a free one.", ge=0, le=65535)
+    token: SecretStr | None = _setting(None, "What a browser must present; `token_file` is safer.")
+    token_file: Path | None = _setting(None, "A file that holds the token.")
+
+    def read_token(self) -> str | None:
+        return _secret(self.token, self.token_file)
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=ENV_PREFIX, env_nested_delimiter="__", extra="forbid", frozen=True
+    )
+
+    state_dir: Path = _setting(Path("state"), "The database's folder, from the working directory.")
+    log_level: Literal["debug", "info", "warning", "error"] = _setting("info", "The least to log.")
+    shard: str | None = _setting(
+        None,
+        "Names one of several daemons that share a prefix. Its status goes to "
+        "`<prefix>/status/<shard>`, and it leaves commands for others' meters alone.",
+        pattern=r"^[A-Za-z0-9_-]{1,64}$",
+        coerce_numbers_to_str=True,
+    )
+    mqtt: MqttSettings = MqttSettings()
+    metrics: MetricsSettings = MetricsSettings()
+    segmentation: SegmentationSettings = SegmentationSettings()
+    retune: RetuneSettings = RetuneSettings()
+    storage: StorageSettings = StorageSettings()
+    homeassistant: HomeAssistantSettings = HomeAssistantSettings()
+    web: WebSettings = WebSettings()
+    sources: list[Source] = Field([Source()], min_length=1, description="Where readings come from.")
+
+    def check_shares(self, filters: list[str]) -> None:
+        shared = [name for name in filters if name.startswith(("$share/", "$queue/"))]
+        if shared and not self.mqtt.sticky_shares:
+            raise StreamsegError(
+                f"sources: {shared[0]} is a shared subscription, which splits a meter's stream "
+                "between daemons; use fixed shards, or set mqtt.sticky_shares = true if the "
+                "broker keeps each topic on one member"
+            )
