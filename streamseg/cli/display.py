@@ -20,6 +20,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     Console(width=None if sys.stdout.isatty() else 400).print(table)
 
 
+def short_time(iso: str | None) -> str:
+    return (iso or "")[:19].replace("T", " ")
+
+
 def event_row(event: dict[str, Any]) -> str:
     """One line under EVENT_HEADING; fixed widths let rows be printed as they come."""
     level = "" if event["power_w"] is None else f"{event['power_w']:,.1f} W"
@@ -27,7 +31,7 @@ def event_row(event: dict[str, Any]) -> str:
     before = ""
     if previous := event["previous"]:
         before = f"{previous['samples']:,} readings, {previous['energy_wh']:,.2f} Wh"
-    time = event["time"][:19].replace("T", " ")
+    time = short_time(event["time"])
     return f"{time}  {event['type']:10} {level:>11} {step:>11}  {before}"
 
 

@@ -25,6 +25,7 @@ COMMANDS = {
     "replay": "publish a file as a meter",
     "labels": "add, import, list, export or delete labelled windows",
     "params": "show, set, pin, roll back or retune a meter's parameters",
+    "forget": "delete all that is stored of a meter",
     "backup": "copy the state database while the daemon runs",
 }
 

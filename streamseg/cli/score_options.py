@@ -2,8 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Callable
 
+from streamseg.cli.arguments import bounded
 from streamseg.cli.display import report_drops
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
 from streamseg.tuning.labelled import Labelled
@@ -19,15 +19,6 @@ SCORE_TITLES = {
     "composite": "composite",
     "composite_point": "composite, point",
 }
-
-
-def bounded(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not least <= (value := kind(text)) <= most:
-            raise argparse.ArgumentTypeError(f"must be from {least} to {most}, not {text}")
-        return value
-
-    return number
 
 
 def add_score_options(parser: argparse.ArgumentParser, alpha_default: str) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from streamseg.cli.arguments import bounded
 from streamseg.cli.display import print_table
 from streamseg.cli.params_options import (
     add_params_options,
@@ -20,7 +21,7 @@ from streamseg.cli.params_options import (
     load_params,
     write_params,
 )
-from streamseg.cli.score_options import SCORE_TITLES, add_score_options, bounded, load_labelled
+from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled
 from streamseg.tuning.samplers import METHODS
 from streamseg.tuning.search import (
     DEFAULT_TRIALS,

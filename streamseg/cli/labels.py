@@ -1,0 +1,117 @@
+"""Manage the labelled windows that a meter is retuned on, whether or not the daemon runs.
+
+A window must mark every transition in it. Where windows overlap, the later one counts.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+from streamseg.cli.display import print_table, short_time
+from streamseg.cli.file_options import add_file_options
+from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.core.times import format_time
+from streamseg.daemon.control import ask
+from streamseg.daemon.labels import describe_window
+from streamseg.daemon.settings import Settings
+from streamseg.store import history, meters, windows
+from streamseg.store.database import Database
+
+_ACTIONS = {
+    "add": "label a stretch of the meter's own readings",
+    "import": "add a file of readings with its labels",
+    "list": "the meter's windows",
+    "export": "write the labels as CSV, and their readings, for `tune`",
+    "delete": "remove a window",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    for name, summary in _ACTIONS.items():
+        action = actions.add_parser(name, help=summary, description=summary)
+        add = action.add_argument
+        add("meter", metavar="METER")
+        if name == "add":
+            add("--start", required=True, metavar="TIME", help="epoch seconds, or ISO with a zone")
+            add("--end", required=True, metavar="TIME")
+            add("--event", action="append", default=[], metavar="TIME[,END]", help="repeatable")
+        elif name == "import":
+            add_file_options(action)
+            add("--labels", required=True, metavar="FILE", help="CSV of instants, or of start,end")
+        elif name == "list":
+            add("--json", action="store_true", help="JSON Lines, as the labels topic takes them")
+        elif name == "export":
+            add("--readings", type=Path, metavar="FILE", help="write the windows' readings here")
+        else:
+            add("window", type=int, metavar="ID", help="from `labels list`")
+        add_settings_options(action, broker=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    settings = load_settings_from(args)
+    if args.action == "delete":
+        ask(settings, "labels/delete", args.meter, args.window)
+        print(f"deleted window {args.window}")
+    elif args.action in ("add", "import"):
+        stored = (_add if args.action == "add" else _import)(settings, args)
+        print("stored window {window} with {labels} labels".format(**stored))
+    else:
+        with Database.read(settings.state_dir) as database:
+            meter_id, _ = meters.find(database, args.meter)
+            (_list if args.action == "list" else _export)(database, meter_id, args)
+
+
+def _add(settings: Settings, args: argparse.Namespace) -> dict[str, object]:
+    spans = [text.split(",", 1) for text in args.event]
+    events = [{"start": span[0], "end": span[-1]} for span in spans]
+    window = {"start": args.start, "end": args.end, "events": events}
+    return ask(settings, "labels", args.meter, window)
+
+
+def _import(settings: Settings, args: argparse.Namespace) -> dict[str, object]:
+    # Here, because numpy is slow to load and no other action needs it.
+    from streamseg.cli.score_options import load_labelled
+
+    data = load_labelled(args)
+    times_s = data.series.times_ms / 1000
+    starts_s, ends_s = (times_s.take(edge, mode="clip").tolist() for edge in data.labels)
+    events = [{"start": start, "end": end} for start, end in zip(starts_s, ends_s, strict=True)]
+    window = {"start": float(times_s.min()), "end": float(times_s.max()), "events": events}
+    packed = history.pack(*(column.tolist() for column in data.series.given))
+    return ask(settings, "labels/import", args.meter, window | {"readings": packed})
+
+
+def _list(database: Database, meter_id: int, args: argparse.Namespace) -> None:
+    stored = windows.read_all(database, meter_id)
+    if args.json:
+        for window in stored:
+            print(json.dumps(describe_window(window)))
+        return
+    rows = [
+        (
+            window.id,
+            *(short_time(format_time(time_s)) for time_s in (window.start_s, window.end_s)),
+            len(window.labels),
+            "imported" if window.imported else "the meter's own",
+        )
+        for window in stored
+    ]
+    print_table(["id", "start (UTC)", "end", "labels", "readings"], rows)
+
+
+def _export(database: Database, meter_id: int, args: argparse.Namespace) -> None:
+    parts = windows.without_overlaps(windows.read_all(database, meter_id))
+    if args.readings:
+        # Without the margins: nothing says that those are labelled.
+        with args.readings.open("w") as file:
+            print("timestamp,power", file=file)
+            for time_s, power_w in windows.read_readings(database, meter_id, parts, margin_s=0):
+                print(
+                    f"{format_time(time_s)},{'unavailable' if power_w is None else power_w}",
+                    file=file,
+                )
+    print("start,end")
+    for part in parts:
+        for label in part.labels:
+            print(",".join(map(format_time, label)))

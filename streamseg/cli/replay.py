@@ -1,0 +1,95 @@
+"""Publish a file's readings as a meter, in the generic format and with their own times."""
+
+import argparse
+import json
+import math
+import sys
+import threading
+import time
+from typing import Any
+
+from paho.mqtt.client import Client
+from paho.mqtt.reasoncodes import ReasonCode
+
+from streamseg.cli.arguments import bounded
+from streamseg.cli.file_options import add_file_options, open_readings
+from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.core.errors import StreamsegError
+from streamseg.daemon.client import connected_client
+from streamseg.feeds.devices import check_meter_name
+
+_WINDOW = 20
+_TIMEOUT_S = 15.0
+_LONGEST_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the replay for years
+_YEAR_2000_S = 946_684_800
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser)
+    add = parser.add_argument
+    add("--meter", required=True, metavar="NAME")
+    add(
+        "--speed",
+        type=bounded(float, 0, math.inf),
+        default=0,
+        metavar="X",
+        help="1 is real time (default: 0, as fast as the broker takes them)",
+    )
+    add("--topic", default="meters/{meter}/power", help="(default: %(default)s)")
+    add_settings_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    topic = args.topic.replace("{meter}", check_meter_name(args.meter))
+    if not topic or set(topic) & set("+#\0"):
+        raise StreamsegError("--topic must not be empty, nor hold + or #")
+    mqtt = load_settings_from(args).mqtt
+    readings = open_readings(args)
+    with connected_client(mqtt) as client:
+        sender = _Sender(client, topic)
+        due_s, last_s, shift_s = time.monotonic(), None, 0.0
+        for time_s, power_w in readings:
+            if power_w is None:
+                continue
+            if last_s is None and time_s < _YEAR_2000_S:
+                shift_s = _YEAR_2000_S + 86_400  # the daemon would not trust them
+                print("streamseg: the file has no dates; sending it as 2000-01-02", file=sys.stderr)
+            if args.speed and last_s is not None:
+                due_s += min(max(0.0, time_s - last_s) / args.speed, _LONGEST_PAUSE_S)
+                time.sleep(max(0.0, due_s - time.monotonic()))
+            last_s = time_s
+            sender.send(json.dumps({"power": power_w, "time": time_s + shift_s}))
+        sender.finish()
+    print(f"published {sender.count:,} readings on {topic}", file=sys.stderr)
+
+
+class _Sender:
+    """Keeps a few messages in flight, and stops at a refusal."""
+
+    def __init__(self, client: Client, topic: str) -> None:
+        self.count = 0
+        self._client = client
+        self._topic = topic
+        self._room = threading.Semaphore(_WINDOW)
+        self._refusal: ReasonCode | None = None
+        client.on_publish = self._on_publish
+
+    def send(self, payload: str) -> None:
+        self._wait_for_room()
+        self._client.publish(self._topic, payload, qos=1)
+        self.count += 1
+
+    def finish(self) -> None:
+        for _ in range(_WINDOW):
+            self._wait_for_room()
+
+    def _wait_for_room(self) -> None:
+        if not self._room.acquire(timeout=_TIMEOUT_S):
+            raise StreamsegError(f"the broker stopped answering after {self.count:,} readings")
+        if self._refusal is not None:
+            raise StreamsegError(f"the broker refused to publish on {self._topic}: {self._refusal}")
+
+    def _on_publish(self, _c: Client, _d: Any, _mid: int, reason: ReasonCode, _: Any) -> None:
+        if reason.is_failure:
+            self._refusal = reason
+        self._room.release()

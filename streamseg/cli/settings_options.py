@@ -1,0 +1,53 @@
+"""The options of the commands that use the daemon's settings."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from streamseg.core.params import PARAM_NAMES
+from streamseg.daemon.load_settings import CONFIG_VARIABLE, load_settings
+from streamseg.daemon.settings import Settings
+
+
+def add_settings_options(parser: argparse.ArgumentParser, *, broker: bool = True) -> None:
+    add = parser.add_argument_group(
+        "settings (flags override the environment and the file)"
+    ).add_argument
+    add("--config", type=Path, metavar="FILE", help=f"TOML (default: ${CONFIG_VARIABLE}, if set)")
+    add("--state-dir", metavar="DIR", help="the daemon's state")
+    if broker:
+        add("--host", dest="mqtt.host", metavar="HOST", help="the broker")
+        add("--port", dest="mqtt.port", metavar="PORT", help="its port")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="any setting, as in mqtt.prefix=home",
+    )
+
+
+def load_settings_from(args: argparse.Namespace) -> Settings:
+    """An option whose `dest` has a dot is the setting of that name."""
+    given = [(name, value) for name, value in vars(args).items() if "." in name]
+    given += [("state_dir", args.state_dir), *args.set]
+    if args.command == "run":
+        given += [(f"segmentation.{name}", getattr(args, name)) for name in PARAM_NAMES]
+    flags: dict[str, Any] = {}
+    for name, value in given:
+        if value is not None:
+            section, _, key = name.rpartition(".")
+            (flags.setdefault(section, {}) if section else flags)[key] = value
+    from_environment = os.environ.get(CONFIG_VARIABLE)
+    return load_settings(
+        args.config or (Path(from_environment) if from_environment else None), flags
+    )
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError("write NAME=VALUE")
+    return name, value

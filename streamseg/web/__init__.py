@@ -1,0 +1,1 @@
+"""The web page, and the self-contained reports. Needs the `ui` extra."""
