@@ -55,7 +55,8 @@ class Session:
         self._awaited: dict[int, list[str]] = {}
         self._inbox: list[MQTTMessage] = []
         self._problems = {"disconnected": "not yet connected to the broker"}
-        self._retry_s = self._since_s = self._heard_s = self._probed_s = 0.0
+        self._retry_s = time.monotonic() + mqtt.resend_wait
+        self._since_s = self._heard_s = self._probed_s = 0.0
         self._backoff_s = _BACKOFF_S[0]
         self._brief: deque[bool] = deque(maxlen=_BRIEF_CONNECTIONS)
         self.connected = False
@@ -164,10 +165,11 @@ class Session:
                 self._note_eviction()
         elif self._client and "login_refused" not in self._problems:
             self._complain("disconnected", clients.unanswered(self._mqtt))
+        away_s = self._mqtt.resend_wait if self.connected else 0.0
         self._client, self.connected = None, False
         self.unacknowledged.clear()
         self._awaited.clear()
-        self._retry_s = time.monotonic() + self._backoff_s * random.uniform(0.8, 1.2)
+        self._retry_s = time.monotonic() + away_s + self._backoff_s * random.uniform(0.8, 1.2)
         self._backoff_s = min(1.5 * self._backoff_s, _BACKOFF_S[1])
 
     def close(self) -> None:

@@ -59,6 +59,13 @@ class MqttSettings(_Section):
     receive_maximum: int = _setting(
         2000, "Readings that the broker may send ahead of our acknowledgements.", ge=1, le=65535
     )
+    resend_wait: float = _setting(
+        0,
+        "Seconds to stay away before connecting, for a broker that resends unacknowledged "
+        "readings only after a timeout, as NATS does. Newer ones would overtake them.",
+        ge=0,
+        le=3600,
+    )
     sticky_shares: bool = _setting(
         False, "The broker keeps each topic on one member of a `$share` group, so allow those."
     )
