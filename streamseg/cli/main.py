@@ -19,6 +19,7 @@ COMMANDS = {
     "decode": "show the readings in one device payload",
     "status": "show each meter, and why one is silent",
     "ui": "serve the web page",
+    "kafka": "run a worker that reads and writes Kafka topics",
     "segment": "print a file's events",
     "evaluate": "score a file's events against labels",
     "tune": "search for the parameters that fit a file's labels",

@@ -1,0 +1,58 @@
+"""Run a Kafka worker: readings keyed by meter in, events out. Start more to share the load."""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+from streamseg.cli.params_options import add_params_options, load_params
+from streamseg.core.errors import StreamsegError
+from streamseg.daemon.logs import set_up_logging
+from streamseg.feeds.files import read_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    for option, default, metavar, summary in (
+        ("--brokers", "127.0.0.1:9092", "HOST:PORT", "one or more, with commas"),
+        ("--group", "streamseg", "NAME", "the workers that share the meters"),
+        ("--readings-topic", "streamseg.readings", "TOPIC", "in"),
+        ("--params-topic", "streamseg.params", "TOPIC", "in; partitioned as the readings are"),
+        ("--events-topic", "streamseg.events", "TOPIC", "out"),
+    ):
+        parser.add_argument(
+            option, default=default, type=_named, metavar=metavar, help=f"{summary} ({default})"
+        )
+    parser.add_argument(
+        "--properties", type=Path, metavar="FILE", help="librdkafka's NAME=VALUE lines, as for TLS"
+    )
+    add_params_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if not find_spec("quixstreams"):
+        raise StreamsegError('the Kafka worker needs its extra: pip install ".[kafka]"')
+    from streamseg.kafka.worker import Job, run_worker
+
+    topics = (args.readings_topic, args.params_topic, args.events_topic)
+    if len(set(topics)) < len(topics):
+        raise StreamsegError("readings, parameters and events each need a topic of their own")
+    set_up_logging("info")
+    properties = _read_properties(args.properties) if args.properties else {}
+    run_worker(Job(args.group, *topics, load_params(args)), args.brokers, properties)
+
+
+def _named(text: str) -> str:
+    """Given an empty one, Quix would look for its cloud service in the environment."""
+    if not text:
+        raise argparse.ArgumentTypeError("must not be empty")
+    return text
+
+
+def _read_properties(path: Path) -> dict[str, str]:
+    properties = {}
+    for number, line in enumerate(read_text(path).splitlines(), 1):
+        name, equals, value = (part.strip() for part in line.partition("="))
+        if name and not name.startswith("#"):
+            if not equals:  # the line is not shown: it may be a password
+                raise StreamsegError(f"{path}, line {number}: write NAME=VALUE")
+            properties[name] = value
+    return properties
