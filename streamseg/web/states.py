@@ -1,0 +1,47 @@
+"""Events as spans to draw: those that were published, or those of other parameters."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+from streamseg.core.events import State
+from streamseg.core.params import Params
+from streamseg.core.segmenter import Segmenter
+from streamseg.core.times import parse_time
+from streamseg.store import events
+from streamseg.store.database import Database
+from streamseg.tuning.series import Floats
+
+_MOST_EVENTS = 100_000
+
+
+class Span(NamedTuple):
+    type: State
+    start_s: float
+    power_w: float | None
+    step_w: float | None
+    end_s: float = math.inf  # still open
+
+
+def published(database: Database, meter_id: int, start_s: float, end_s: float) -> list[Span]:
+    in_force = events.read(database, meter_id, 0, start_s - 0.0005, 1)
+    return _closed(
+        Span(event["type"], parse_time(event["time"]), event["power_w"], event["step_w"])
+        for event in in_force + events.read(database, meter_id, start_s, end_s, _MOST_EVENTS)
+    )
+
+
+def previewed(readings: Floats, params: Params, gap_after_s: float | None) -> list[Span]:
+    """`readings` has rows of time and watts; NaN is unavailable."""
+    pairs = zip(readings[:, 0].data, readings[:, 1].data, strict=True)
+    given = ((time_s, None if math.isnan(power_w) else power_w) for time_s, power_w in pairs)
+    return _closed(
+        Span(event.type, event.time_s, event.power_w, event.step_w)
+        for event in Segmenter(params=params, gap_after_s=gap_after_s).run(given)
+    )
+
+
+def _closed(beginnings: Iterable[Span]) -> list[Span]:
+    spans = list(beginnings)
+    return [span._replace(end_s=later.start_s) for span, later in pairwise(spans)] + spans[-1:]

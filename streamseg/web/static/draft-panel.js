@@ -1,0 +1,63 @@
+// The buttons and fields for labelling.
+
+import { byId, fill } from "./dom.js";
+import * as draft from "./draft.js";
+import * as format from "./format.js";
+import { change, latest_s, model, onChange, showAround } from "./model.js";
+import { reporting, toast } from "./notices.js";
+
+const fields = { start_s: byId("draft-start"), end_s: byId("draft-end") };
+
+export const openWindow = reporting(async (window) => {
+  await draft.begin(window);
+  byId("chart").focus();
+});
+
+// Only where there are readings: the future cannot be labelled.
+const labellable = () => ({
+  start_s: Math.floor(Math.max(model.start_s, model.trace?.times_s[0] ?? Infinity)),
+  end_s: Math.floor(Math.min(model.end_s, latest_s())),
+});
+
+byId("label").onclick = () => openWindow(labellable());
+byId("undo").onclick = draft.undo;
+byId("clear").onclick = draft.clear;
+byId("cancel").onclick = () => {
+  if (model.draft.before && !confirm("Discard your changes to these labels?")) return;
+  draft.cancel();
+  byId("label").focus();
+};
+byId("save").onclick = reporting(async () => {
+  toast("done", `saved ${format.count(await draft.save(), "label")}: press Retune to use them`);
+  byId("retune").focus();
+});
+
+for (const [edge, field] of Object.entries(fields)) {
+  field.onkeydown = (event) => event.key === "Enter" && field.blur();
+  // Not on each change, since a date passes through odd years while it is typed.
+  field.onblur = reporting(async () => {
+    if (!model.draft) return;
+    const time_s = format.seconds(field.value);
+    if (!(time_s > 0) || format.localIso(time_s) === format.localIso(model.draft[edge])) return change({});
+    draft.resize({ [edge]: time_s });
+    showAround(model.draft);
+    await draft.suggestForGrowth();
+  });
+}
+
+addEventListener("keydown", (event) => {
+  if (model.draft && (event.ctrlKey || event.metaKey) && event.key === "z") draft.undo();
+});
+addEventListener("beforeunload", (event) => model.draft?.before && event.preventDefault());
+
+onChange(() => {
+  const { start_s, end_s } = labellable();
+  byId("label").disabled = Boolean(model.draft) || end_s <= start_s;
+  byId("draft").hidden = !model.draft;
+  if (!model.draft) return;
+  byId("undo").disabled = !model.draft.before;
+  fill(byId("draft-count"), format.count(draft.draftLabels().length, "label"));
+  for (const [edge, field] of Object.entries(fields)) {
+    if (field !== document.activeElement) field.value = format.localIso(model.draft[edge]);
+  }
+});

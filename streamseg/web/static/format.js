@@ -1,0 +1,46 @@
+// Numbers and times for people. Times are in the browser's zone.
+
+const MISSING = "–";
+
+export const seconds = (iso) => Date.parse(iso) / 1000;
+
+export const number = (value, digits = 1) =>
+  value.toLocaleString("en", { maximumFractionDigits: digits }).replace("-", "−");
+
+export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+export const watts = (w) => (w === null ? MISSING : `${number(w, Math.abs(w) < 100 ? 1 : 0)} W`);
+
+export const step = (w) => (w > 0 ? "+" : "") + watts(w);
+
+export const energy = (wh) =>
+  Math.abs(wh) < 1000 ? `${number(wh, Math.abs(wh) < 10 ? 2 : 0)} Wh` : `${number(wh / 1000, 2)} kWh`;
+
+export const parameters = ({ epsilon, delta, smooth }) =>
+  `ε ${number(epsilon)} W · Δ ${number(delta)} W · ${number(smooth)} s`;
+
+export function duration(span_s) {
+  if (span_s < 90) return `${number(span_s, 0)} s`;
+  if (span_s < 5400) return `${number(span_s / 60, 0)} min`;
+  return span_s < 172800 ? `${number(span_s / 3600)} h` : `${number(span_s / 86400)} days`;
+}
+
+export const ago = (iso) => `${duration(Math.max(0, Date.now() / 1000 - seconds(iso)))} ago`;
+
+export const zoneOffset_s = (time_s) => -60 * new Date(time_s * 1000).getTimezoneOffset();
+
+// As <input type="datetime-local"> takes it.
+export const localIso = (time_s) =>
+  new Date((time_s + zoneOffset_s(time_s)) * 1000).toISOString().slice(0, 19);
+
+export const clock = (time_s) => localIso(time_s).slice(11);
+
+export const day = (time_s) =>
+  new Date(time_s * 1000).toLocaleDateString(undefined, { day: "numeric", month: "short" });
+
+export const moment = (time_s) => `${day(time_s)} ${clock(time_s).slice(0, 5)}`;
+
+export function lastSeen(meter) {
+  const iso = meter.last_seen ?? meter.last_reading;
+  return iso ? ago(iso) : "never";
+}

@@ -1,0 +1,57 @@
+// What lies over the chart: labels and their windows, swaps of parameters, and the cursor.
+
+import { byId, fill, span } from "./dom.js";
+import { draftLabels } from "./draft.js";
+import * as format from "./format.js";
+import { model, viewSpan_s } from "./model.js";
+
+const MOST_LABELS = 400;
+const VERSION_ROOM = 0.04; // of the view, so that two names do not overlap
+
+const share = (time_s) => (time_s - model.start_s) / viewSpan_s();
+const inView = (time_s) => model.start_s <= time_s && time_s <= model.end_s;
+
+function mark(className, start_s, end_s, text) {
+  const node = span(className, text);
+  const [left, right] = [start_s, end_s].map((time_s) => Math.min(Math.max(share(time_s), -1), 2));
+  node.style.left = `${100 * left}%`;
+  node.style.width = `${100 * (right - left)}%`;
+  return node;
+}
+
+function labelMarks(className, labels) {
+  const shown = labels.filter(([start_s]) => inView(start_s));
+  return shown.length > MOST_LABELS ? [] : shown.map((label) => mark(className, ...label));
+}
+
+function versionMarks() {
+  let newer_s = Infinity;
+  return model.meter.versions.flatMap(({ version, after_reading }) => {
+    const time_s = format.seconds(after_reading);
+    if (!inView(time_s) || newer_s - time_s < VERSION_ROOM * viewSpan_s()) return [];
+    newer_s = time_s;
+    return mark("swap", time_s, time_s, `v${version}`);
+  });
+}
+
+export function drawMarks() {
+  const { draft, trace } = model;
+  const saved = trace?.labelled ?? [];
+  const windows = draft
+    ? [mark("window open", draft.start_s, draft.end_s), ...labelMarks("pin open", draftLabels())]
+    : [
+        ...saved.map((part) => mark("window", part.start_s, part.end_s)),
+        ...labelMarks("pin", saved.flatMap((part) => part.labels)),
+      ];
+  byId("marks").replaceChildren(...versionMarks(), ...windows);
+}
+
+export function showCursor(time_s, ...remarks) {
+  const cursor = byId("cursor");
+  cursor.hidden = false;
+  cursor.style.left = `${100 * share(time_s)}%`;
+  cursor.className = share(time_s) > 0.5 ? "flipped" : "";
+  fill(byId("readout"), [format.clock(time_s), ...remarks].filter(Boolean).join(" · "));
+}
+
+export const hideCursor = () => (byId("cursor").hidden = true);

@@ -1,0 +1,33 @@
+// One meter.
+
+import { poll } from "./api.js";
+import { byId, fill, span, stateBadge } from "./dom.js";
+import * as format from "./format.js";
+import { model, name, onChange, refresh } from "./model.js";
+import { showProblems } from "./notices.js";
+import "./view-panel.js";
+import "./draft-panel.js";
+import "./params-panel.js";
+import "./retune-panel.js";
+import "./events-panel.js";
+
+document.title = `${name} · streamseg`;
+fill(byId("name"), name);
+
+onChange(() => {
+  const { meter } = model;
+  byId("meter").hidden = false;
+  fill(
+    byId("now"),
+    span("level", format.watts(meter.power_w)),
+    stateBadge(meter.state),
+    span("hint", `last seen ${format.lastSeen(meter)}`),
+  );
+});
+
+poll(async () => {
+  await refresh();
+  const { meter, error } = model;
+  if (error) showProblems("error", [error.message]);
+  else showProblems("warning", [...Object.values(meter.problems), meter.silence]);
+});

@@ -1,0 +1,97 @@
+// What the parts of the meter's page share. Each change redraws them all.
+
+import { coalesced, get, post } from "./api.js";
+import { seconds } from "./format.js";
+
+const LEAST_SPAN_S = 10;
+const MOST_SPAN_S = 31 * 86400;
+const LEAD = 0.02; // of the view, left free after the last reading
+
+export const name = new URLSearchParams(location.search).get("name") ?? "";
+
+export const model = {
+  meter: null,
+  trace: null,
+  error: null,
+  start_s: 0,
+  end_s: 3600,
+  following: true,
+  preview: null, // parameters that are tried on the view
+  draft: null, // the window that is being labelled
+};
+
+const listeners = [];
+export const onChange = (listener) => listeners.push(listener);
+
+export function change(fields) {
+  Object.assign(model, fields);
+  if (model.meter) listeners.forEach((listener) => listener());
+}
+
+export const viewSpan_s = () => model.end_s - model.start_s;
+
+// Views hang on this and not on the clock, since a replay's readings are in the past.
+export const latest_s = () =>
+  model.meter.last_reading ? seconds(model.meter.last_reading) : Date.now() / 1000;
+
+function bounded(start_s, span_s) {
+  const kept_s = Math.min(Math.max(span_s, LEAST_SPAN_S), MOST_SPAN_S);
+  const centred_s = start_s + (span_s - kept_s) / 2;
+  const first_s = Math.max(0, Math.min(centred_s, latest_s() - kept_s / 2));
+  return { start_s: first_s, end_s: first_s + kept_s };
+}
+
+const latestView = (span_s) => bounded(latest_s() - span_s * (1 - LEAD), span_s);
+
+export function show(start_s, span_s) {
+  change({ ...bounded(start_s, span_s), following: false });
+  loadTrace();
+}
+
+export function follow(span_s) {
+  change({ ...latestView(span_s), following: true });
+  loadTrace();
+}
+
+export const showAround = ({ start_s, end_s }) =>
+  show(start_s - 0.04 * (end_s - start_s), 1.08 * (end_s - start_s));
+
+export const pan = (share) => show(model.start_s + share * viewSpan_s(), viewSpan_s());
+
+export function zoom(factor, about_s) {
+  const span_s = Math.min(Math.max(viewSpan_s() * factor, LEAST_SPAN_S), MOST_SPAN_S);
+  if (about_s === undefined && model.following) return follow(span_s);
+  about_s ??= model.start_s + viewSpan_s() / 2;
+  show(about_s - ((about_s - model.start_s) * span_s) / viewSpan_s(), span_s);
+}
+
+export function setPreview(preview) {
+  change({ preview });
+  loadTrace();
+}
+
+export const viewQuery = ({ start_s, end_s }) => ({ meter: name, start_s, end_s, ...model.preview });
+
+const loadTrace = coalesced(async () => {
+  try {
+    change({ trace: await get("trace", viewQuery(model)), error: null });
+  } catch (error) {
+    change({ error });
+  }
+});
+
+export const refresh = coalesced(async () => {
+  try {
+    model.meter = await get("meter", { meter: name });
+  } catch (error) {
+    return change({ error });
+  }
+  if (model.following) Object.assign(model, latestView(viewSpan_s()));
+  await loadTrace();
+});
+
+export async function command(command, argument) {
+  const result = await post("command", { meter: name, command, argument });
+  await refresh();
+  return result;
+}

@@ -1,0 +1,32 @@
+"""Where a label may snap to. No parameters are involved, since poor ones are why people label."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamseg.core.timeline import HOLD_MS
+from streamseg.tuning.series import Floats
+
+_REACH = 2  # readings each side of a median, so spikes of that many are no steps
+_NOISE_MULTIPLE = 5
+
+
+def find_steps(times_s: Floats, powers_w: Floats, most: int) -> list[tuple[float, float]]:
+    """The `most` largest, in order: the time of each one's first reading, and its watts."""
+    known = ~np.isnan(powers_w)
+    times_s, powers_w = times_s[known], powers_w[known]
+    if len(times_s) < 2:
+        return []
+    around_w = sliding_window_view(np.pad(powers_w, _REACH, "edge"), 2 * _REACH + 1)
+    # A feed that reports only changes has levels of one reading.
+    held = np.diff(times_s, append=np.inf) >= HOLD_MS / 1000
+    levels_w = np.where(held, powers_w, np.median(around_w, axis=1))
+    noise_w = np.median(np.where(held[:-1], 0, np.abs(np.diff(powers_w))))
+    jumps_w = np.diff(levels_w)
+    directions = np.sign(jumps_w) * (np.abs(jumps_w) > _NOISE_MULTIPLE * noise_w)
+    # A ramp's jumps are one step.
+    starts = np.flatnonzero((np.diff(directions, prepend=0) != 0) | held[:-1])
+    if not len(starts):
+        return []
+    sizes_w = np.add.reduceat(jumps_w, starts) * np.abs(directions[starts])
+    largest = np.sort(np.argsort(-np.abs(sizes_w))[: min(most, np.count_nonzero(sizes_w))])
+    return list(zip(times_s[starts[largest] + 1].tolist(), sizes_w[largest].tolist(), strict=True))
