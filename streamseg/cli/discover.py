@@ -1,0 +1,125 @@
+"""Listen to the broker, list its power feeds on standard error, and print a config for them."""
+
+import argparse
+import json
+import queue
+import sys
+import time
+from contextlib import redirect_stdout, suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from streamseg.cli.arguments import bounded
+from streamseg.cli.display import print_table
+from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.daemon.client import connected_client
+from streamseg.daemon.ingest import MAX_PAYLOAD_BYTES
+from streamseg.daemon.settings import MqttSettings
+from streamseg.feeds.devices import Source, topics
+from streamseg.feeds.devices.keepalive import Keepalives
+from streamseg.feeds.devices.survey import Heard, Tally, suggest_sources, tally
+
+_MAX_HEARD_BYTES = 50_000_000  # listening ends early at this
+_BYTES_PER_MESSAGE = 250
+_POLL_S = 0.1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--duration",
+        type=bounded(float, 0.1, 86_400),
+        default=30.0,
+        metavar="SECONDS",
+        help="how long to listen (default: 30); Ctrl-C ends it sooner",
+    )
+    add("--topic", default="#", metavar="FILTER", help="where to listen (default: #)")
+    add_settings_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    mqtt = load_settings_from(args).mqtt
+    if not topics.is_filter(args.topic):
+        raise StreamsegError(f"--topic {quote(args.topic)} is not an MQTT filter, such as tele/#")
+    with connected_client(mqtt) as client:
+        heard = _listen(client, args.topic, args.duration, mqtt.prefix)
+    sources = suggest_sources(heard)
+    if not sources:
+        raise StreamsegError(
+            f"no power feed among {len(heard):,} messages; some devices report only every five"
+            " minutes or on change, so raise --duration and switch a load, or try a payload with"
+            " `streamseg decode`"
+        )
+    tallies = tally(sources, heard)
+    with redirect_stdout(sys.stderr):
+        rows = (_row(name, each) for name, each in sorted(tallies.items()))
+        print_table(("meter", "topic", "rate", "last", "note"), rows)
+    print(_config(mqtt, sources))
+
+
+def _listen(client: Client, topic_filter: str, duration_s: float, prefix: str) -> list[Heard]:
+    heard: list[Heard] = []
+    heard_bytes = 0
+    endings: queue.SimpleQueue[str] = queue.SimpleQueue()
+    keepalives = Keepalives()
+    keepalives.notice(topic_filter)
+
+    def on_message(_client: Client, _data: Any, message: MQTTMessage) -> None:
+        nonlocal heard_bytes
+        topic, payload = message.topic, bytes(message.payload)
+        wanted = len(payload) <= MAX_PAYLOAD_BYTES and not topic.startswith(prefix + "/")
+        if wanted and heard_bytes < _MAX_HEARD_BYTES:
+            heard.append(Heard(topic, payload, message.retain, time.time()))
+            heard_bytes += len(topic) + len(payload) + _BYTES_PER_MESSAGE
+
+    def on_subscribe(
+        _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _: Any
+    ) -> None:
+        if codes[0].is_failure:
+            endings.put(f"the broker refused a subscription to {topic_filter}; narrow --topic")
+
+    client.on_message, client.on_subscribe = on_message, on_subscribe
+    client.on_disconnect = lambda *_: endings.put("the broker closed the connection")
+    client.subscribe(topic_filter)
+    print(f"streamseg: listening for {duration_s:g} s", file=sys.stderr)
+    end_s = time.monotonic() + duration_s
+    noticed = 0
+    with suppress(KeyboardInterrupt):
+        while time.monotonic() < end_s and heard_bytes < _MAX_HEARD_BYTES:
+            for message in heard[noticed:]:
+                keepalives.notice(message.topic)
+                noticed += 1
+            for topic, payload in keepalives.due(time.monotonic()):
+                client.publish(topic, payload)
+            with suppress(queue.Empty):
+                raise StreamsegError(endings.get(timeout=_POLL_S))
+    return heard[:]
+
+
+def _row(name: str, meter: Tally) -> tuple[str, ...]:
+    if meter.period_s is not None:
+        rate = f"every {meter.period_s:,.1f} s"
+    else:
+        rate = "once" if meter.arrivals_s else "retained only"
+    note = 'kW? then set unit = "kW"' if meter.looks_like_kw else ""
+    return name, meter.topic, rate, f"{meter.last_w:,.6g} W", note
+
+
+def _config(mqtt: MqttSettings, sources: list[Source]) -> str:
+    # The password stays out, because this is printed.
+    broker = mqtt.model_dump(mode="json", exclude_defaults=True, exclude={"password"})
+    tables = [_table("[mqtt]", {"host": mqtt.host, "port": mqtt.port} | broker)]
+    if mqtt.password:
+        tables[0] += "\n# add password_file, or set STREAMSEG_MQTT__PASSWORD"
+    for source in sources:
+        settings = {"preset": source.preset} | source.model_dump(exclude_defaults=True)
+        tables.append(_table("[[sources]]", settings))
+    return "\n\n".join(tables)
+
+
+def _table(heading: str, settings: dict[str, Any]) -> str:
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
+    return "\n".join([heading, *lines])
