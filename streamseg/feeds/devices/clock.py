@@ -10,7 +10,7 @@ from streamseg.feeds.devices.documents import NUMBER
 EARLIEST_S = 946_684_800  # the year 2000; a clock that is not set counts from 1970
 AHEAD_S = 5.0
 
-_ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d", re.ASCII)
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d[Tt ]\d\d:?\d\d", re.ASCII)
 
 
 class Relative(NamedTuple):

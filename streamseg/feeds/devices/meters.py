@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.clock import AHEAD_S
 from streamseg.feeds.devices.netting import Net
 from streamseg.feeds.devices.problems import Fault, NoReading
 
@@ -32,8 +31,7 @@ class Meter:
     last_w: float = math.nan
     last_topic: str = ""
     last_arrival_s: float = 0.0
-    last_time_s: float = 0.0
-    last_timed: bool = True
+    untimed_s: float = 0.0  # the last arrival that had to stand in for the device's time
 
     def admit(self, topic: str, power_w: float, time_s: float | None, now_s: float) -> float | None:
         """The time to use, for a device with two topics of which only one has its clock."""
@@ -44,13 +42,11 @@ class Meter:
                 raise NoReading("duplicate", "each the bridge's cached state, not a new reading")
             if crossed and abs(now_s - self.last_arrival_s) < _TWIN_S:
                 raise NoReading("duplicate", "each a change that came on another topic too")
-        timed = time_s is not None
-        if time_s is not None and time_s <= self.last_time_s and not self.last_timed:
-            time_s, timed = None, False
-        if time_s is None and now_s < self.last_time_s < now_s + AHEAD_S:
-            time_s = self.last_time_s + 0.001  # the device's clock is a little ahead of ours
+        if time_s is not None and time_s <= self.untimed_s <= now_s:
+            time_s = None  # or the change would be dropped as older than the one before it
+        if time_s is None:
+            self.untimed_s = now_s
         self.last_w, self.last_topic, self.last_arrival_s = power_w, topic, now_s
-        self.last_time_s, self.last_timed = time_s or now_s, timed
         return time_s
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import msgspec
 
 from streamseg.feeds.devices.clock import AHEAD_S, EARLIEST_S, trusted_time_s
+from streamseg.feeds.devices.documents import MAX_DEPTH
 from streamseg.feeds.devices.feed import Feed
 from streamseg.feeds.devices.source import Source
 from streamseg.feeds.messages import Outcome, Reading
@@ -12,7 +13,7 @@ from streamseg.feeds.messages import Outcome, Reading
 _MEANING_SETTINGS = ("field", "unit", "export_topic", "time_field", "zone")
 
 
-class _Payload(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+class _Payload(msgspec.Struct, gc=False):
     power: float
     time: float | str | None = None
 
@@ -36,10 +37,12 @@ class PlainFeed:
         self._min_w, self._max_w, self._gap_after_s = source.min_w, source.max_w, source.gap_after
 
     def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
-        if self._meter and not retained:
+        # Fields that msgspec skips are checked for neither encoding nor depth.
+        shallow = len(payload) <= 2 * MAX_DEPTH or payload.count(b"{") + payload.count(b"[") == 1
+        if self._meter and not retained and shallow and payload.isascii():
             try:
                 value = _decode(payload)
-            except (msgspec.DecodeError, UnicodeError):
+            except msgspec.DecodeError:
                 return self._feed(payload, retained, now_s)
             power_w, time = (value, None) if isinstance(value, float) else (value.power, value.time)
             if self._min_w <= power_w <= self._max_w:

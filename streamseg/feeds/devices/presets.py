@@ -110,7 +110,7 @@ PRESETS = {
                 change_only=True,  # with its cache turned on
             ),
             Rule(
-                "(?P<device>.+?)/(?:reading|consumption|day-consumption|meter-stats)/.*",
+                "(?P<device>.+?)/(?:reading|[a-z-]*consumption|meter-stats|current-[a-z]+)/.*",
                 role=Role.OTHER,
             ),
             Rule(
@@ -130,10 +130,15 @@ PRESETS = {
                 also=_AMS_STATUS,
                 change_only=True,
             ),
+            Rule(
+                f"{_DEVICE}/meter/(?P<channel>(?:import|export)/l[123])",
+                also=_AMS_STATUS,
+                change_only=True,
+            ),
             Rule(f"{_DEVICE}/status", role=Role.AVAILABILITY),
             Rule(f"{_DEVICE}/(?:list[1-4]|power)", _AMS_FRAME, also=_AMS_STATUS),
             Rule(
-                f"{_DEVICE}/(?:(?:meter|realtime|price|temperature)/.*|id|uptime|vcc|mem|rssi)",
+                f"{_DEVICE}/(?:(?:meter|realtime|price|temperature)/.*|temperature|id|uptime|vcc|mem|rssi)",
                 role=Role.OTHER,
             ),
             Rule(
@@ -191,7 +196,7 @@ PRESETS = {
             Rule(
                 f"{_VICTRON}/(?P<channel>.+)/(?:Power|P)",
                 _VALUE,
-                # Sent even without a keepalive, so it is how the portal's id is learnt.
+                # Where this is retained, it gives the portal's id before any keepalive.
                 also=("{root}N/{device}/system/0/Serial",),
             ),
             Rule(f"{_VICTRON}/.*", role=Role.OTHER, also=("{root}N/{device}/system/0/Serial",)),

@@ -11,9 +11,10 @@ from streamseg.feeds.devices.quantities import says_power, unit_in_name
 from streamseg.feeds.devices.rules import Found, Record, as_object
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
+_TAG = f",({_NAME})=({_NAME})"
 _FIELD = rf'({_NAME})=("(?:[^"\\]|\\.)*+"|[^", \n]++)'
 _LINE = re.compile(
-    rf"(?P<name>(?:[^\\, \n]|\\.)++)(?P<tags>(?:,{_NAME}={_NAME})*+) +"
+    rf"(?P<name>(?:[^\\, \n]|\\.)++)(?P<tags>(?:{_TAG})*) +"
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*)(?: +(?P<time>-?\d{{1,20}}))?[ \r]*(?:\n|\Z)"
 )
 
@@ -35,8 +36,8 @@ def _metric(metric: Any, levels: list[str]) -> Record:
     if isinstance(metric, dict):
         fields, tags = metric.get("fields"), metric.get("tags", {})
         if isinstance(fields, dict) and isinstance(tags, dict):
-            series = _series(str(metric.get("name", levels[-1])), tags, levels)
-            return Record(fields, series, metric.get("timestamp"))
+            name = str(metric.get("name", levels[-1]))
+            return _point(name, tags, fields, metric.get("timestamp"), levels)
     return Record(Fault("malformed", f"this is not a metric with fields: {quote(metric)}"))
 
 
@@ -45,10 +46,10 @@ def _lines(text: str, levels: list[str]) -> Iterator[Record]:
     at = 0
     while at < len(text):
         if text[at] not in "# \n" and (line := _LINE.match(text, at)):
-            tags = re.findall(f",({_NAME})=({_NAME})", line["tags"])
-            series = _series(_plain(line["name"]), {_plain(k): _plain(v) for k, v in tags}, levels)
+            tags = {_plain(k): _plain(v) for k, v in re.findall(_TAG, line["tags"])}
             fields = {_plain(k): _value(v) for k, v in re.findall(_FIELD, line["fields"])}
-            yield Record(fields, series, line["time"] and int(line["time"]))
+            time = line["time"] and int(line["time"])
+            yield _point(_plain(line["name"]), tags, fields, time, levels)
             at = line.end()
         elif text[at] in " \n":
             at += 1
@@ -69,15 +70,17 @@ def _value(text: str) -> str:
     return text[:-1] if re.fullmatch(r"-?\d+[iu]", text) else text.strip('"')
 
 
-def _series(measurement: str, tags: dict[str, Any], levels: list[str]) -> tuple[str, ...]:
-    """What tells this series from others on the topic."""
+def _point(
+    name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any, levels: list[str]
+) -> Record:
+    if "value" in fields and says_power(name):
+        fields.setdefault("power", fields["value"])
+    # The channel is whatever tells this series from others on the topic.
     pairs = [f"{k}={v}" for k, v in sorted(tags.items()) if k != "host" or v not in levels]
-    return (*([] if measurement == levels[-1] else [measurement]), *pairs)
+    return Record(fields, (*([] if name == levels[-1] else [name]), *pairs), time)
 
 
 def find(record: Record) -> Iterator[Found]:
     for key, value in as_object(record.document).items():
-        if key == "value" and record.channel and says_power(record.channel[0]):
-            yield Found(value)
-        elif says_power(key):
+        if says_power(key):
             yield Found(value, () if key == "power" else (key,), unit=unit_in_name(key))

@@ -6,10 +6,10 @@ from typing import Any
 from streamseg.core.errors import quote
 from streamseg.feeds.devices.clock import Relative
 from streamseg.feeds.devices.documents import parse, to_number
+from streamseg.feeds.devices.names import MAX_NAME_LENGTH
 from streamseg.feeds.devices.problems import Fault
 from streamseg.feeds.devices.quantities import says_power
 from streamseg.feeds.devices.rules import Found, Record, as_object
-from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH
 
 _VERSION = 10
 _SECONDARY_UNITS_VERSION = 26  # RFC 9100, for units such as kW
@@ -41,15 +41,14 @@ def _resolve(entry: dict[str, Any]) -> Record:
     if not (isinstance(base_name, str) and isinstance(own_name, str)):
         raise Fault("malformed", "a record's name is not text")
     name = base_name + own_name
-    if len(name) > MAX_TOPIC_LENGTH:
-        raise Fault("name", "a record's name is too long")
-    value = to_number(entry["v"])
+    if len(name) > MAX_NAME_LENGTH:
+        raise Fault("name", f"a record's name has more than {MAX_NAME_LENGTH} characters")
+    offsets = [entry.get(label, 0) for label in ("bv", "bt", "t")]
+    if not all(isinstance(each, int | float) and abs(each) < 1e300 for each in offsets):
+        raise Fault("malformed", "a record's bv, bt or t is not a number")
+    value, time_s = to_number(entry["v"]), offsets[1] + offsets[2]
     if value is not None:
-        value += to_number(entry.get("bv")) or 0
-    try:
-        time_s = (to_number(entry.get("bt")) or 0) + (to_number(entry.get("t")) or 0)
-    except Fault:
-        time_s = 0
+        value += offsets[0]
     time = time_s if time_s >= _RELATIVE_BELOW_S else Relative(time_s) if time_s else None
     return Record({name: value}, time=time, unit=entry.get("u", entry.get("bu")))
 
