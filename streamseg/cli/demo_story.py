@@ -10,7 +10,6 @@ import numpy as np
 from paho.mqtt.client import Client, MQTTMessage
 
 from streamseg.cli.display import EVENT_HEADING, event_row
-from streamseg.cli.params_options import describe
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
 from streamseg.core.times import parse_time
@@ -99,7 +98,7 @@ class Story:
             _say(f"Retune of {name}: {response['outcome']}; {response['reason']}.")
             if response["outcome"] == "promoted":
                 self._swapped_s = self._swapped_s or self._now_s
-                params = describe(Params(**response["params"]))
+                params = Params(**response["params"]).describe()
                 _say(f"Swapped to version {response['version']}: {params}.")
 
     def _event_f1(self, start_s: float, end_s: float) -> float:

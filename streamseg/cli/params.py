@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 from streamseg.cli.display import print_table, short_time
-from streamseg.cli.params_options import add_params_options, describe, given_params, read_params
+from streamseg.cli.params_options import add_params_options, given_params, read_params
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import PARAM_NAMES, Params
@@ -104,4 +104,4 @@ def _print_history(settings: Settings, args: argparse.Namespace) -> None:
 
 
 def _describe(fields: dict[str, Any]) -> str:
-    return describe(Params(*(fields[name] for name in PARAM_NAMES)))
+    return Params(*(fields[name] for name in PARAM_NAMES)).describe()

@@ -42,7 +42,3 @@ def read_params(path: Path) -> Params:
 
 def write_params(path: Path, params: Params) -> None:
     path.write_text(json.dumps(asdict(params), indent=2) + "\n")
-
-
-def describe(params: Params) -> str:
-    return f"ε {params.epsilon:g} W, Δ {params.delta:g} W, smooth {params.smooth:g} s"

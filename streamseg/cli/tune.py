@@ -16,7 +16,6 @@ from streamseg.cli.arguments import bounded
 from streamseg.cli.display import print_table
 from streamseg.cli.params_options import (
     add_params_options,
-    describe,
     given_params,
     load_params,
     write_params,
@@ -54,15 +53,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--paper-bounds", action="store_true", help="search 0 to 10 W, as the paper does")
     add("--pareto", action="store_true", help="give the front of event F1 against NMI")
+    add("--report", type=Path, metavar="FILE.html", help="draw the result and the search")
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.report:  # first, so that a missing extra does not waste the search
+        from streamseg.cli.reports import write_report
     current = load_params(args)
     data = load_labelled(args)
     alpha = data.tuning_alpha() if args.alpha is None else args.alpha
     space = derive_space(data, given_params(args), args.max_delay, args.paper_bounds)
-    transitions, current = data.series.run_live(current)
-    before = Trial(current, data.scorer(args.tau, alpha).score(transitions))
+    events, current = data.series.run_live(current)
+    before = Trial(current, data.scorer(args.tau, alpha).score(data.series.transitions(events)))
 
     objective = Objective(data, space, args.tau, alpha)
     with Progress(
@@ -95,6 +97,8 @@ def run(args: argparse.Namespace) -> None:
         _print_result(before, after, front, alpha)
     if args.out:
         write_params(args.out, after.params)
+    if args.report:
+        write_report(args, data, objective, trials, before, after)
     if after.scores.event_f1 < _POOR_F1:
         print(
             "streamseg: even the best trial matches few labels; check that labels and readings "
@@ -104,7 +108,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_result(before: Trial, after: Trial, front: list[Trial], alpha: float) -> None:
-    print(f"before: {describe(before.params)}\nafter:  {describe(after.params)}\n")
+    print(f"before: {before.params.describe()}\nafter:  {after.params.describe()}\n")
     print_table(
         [f"score (alpha {alpha:g})", "before", "after"],
         [
@@ -117,7 +121,7 @@ def _print_result(before: Trial, after: Trial, front: list[Trial], alpha: float)
         print_table(
             ["Pareto front", "event F1", "NMI"],
             [
-                (describe(t.params), f"{t.scores.event_f1:.4f}", f"{t.scores.nmi:.4f}")
+                (t.params.describe(), f"{t.scores.event_f1:.4f}", f"{t.scores.nmi:.4f}")
                 for t in front
             ],
         )

@@ -28,10 +28,14 @@ class Params:
             _check("delta", self.delta, MAX_POWER_W, "watts")
         _check("smooth", self.smooth, MAX_SMOOTH_S, "seconds")
 
+    def describe(self) -> str:
+        """For parameters with nothing left to calibrate."""
+        return f"ε {self.epsilon:g} W, Δ {self.delta:g} W, smooth {self.smooth:g} s"
+
 
 def parse_params(fields: object, base: Params) -> Params:
     """`base`, changed by a decoded JSON object."""
-    if not isinstance(fields, dict) or not any(name in fields for name in PARAM_NAMES):
+    if not isinstance(fields, dict) or all(name in _REMARKS for name in fields):
         raise StreamsegError(
             'expected an object such as {"epsilon": 10, "delta": 30, "smooth": 16}'
         )

@@ -47,7 +47,8 @@ class Labelled:
         self, params: Params, tau: int = DEFAULT_TAU, alpha: float = DEFAULT_ALPHA
     ) -> Scores:
         """Scores of the live engine itself."""
-        return self.scorer(tau, alpha).score(self.series.run_live(params)[0])
+        events, _ = self.series.run_live(params)
+        return self.scorer(tau, alpha).score(self.series.transitions(events))
 
     def split(self, index: int) -> tuple[Self, Self]:
         """The same, scored only before the reading `index`; and only from it on."""

@@ -4,12 +4,13 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamseg.core.events import Event
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.timeline import HOLD_MS, Flush, Repeat, Sample, Step, Timeline, gap_after_ms
@@ -74,26 +75,29 @@ class Series:
         starts_s, ends_s = np.reshape(intervals_s, (-1, 2)).T
         return Spans(self.index(starts_s), self.index(ends_s))
 
-    def run_live(self, params: Params) -> tuple[Spans, Params]:
-        """The live engine's transitions, and its parameters once calibrated."""
+    def run_live(self, params: Params) -> tuple[list[Event], Params]:
+        """The live engine's events, and its parameters once calibrated."""
         segmenter = Segmenter(params=params, gap_after_s=self._gap_after_s)
+        return list(segmenter.run(self.readings())), segmenter.effective_params
+
+    def transitions(self, events: Sequence[Event]) -> Spans:
+        """Where the live engine's transitions lie: counted, because a clock can turn back."""
         starts, ends, index = [], [], 0
-        taken = count()
-        for event in segmenter.run(r for r, _ in zip(self.readings(), taken, strict=False)):
-            # Counted, not looked up by time, because a clock can turn back.
+        for event in events:
             if event.previous:
                 index += event.previous.samples
-            else:
-                index = np.flatnonzero(self.times_ms[: next(taken)] == round(event.time_s * 1000))[
-                    -1
-                ]
+            else:  # the first run begins at that time, and is the first to reach its decision
+                begun, decided = (round(t * 1000) for t in (event.time_s, event.detected_at_s))
+                matches = np.flatnonzero(self.times_ms == begun)
+                later = np.flatnonzero(self.times_ms[matches[0] :] >= decided)
+                stop = matches[0] + later[0] if len(later) else len(self)
+                index = int(matches[matches <= stop][-1])
             if event.type == "transition":
                 starts.append(index)
                 ends.append(len(self))
             elif event.previous and event.previous.type == "transition":
                 ends[-1] = index
-        spans = Spans(np.array(starts, np.int64), np.array(ends, np.int64))
-        return spans, segmenter.effective_params
+        return Spans(np.array(starts, np.int64), np.array(ends, np.int64))
 
 
 def _whole(values: Floats) -> Ints:

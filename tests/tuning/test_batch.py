@@ -12,6 +12,6 @@ def test_batch_gives_exactly_the_live_engines_transitions(readings, params, gap_
     series = Series.from_readings(readings, gap_after_s)
     batch = BatchSegmenter(series, {params.smooth, 8}, params.epsilon / 2)
     found = batch.transitions(params.epsilon, params.delta, params.smooth)
-    live, _ = series.run_live(params)
+    live = series.transitions(series.run_live(params)[0])
     assert found.start.tolist() == live.start.tolist()
     assert found.end.tolist() == live.end.tolist()
