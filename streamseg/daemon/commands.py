@@ -110,7 +110,7 @@ def _roll_back(meters: Meters, name: str, version: object) -> Result:
 
 def _pin(meters: Meters, name: str, pinned: object) -> Result:
     meter = meters.get(name)
-    if pinned and meter.segmenter.params != meter.segmenter.effective_params:
+    if pinned and meter.segmenter.params.delta is None:
         meters.swap(meter, meter.segmenter.effective_params, "set")  # or calibration would go on
     meter.record.pinned = bool(pinned)
     meters.news.params[meter] = None

@@ -221,5 +221,6 @@ class Daemon:
             max_outbox=self._settings.storage.max_outbox,
             database_bytes=self._database.size_bytes(),
             listened_s=session.listened_s,
+            stalled_s=time.monotonic() - self._turned_s,
             meters=list(self._meters.by_name.values()),
         )

@@ -28,6 +28,7 @@ class Snapshot(NamedTuple):
     max_outbox: int
     database_bytes: int
     listened_s: float
+    stalled_s: float
     meters: list[Meter]
 
 
@@ -78,6 +79,7 @@ class DaemonCollector(Collector):
         shown = list(islice(fresh, self._settings.max_meters))
         for name, description, value in [
             ("mqtt_connected", "Whether the broker is connected.", now.connected),
+            ("loop_stalled_seconds", "Time since the main loop last turned.", now.stalled_s),
             ("queue_depth", "Messages waiting for a commit.", now.queue_depth),
             ("outbox_depth", "Events that the broker has not yet taken.", now.outbox_depth),
             ("outbox_limit", "The depth at which readings are refused.", now.max_outbox),

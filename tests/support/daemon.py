@@ -4,11 +4,13 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamseg import Segmenter
 from tests.support.programs import STREAMSEG, cli, free_port, wait_for
 
 
@@ -88,3 +90,20 @@ class Daemon:
 
     def json(self, *args):
         return json.loads(self.cli(*args, "--json").stdout)
+
+
+def wait_events(peer, meter, expected):
+    """Wait for as many events as the engine gives by itself, and check that they are the same."""
+    wait_for(lambda: len(peer.events(meter)) >= len(expected), f"the events of {meter}", 60)
+    assert comparable(peer.events(meter)) == comparable(event.to_dict() for event in expected)
+
+
+def live_events(meter, readings, params=None):
+    """What an uninterrupted engine has said right after the last reading."""
+    segmenter = Segmenter(meter, params)
+    return [event for reading in readings for event in segmenter.update(*reading)]
+
+
+def patched(source):
+    """A command that runs streamseg after `source`, for what a test cannot do from outside."""
+    return [sys.executable, "-c", f"{source}\nfrom streamseg.cli.main import main\nmain()"]
