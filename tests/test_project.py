@@ -1,0 +1,78 @@
+"""The shape of the project, and the docs' agreement with it."""
+
+import ast
+import json
+import re
+import subprocess
+import sys
+
+import jsonschema
+import pytest
+
+from tests.support.programs import ROOT
+from tests.support.streams import START_S, home, segment
+
+MAY_IMPORT = {
+    "core": set(),
+    "feeds": {"core"},
+    "tuning": {"core"},
+    "store": {"core"},
+    "daemon": {"core", "feeds", "store"},
+    "kafka": {"core", "feeds"},
+    "web": {"core", "feeds", "tuning", "store", "daemon"},
+}
+PURE = {"bisect", "collections", "dataclasses", "datetime", "hashlib", "itertools", "math"}
+
+
+def imports(package):
+    for path in (ROOT / "streamseg" / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, f"a relative import in {path}"
+                yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_go_one_way(package):
+    used = {name[1] for name in imports(package) if name[0] == "streamseg"}
+    assert used - {package} <= MAY_IMPORT[package]
+
+
+def test_the_core_has_no_io_clock_or_library():
+    assert {name[0] for name in imports("core")} <= PURE | {"operator", "streamseg", "typing"}
+
+
+@pytest.mark.parametrize(
+    ("module", "heavy"), [("run", "numpy optuna plotly rich"), ("main", "pydantic numpy rich")]
+)
+def test_heavy_libraries_are_loaded_only_where_needed(module, heavy):
+    source = f"import sys, streamseg.cli.{module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", source], text=True).split()
+    assert not set(heavy.split()) & set(loaded)
+
+
+def test_the_configuration_page_is_up_to_date():
+    generated = subprocess.check_output([sys.executable, ROOT / "docs/make_configuration.py"])
+    assert (ROOT / "docs/configuration.md").read_bytes() == generated, "run `make docs`"
+
+
+def test_events_follow_their_schema():
+    schema = json.loads((ROOT / "docs/event.schema.json").read_text())
+    events = segment([*home(400)[0], (START_S + 9000, 5), (START_S + 9002, 5)])
+    assert {event.type for event in events} == {"steady", "transition", "gap"}
+    for event in events:
+        jsonschema.validate(event.to_dict(), schema)
+        assert set(event.to_dict()) == set(schema["required"])
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
+                slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+                assert anchor in slugs, f"{page.name}: {target}#{anchor}"
