@@ -93,7 +93,7 @@ class MetricsSettings(_Section):
     host: str = _setting("127.0.0.1", "Where /metrics, /healthz and /readyz listen.")
     port: int = _setting(9641, "Their port; 0 takes a free one.", ge=0, le=65535)
     max_meters: int = _setting(200, "How many meters get series of their own.", ge=0)
-    expire_after: Seconds = _setting(86_400, "Seconds of silence after which those series go.")
+    expire_after: Seconds = _setting(604_800, "Seconds of silence after which those series go.")
 
 
 class SegmentationSettings(_Section):
