@@ -10,6 +10,7 @@ from typing import Any
 from confluent_kafka import KafkaException
 from quixstreams import Application, State, message_context
 from quixstreams.exceptions import QuixException
+from quixstreams.state.memory import MemoryStore
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.params import Params
@@ -35,8 +36,7 @@ class Job:
 def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
     """Until SIGTERM or SIGINT. `properties` are librdkafka's."""
     properties = {"enable.metrics.push": "false", **properties}  # the client's telemetry
-    # The local store is only a copy of the changelog, and a stale one can stop a start.
-    with TemporaryDirectory(prefix="streamseg-") as state_dir:
+    with TemporaryDirectory(prefix="streamseg-") as state_dir:  # Quix wants one; it stays empty
         try:
             app = Application(
                 brokers,
@@ -51,7 +51,10 @@ def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
                 app.dataframe(app.topic(name, value_deserializer="bytes"))
                 for name in (job.readings_topic, job.params_topic)
             )
-            readings.concat(params).apply(
+            records = readings.concat(params)
+            # Engines are small, and a worker with no disk has none that can go stale.
+            records.register_store(MemoryStore)
+            records.apply(
                 partial(_process, job), stateful=True, metadata=True, expand=True
             ).to_topic(app.topic(job.events_topic))
             app.run()
@@ -60,7 +63,12 @@ def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
 
 
 def _process(
-    job: Job, value: bytes | None, key: bytes | None, stamp_ms: int, _headers: Any, state: State
+    job: Job,
+    value: bytes | None,
+    key: bytes | None,
+    stamp_ms: int,
+    _headers: Any,
+    state: State[str, bytes],
 ) -> list[dict[str, Any]]:
     # Bytes, because Quix's JSON stops at 64-bit integers and the engine's do not.
     saved = state.get_bytes(_STATE_KEY) if key else None

@@ -17,6 +17,7 @@ HOMES = {f"home{seed}": home(600, seed)[0] for seed in range(9)}
 def fleet(tmp_path_factory):
     with closing(Fleet(tmp_path_factory.mktemp("nats"))) as fleet:
         fleet.start()
+        fleet.peer.send("plug", [(time.time(), 60)])  # now, so that its silence passes meanwhile
         yield fleet
     assert not any("Traceback" in shard.log for shard in fleet.shards)
 
@@ -64,9 +65,8 @@ def test_shards_give_the_events_of_one_daemon_though_one_is_killed(fleet, broker
 
 def test_one_message_gives_its_event_and_only_its_shard_answers_commands(fleet):
     peer = fleet.peer
-    peer.send("plug", [(time.time(), 60)])
     # Only an answered probe lets a silence count, so this fails if NATS ignores ours.
-    (event,) = wait_for(lambda: peer.events("plug"), "the plug's event", 30)
+    (event,) = wait_for(lambda: peer.events("plug"), "the plug's event")
     assert (event["type"], event["power_w"]) == ("steady", 60)
 
     peer.publish("streamseg/plug/params/set", {"delta": 77})
