@@ -18,6 +18,7 @@ def fleet(tmp_path_factory):
     with closing(Fleet(tmp_path_factory.mktemp("nats"))) as fleet:
         fleet.start()
         fleet.peer.send("plug", [(time.time(), 60)])  # now, so that its silence passes meanwhile
+        fleet.plug_sent_s = time.monotonic()
         yield fleet
     assert not any("Traceback" in shard.log for shard in fleet.shards)
 
@@ -68,6 +69,8 @@ def test_one_message_gives_its_event_and_only_its_shard_answers_commands(fleet):
     # Only an answered probe lets a silence count, so this fails if NATS ignores ours.
     (event,) = wait_for(lambda: peer.events("plug"), "the plug's event")
     assert (event["type"], event["power_w"]) == ("steady", 60)
+    heard_s = next(m.timestamp for m in peer.messages if m.topic == "streamseg/plug/event")
+    assert heard_s - fleet.plug_sent_s < 30
 
     peer.publish("streamseg/plug/params/set", {"delta": 77})
     wait_for(lambda: peer.objects("streamseg/plug/params")[-1]["delta"] == 77, "the parameters")
