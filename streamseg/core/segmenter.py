@@ -53,7 +53,7 @@ class Segmenter:
 
     __slots__ = (
         *_SCALARS,
-        *("_calibration", "_judge", "_ledger", "_params", "_timeline", "_window", "drops"),
+        *("_calibration", "_calm", "_judge", "_ledger", "_params", "_timeline", "_window", "drops"),
     )
 
     def __init__(
@@ -73,7 +73,8 @@ class Segmenter:
         self._ledger = Ledger(meter, stream_id)
         self._window: deque[int] = deque()  # empty until a reading comes, and after a gap
         self._reach = self._least_differing = 0
-        self._differing = 0  # a bit for each sample in the look-ahead; see update
+        self._differing = 0  # a bit for each sample in the look-ahead; see _push
+        self._calm = False  # in a smoothed steady run, with the window full
         self._tick_ms = self._timeline.tick_ms
         self._filling = 0  # samples that the window needs before the next can be judged
         self._until_block = FIRST_BLOCK
@@ -128,21 +129,24 @@ class Segmenter:
             return self._follow(timeline.update(time_ms, power_mw, self.drops))
         timeline.last_ms = time_ms
         timeline.last_mw = power_mw
-        # A step needs most of the look-ahead to differ by delta from the samples before it. While
-        # none of it does, which is nearly always, there is nothing to sort and nothing to judge.
-        window = self._window
-        if (
-            self._differing
-            or self._until_block == 1
-            or abs(power_mw - window[self._reach + 1]) >= self._judge.delta_mw
-        ):
+        if not self._calm or self._until_block == 1:
             return self._take(time_ms, power_mw, time_ms)
+
+        # Nearly every reading comes this way, so `_take` and `_push` are written out for it.
         self._until_block -= 1
-        ledger = self._ledger
+        ledger, window, reach = self._ledger, self._window, self._reach
         ledger.times_ms.append(time_ms)
         ledger.powers_mw.append(power_mw)
         window.append(power_mw)
-        return []
+        if abs(power_mw - window[reach]) >= self._judge.delta_mw:
+            self._differing = self._differing >> 1 | 1 << reach
+        elif self._differing:
+            self._differing >>= 1
+        else:
+            return []
+        if self._differing.bit_count() < self._least_differing:
+            return []
+        return self._continue(ledger.times_ms[-1 - reach], time_ms)
 
     def idle(self, silent_s: float) -> list[Event]:
         """Say that nothing has come for `silent_s` since the newest reading."""
@@ -255,6 +259,9 @@ class Segmenter:
         if ledger.state != "steady":
             return self._settle(ledger.times_ms[-1 - reach - left], known_ms)
         if reach:
+            # A step needs most of the look-ahead to differ by delta from the samples before it.
+            # Until it does, there is nothing to sort and nothing to judge.
+            self._calm = True
             differs = abs(value_mw - window[reach]) >= self._judge.delta_mw
             self._differing = self._differing >> 1 | differs << reach
             if self._differing.bit_count() < self._least_differing:
@@ -303,7 +310,8 @@ class Segmenter:
         return [self._ledger.begin(state, time_ms, known_ms, power_mw, step_mw, self._version)]
 
     def _take_no_shortcut(self) -> None:
-        """Only a smoothed steady run clears these bits; all other samples are judged in full."""
+        """Judge the samples now in the look-ahead in full, as the bits may be stale."""
+        self._calm = False
         self._differing = (2 << self._reach) - 1
 
     def _flush(self, flush: Flush) -> list[Event]:

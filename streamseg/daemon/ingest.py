@@ -139,8 +139,9 @@ class Ingest:
         return True
 
     def _take_offline(self, offline: Offline, listened_s: float) -> None:
+        seen = set(offline.meters)
         for meter in self._meters.by_name.values():
-            if belongs_to(meter.name, offline.device):
+            if meter.name in seen or belongs_to(meter.name, offline.device):
                 meter.offline = True
                 last_s = meter.segmenter.last_time_s
                 if last_s is not None and meter.segmenter.idle_due_s is not None:

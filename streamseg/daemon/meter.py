@@ -10,6 +10,8 @@ from streamseg.core.times import format_time
 from streamseg.store import journal
 from streamseg.store.meters import MeterRecord
 
+_DRIFT_READINGS = 30  # enough that a step still in the look-ahead cannot be their median
+
 
 @dataclass(slots=True, eq=False)
 class Meter:
@@ -20,6 +22,7 @@ class Meter:
     version: int = 0  # the newest that is stored
     # Time and watts in turn: in the journal, but not yet in the history.
     unsaved: "array[float]" = field(default_factory=lambda: array("d"))
+    eventful: bool = True  # those readings decided an event
     # Since this process started:
     readings: int = 0
     heard_s: float = 0.0  # on the session's listening clock
@@ -38,7 +41,7 @@ class Meter:
 
     def note(self, event: Event) -> None:
         """Keep the retained state up with the events."""
-        before = self.record.state or {}
+        before, self.eventful = self.record.state or {}, True
         is_step = event.type == "steady" and event.step_w is not None
         self.record.state = {
             "state": event.type,
@@ -47,6 +50,20 @@ class Meter:
             "since": format_time(event.time_s),
             "seq": event.seq,
         }
+
+    def follow_drift(self) -> bool:
+        """Move the retained level if it has crept off with no event; tell whether it had."""
+        state, calm, self.eventful = self.record.state, not self.eventful, False
+        if not (calm and state and state["state"] == "steady"):
+            return False
+        powers_w = sorted(self.unsaved[1::2])
+        if len(powers_w) < _DRIFT_READINGS:
+            return False
+        level_w = powers_w[len(powers_w) // 2]
+        if not abs(level_w - state["power_w"]) > (self.segmenter.effective_params.delta or 0) / 2:
+            return False
+        self.record.state = state | {"power_w": level_w}
+        return True
 
     def describe_params(self) -> dict[str, Any]:
         return asdict(self.segmenter.effective_params) | {

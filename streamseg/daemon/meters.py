@@ -180,6 +180,8 @@ class Meters:
     def _save(self, meter: Meter, journal_id: int) -> None:
         database, record = self.database, meter.record
         if meter.unsaved:
+            if meter.follow_drift():
+                self.news.states[meter] = None
             times_s, powers_w = meter.unsaved[::2], meter.unsaved[1::2]
             record.age_s += history.ageing_s([record.aged_until_s or times_s[0], *times_s])
             record.aged_until_s = times_s[-1]

@@ -64,6 +64,12 @@ def test_memory_and_size_level_off_and_labelled_readings_stay(meters):
     assert len(stored(meters, START_S + 100, START_S + 500)) == 1 + 201
 
 
+def test_the_retained_level_follows_a_drift_that_gives_no_event(meters):
+    feed(meters, timed([100 + min(i, 1000) / 5 for i in range(1400)]))
+    state = meters.by_name["a"].record.state
+    assert (state["seq"], state["power_w"]) == (1, pytest.approx(300, abs=15))
+
+
 def test_a_clock_that_jumps_ahead_purges_nothing(meters):
     feed(meters, timed([5] * 1000) + timed([5] * 1000, start_s=START_S + 3e8))
     assert len(stored(meters)) == 2000

@@ -26,10 +26,13 @@ def trace_figure(series: Series, events: Sequence[Event], labels: Spans | None) 
 
     ends_s = [*(event.time_s for event in events[1:]), times_ms[-1] / 1000]
     spans = [(e, e.time_s * 1000, end_s * 1000) for e, end_s in zip(events, ends_s, strict=False)]
-    steady = [span for span in spans if span[0].type == "steady"]
+    # A level can drift, so a segment that has ended is drawn at its mean.
+    levels_w = [e.previous and e.previous.mean_w for e in events[1:]]
+    levels_w += [e.power_w for e in events[-1:]]
+    steady = [(*s, w) for s, w in zip(spans, levels_w, strict=True) if s[0].type == "steady"]
     figure.add_scatter(
-        x=[x for _, start_ms, end_ms in steady for x in (start_ms, end_ms, None)],
-        y=[y for event, _, _ in steady for y in (event.power_w, event.power_w, None)],
+        x=[x for _, start_ms, end_ms, _ in steady for x in (start_ms, end_ms, None)],
+        y=[y for *_, level_w in steady for y in (level_w, level_w, None)],
         name="steady level",
         mode="lines",
         line={"color": BLUE, "width": 2},
