@@ -1,11 +1,13 @@
 """The page's JSON routes. They are internal, and change with the page."""
 
+import time
 from collections.abc import Callable
 from typing import Any, Literal
 
 from msgspec import Struct
 
-from streamseg.core.times import MAX_TIME_S
+from streamseg.core.errors import StreamsegError
+from streamseg.core.times import MAX_TIME_S, parse_time
 from streamseg.daemon.control import ask
 from streamseg.daemon.settings import Settings
 from streamseg.store import events, meters, windows
@@ -13,6 +15,7 @@ from streamseg.store.database import Database
 from streamseg.web.view import View, read_trace, suggest_labels
 
 _RECENT_EVENTS = 40
+_LIVE_LAG_S = 60
 
 
 class _Nothing(Struct):
@@ -46,6 +49,7 @@ def _meter(settings: Settings, request: _Meter) -> object:
         meter_id, _ = meters.find(database, request.meter)
         stored = windows.read_all(database, meter_id)
         return status["meters"][0] | {
+            "latest_s": _latest_s(status["meters"][0]),
             "running": status["running"],
             "problems": status["problems"],
             "versions": meters.read_versions(database, meter_id),
@@ -54,8 +58,20 @@ def _meter(settings: Settings, request: _Meter) -> object:
         }
 
 
+def _latest_s(meter: dict[str, Any]) -> float:
+    """Where the chart ends: now if a live feed holds its level, but a replay is in the past."""
+    if not meter["last_reading"]:
+        return time.time()
+    last_s = parse_time(meter["last_reading"])
+    is_live = meter["last_seen"] and parse_time(meter["last_seen"]) - last_s < _LIVE_LAG_S
+    return max(last_s, time.time()) if is_live and meter["state"] == "steady" else last_s
+
+
 def _command(settings: Settings, request: _Command) -> object:
-    return ask(settings, request.command, request.meter, request.argument)
+    try:
+        return ask(settings, request.command, request.meter, request.argument)
+    except (OverflowError, RecursionError):  # JSON holds more than the daemon's socket carries
+        raise StreamsegError("bad request: the argument is too large or too deep") from None
 
 
 ROUTES: dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]] = {

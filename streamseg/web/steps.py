@@ -1,12 +1,10 @@
 """Where a label may snap to. No parameters are involved, since poor ones are why people label."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamseg.core.timeline import HOLD_MS
 from streamseg.tuning.series import Floats
 
-_REACH = 2  # readings each side of a median, so spikes of that many are no steps
 _NOISE_MULTIPLE = 5
 
 
@@ -16,10 +14,9 @@ def find_steps(times_s: Floats, powers_w: Floats, most: int) -> list[tuple[float
     times_s, powers_w = times_s[known], powers_w[known]
     if len(times_s) < 2:
         return []
-    around_w = sliding_window_view(np.pad(powers_w, _REACH, "edge"), 2 * _REACH + 1)
     # A feed that reports only changes has levels of one reading.
     held = np.diff(times_s, append=np.inf) >= HOLD_MS / 1000
-    levels_w = np.where(held, powers_w, np.median(around_w, axis=1))
+    levels_w = np.where(held, powers_w, _without_spikes(powers_w))
     noise_w = np.median(np.where(held[:-1], 0, np.abs(np.diff(powers_w))))
     jumps_w = np.diff(levels_w)
     directions = np.sign(jumps_w) * (np.abs(jumps_w) > _NOISE_MULTIPLE * noise_w)
@@ -30,3 +27,11 @@ def find_steps(times_s: Floats, powers_w: Floats, most: int) -> list[tuple[float
     sizes_w = np.add.reduceat(jumps_w, starts) * np.abs(directions[starts])
     largest = np.sort(np.argsort(-np.abs(sizes_w))[: min(most, np.count_nonzero(sizes_w))])
     return list(zip(times_s[starts[largest] + 1].tolist(), sizes_w[largest].tolist(), strict=True))
+
+
+def _without_spikes(powers_w: Floats) -> Floats:
+    """Peaks, then dips, of one or two readings go. A median would move a step beside one."""
+    for pick in (np.minimum, np.maximum, np.maximum, np.minimum):
+        padded_w = np.pad(powers_w, 1, "edge")
+        powers_w = pick(pick(padded_w[:-2], powers_w), padded_w[2:])
+    return powers_w

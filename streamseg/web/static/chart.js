@@ -1,11 +1,11 @@
 // Power and its states, drawn by Plotly. It only draws: it has no pinch, keys or draggable labels.
 
 import { byId } from "./dom.js";
-import { latest_s, model } from "./model.js";
+import { hasReadings, model } from "./model.js";
 import { timeTicks } from "./ticks.js";
 
 const DOTS_UNDER = 150; // readings in view
-const TICK_PX = 85;
+const TICK_PX = 70;
 
 export function drawChart() {
   const [plot, area] = [byId("plot"), byId("area")];
@@ -34,23 +34,33 @@ export function drawChart() {
       range: [start_s, end_s],
       tickangle: 0,
     },
-    yaxis: { ...axis, ticksuffix: "W", tickformat: " ~s", nticks: 7 },
-    yaxis2: { overlaying: "y", range: [0, 1], visible: false },
+    yaxis: { range: [0, 1], visible: false }, // for the bands, which lie under the power
+    yaxis2: {
+      ...axis,
+      overlaying: "y",
+      visible: hasReadings(),
+      tickmode: "auto",
+      nticks: 7,
+      tickformat: ",~f",
+      ticksuffix: " W",
+    },
   };
   Plotly.react(plot, trace ? lines(trace, colour) : [], layout, { staticPlot: true });
 }
 
 function lines({ times_s, powers_w, states }, colour) {
-  const until_s = Math.min(latest_s(), model.end_s);
+  const until_s = Math.min(model.meter.latest_s, model.end_s);
   const ofType = (type) =>
     states
       .filter((state) => state.type === type && state.start_s <= model.end_s)
-      .map((state) => ({ ...state, end_s: state.end_s ?? (type === "gap" ? model.end_s : until_s) }))
+      .map((state) => ({
+        ...state,
+        end_s: state.end_s ?? (type === "gap" ? model.end_s : until_s),
+      }))
       .filter((state) => state.end_s >= model.start_s);
   const bands = (type, width) => ({
     x: ofType(type).flatMap(({ start_s: a, end_s: b }) => [a, a, b, b, a, null]),
     y: ofType(type).flatMap(() => [-1, 2, 2, -1, -1, null]),
-    yaxis: "y2",
     mode: "lines",
     fill: "toself",
     fillcolor: colour(`${type}-band`),
@@ -64,6 +74,7 @@ function lines({ times_s, powers_w, states }, colour) {
   };
   const line = { color: colour("power"), width: 1.3, shape: "hv" };
   const power = {
+    name: "power",
     x: times_s,
     y: powers_w,
     mode: times_s.length < DOTS_UNDER ? "lines+markers" : "lines",
@@ -76,9 +87,9 @@ function lines({ times_s, powers_w, states }, colour) {
   const starts = {
     x: ofType("transition").map((state) => state.start_s),
     y: ofType("transition").map(() => 0.015),
-    yaxis: "y2",
     mode: "markers",
     marker: { symbol: "triangle-up", size: 9, color: colour("transition") },
   };
-  return [levels, power, held, bands("gap", 0), bands("transition", 1.5), starts];
+  const inWatts = [levels, power, held].map((trace) => ({ ...trace, yaxis: "y2" }));
+  return [bands("gap", 0), bands("transition", 1.5), starts, ...inWatts];
 }

@@ -3,7 +3,7 @@
 import { byId, fill } from "./dom.js";
 import * as draft from "./draft.js";
 import * as format from "./format.js";
-import { change, latest_s, model, onChange, showAround } from "./model.js";
+import { change, loadTrace, model, onChange, showAround } from "./model.js";
 import { reporting, toast } from "./notices.js";
 
 const fields = { start_s: byId("draft-start"), end_s: byId("draft-end") };
@@ -13,13 +13,13 @@ export const openWindow = reporting(async (window) => {
   byId("chart").focus();
 });
 
-// Only where there are readings: the future cannot be labelled.
+// The part of the view that has readings.
 const labellable = () => ({
   start_s: Math.floor(Math.max(model.start_s, model.trace?.times_s[0] ?? Infinity)),
-  end_s: Math.floor(Math.min(model.end_s, latest_s())),
+  end_s: Math.floor(Math.min(model.end_s, model.meter.latest_s)),
 });
 
-byId("label").onclick = () => openWindow(labellable());
+byId("label").onclick = () => loadTrace().then(() => openWindow(labellable()));
 byId("undo").onclick = draft.undo;
 byId("clear").onclick = draft.clear;
 byId("cancel").onclick = () => {
@@ -38,7 +38,8 @@ for (const [edge, field] of Object.entries(fields)) {
   field.onblur = reporting(async () => {
     if (!model.draft) return;
     const time_s = format.seconds(field.value);
-    if (!(time_s > 0) || format.localIso(time_s) === format.localIso(model.draft[edge])) return change({});
+    if (!(time_s > 0) || format.localIso(time_s) === format.localIso(model.draft[edge]))
+      return change({});
     draft.resize({ [edge]: time_s });
     showAround(model.draft);
     await draft.suggestForGrowth();

@@ -17,7 +17,8 @@ export const labelTimes_s = () => draftLabels().map(([start_s]) => start_s);
 const suggestion = (window) => get("suggestion", viewQuery(window));
 
 // `base` is the draft that undo returns to: a whole drag is one change.
-const edit = (fields, base = model.draft) => change({ draft: { ...base, ...fields, before: base } });
+const edit = (fields, base = model.draft) =>
+  change({ draft: { ...base, ...fields, before: base } });
 
 export async function begin({ id, start_s, end_s }) {
   const labels = await suggestion({ start_s, end_s });
@@ -38,8 +39,9 @@ export function move(from_s, to_s, base = model.draft) {
 }
 
 export function resize(edges, base = model.draft) {
-  const { start_s, end_s } = { ...base, ...edges };
-  if (end_s - start_s >= LEAST_WINDOW_S) edit(edges, base);
+  const { start_s, end_s: wanted_s } = { ...base, ...edges };
+  const end_s = Math.min(wanted_s, model.meter.latest_s); // what is yet to come cannot be labelled
+  if (end_s - start_s >= LEAST_WINDOW_S) edit({ start_s, end_s }, base);
 }
 
 // A stretch that the window has grown over would otherwise claim to have no transitions.

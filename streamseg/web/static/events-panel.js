@@ -26,5 +26,8 @@ function row(event, i, events) {
 
 onChange(() => {
   const rows = model.meter.events.map(row).reverse();
-  fill(byId("events"), rows.length ? table(COLUMNS, rows) : hint("None yet. The first comes with the first level."));
+  fill(
+    byId("events"),
+    rows.length ? table(COLUMNS, rows) : hint("None yet. The first comes with the first level."),
+  );
 });

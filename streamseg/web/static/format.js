@@ -14,7 +14,9 @@ export const watts = (w) => (w === null ? MISSING : `${number(w, Math.abs(w) < 1
 export const step = (w) => (w > 0 ? "+" : "") + watts(w);
 
 export const energy = (wh) =>
-  Math.abs(wh) < 1000 ? `${number(wh, Math.abs(wh) < 10 ? 2 : 0)} Wh` : `${number(wh / 1000, 2)} kWh`;
+  Math.abs(wh) < 1000
+    ? `${number(wh, Math.abs(wh) < 10 ? 2 : 0)} Wh`
+    : `${number(wh / 1000, 2)} kWh`;
 
 export const parameters = ({ epsilon, delta, smooth }) =>
   `ε ${number(epsilon)} W · Δ ${number(delta)} W · ${number(smooth)} s`;

@@ -18,7 +18,9 @@ const hasCursor = () => model.draft && model.start_s <= cursor_s && cursor_s <= 
 
 function next(times_s, direction) {
   const from_s = hasCursor() ? cursor_s : direction > 0 ? model.start_s : model.end_s;
-  const ahead = times_s.filter((time_s) => draft.inWindow(time_s) && (time_s - from_s) * direction > 0);
+  const ahead = times_s.filter(
+    (time_s) => draft.inWindow(time_s) && (time_s - from_s) * direction > 0,
+  );
   return ahead.sort((a, b) => (a - b) * direction)[0];
 }
 

@@ -5,7 +5,7 @@ import { draftLabels } from "./draft.js";
 import * as format from "./format.js";
 import { model, viewSpan_s } from "./model.js";
 
-const MOST_LABELS = 400;
+const LABEL_PX = 3; // of labels that are closer, one is drawn
 const VERSION_ROOM = 0.04; // of the view, so that two names do not overlap
 
 const share = (time_s) => (time_s - model.start_s) / viewSpan_s();
@@ -20,8 +20,10 @@ function mark(className, start_s, end_s, text) {
 }
 
 function labelMarks(className, labels) {
+  const places = byId("area").offsetWidth / LABEL_PX;
   const shown = labels.filter(([start_s]) => inView(start_s));
-  return shown.length > MOST_LABELS ? [] : shown.map((label) => mark(className, ...label));
+  const apart = new Map(shown.map((label) => [Math.round(share(label[0]) * places), label]));
+  return [...apart.values()].map((label) => mark(className, ...label));
 }
 
 function versionMarks() {
@@ -41,7 +43,10 @@ export function drawMarks() {
     ? [mark("window open", draft.start_s, draft.end_s), ...labelMarks("pin open", draftLabels())]
     : [
         ...saved.map((part) => mark("window", part.start_s, part.end_s)),
-        ...labelMarks("pin", saved.flatMap((part) => part.labels)),
+        ...labelMarks(
+          "pin",
+          saved.flatMap((part) => part.labels),
+        ),
       ];
   byId("marks").replaceChildren(...versionMarks(), ...windows);
 }

@@ -21,7 +21,7 @@ onChange(() => {
     byId("now"),
     span("level", format.watts(meter.power_w)),
     stateBadge(meter.state),
-    span("hint", `last seen ${format.lastSeen(meter)}`),
+    span("hint", meter.last_reading ? `last seen ${format.lastSeen(meter)}` : "no reading yet"),
   );
 });
 

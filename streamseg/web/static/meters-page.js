@@ -55,7 +55,11 @@ const empty = () =>
   card(
     "empty",
     element("h2", {}, "No meter has sent a reading yet"),
-    hint(...sentence("`streamseg discover` finds the power feeds on your broker, and prints their settings")),
+    hint(
+      ...sentence(
+        "`streamseg discover` finds the power feeds on your broker, and prints their settings",
+      ),
+    ),
     hint(...sentence("to look around first, `streamseg demo` runs a simulated home")),
   );
 
@@ -63,7 +67,10 @@ const unreadList = (unread) =>
   card(
     "",
     element("h2", {}, "Heard, but without a reading"),
-    table({ Device: "name", Why: "name" }, unread.slice(0, MOST_ROWS).map((u) => [u.device, u.why])),
+    table(
+      { Device: "name", Why: "name" },
+      unread.slice(0, MOST_ROWS).map((u) => [u.device, u.why]),
+    ),
   );
 
 function showMeters() {

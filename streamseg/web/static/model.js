@@ -1,7 +1,6 @@
 // What the parts of the meter's page share. Each change redraws them all.
 
 import { coalesced, get, post } from "./api.js";
-import { seconds } from "./format.js";
 
 const LEAST_SPAN_S = 10;
 const MOST_SPAN_S = 31 * 86400;
@@ -12,9 +11,10 @@ export const name = new URLSearchParams(location.search).get("name") ?? "";
 export const model = {
   meter: null,
   trace: null,
+  loading: false, // the trace is that of an earlier view
   error: null,
   start_s: 0,
-  end_s: 3600,
+  end_s: innerWidth < 600 ? 900 : 3600, // an hour is a thicket on a phone
   following: true,
   preview: null, // parameters that are tried on the view
   draft: null, // the window that is being labelled
@@ -30,28 +30,27 @@ export function change(fields) {
 
 export const viewSpan_s = () => model.end_s - model.start_s;
 
-// Views hang on this and not on the clock, since a replay's readings are in the past.
-export const latest_s = () =>
-  model.meter.last_reading ? seconds(model.meter.last_reading) : Date.now() / 1000;
+export const hasReadings = () => Boolean(model.trace?.powers_w.some((power_w) => power_w !== null));
+
+const allowed_s = (span_s) => Math.min(Math.max(span_s, LEAST_SPAN_S), MOST_SPAN_S);
 
 function bounded(start_s, span_s) {
-  const kept_s = Math.min(Math.max(span_s, LEAST_SPAN_S), MOST_SPAN_S);
-  const centred_s = start_s + (span_s - kept_s) / 2;
-  const first_s = Math.max(0, Math.min(centred_s, latest_s() - kept_s / 2));
+  const kept_s = allowed_s(span_s);
+  const first_s = Math.max(0, Math.min(start_s, model.meter.latest_s - kept_s / 2));
   return { start_s: first_s, end_s: first_s + kept_s };
 }
 
-const latestView = (span_s) => bounded(latest_s() - span_s * (1 - LEAD), span_s);
+const latestView = (span_s) => bounded(model.meter.latest_s - span_s * (1 - LEAD), span_s);
 
-export function show(start_s, span_s) {
-  change({ ...bounded(start_s, span_s), following: false });
+function changeView(fields) {
+  change({ ...fields, loading: true });
   loadTrace();
 }
 
-export function follow(span_s) {
-  change({ ...latestView(span_s), following: true });
-  loadTrace();
-}
+export const show = (start_s, span_s) =>
+  changeView({ ...bounded(start_s, span_s), following: false });
+
+export const follow = (span_s) => changeView({ ...latestView(span_s), following: true });
 
 export const showAround = ({ start_s, end_s }) =>
   show(start_s - 0.04 * (end_s - start_s), 1.08 * (end_s - start_s));
@@ -59,22 +58,30 @@ export const showAround = ({ start_s, end_s }) =>
 export const pan = (share) => show(model.start_s + share * viewSpan_s(), viewSpan_s());
 
 export function zoom(factor, about_s) {
-  const span_s = Math.min(Math.max(viewSpan_s() * factor, LEAST_SPAN_S), MOST_SPAN_S);
+  const span_s = allowed_s(viewSpan_s() * factor);
   if (about_s === undefined && model.following) return follow(span_s);
   about_s ??= model.start_s + viewSpan_s() / 2;
   show(about_s - ((about_s - model.start_s) * span_s) / viewSpan_s(), span_s);
 }
 
-export function setPreview(preview) {
-  change({ preview });
-  loadTrace();
-}
+export const setPreview = (preview) => changeView({ preview });
 
-export const viewQuery = ({ start_s, end_s }) => ({ meter: name, start_s, end_s, ...model.preview });
+export const viewQuery = ({ start_s, end_s }) => ({
+  meter: name,
+  start_s,
+  end_s,
+  ...model.preview,
+});
 
-const loadTrace = coalesced(async () => {
+export const loadTrace = coalesced(async () => {
   try {
-    change({ trace: await get("trace", viewQuery(model)), error: null });
+    const query = viewQuery(model);
+    const trace = await get("trace", query);
+    change({
+      trace,
+      error: null,
+      loading: JSON.stringify(query) !== JSON.stringify(viewQuery(model)),
+    });
   } catch (error) {
     change({ error });
   }

@@ -18,5 +18,7 @@ export function toast(kind, message) {
 }
 
 // For what the user sets off, so that a failure is shown.
-export const reporting = (action) => (...given) =>
-  action(...given).catch((error) => toast("error", error.message));
+export const reporting =
+  (action) =>
+  (...given) =>
+    action(...given).catch((error) => toast("error", error.message));

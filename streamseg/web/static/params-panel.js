@@ -35,11 +35,29 @@ const swap = reporting(async (name, argument) => {
 });
 
 function addSlider([name, title, meaning, scale]) {
-  const range = element("input", { type: "range", max: scale.notches, ariaLabel: `${name} slider` });
-  const field = element("input", { type: "number", id: name, min: 0, max: scale.most, step: "any", required: true });
+  const range = element("input", {
+    type: "range",
+    max: scale.notches,
+    ariaLabel: `${name} slider`,
+  });
+  const field = element("input", {
+    type: "number",
+    id: name,
+    min: 0,
+    max: scale.most,
+    step: "any",
+    required: true,
+  });
   range.oninput = () => setPreview({ ...shown(), [name]: scale.fromNotch(range.value) });
-  field.oninput = () => field.validity.valid && setPreview({ ...shown(), [name]: field.valueAsNumber });
-  const label = element("label", { htmlFor: name }, element("b", {}, title), " ", span("hint", meaning));
+  field.oninput = () =>
+    field.validity.valid && setPreview({ ...shown(), [name]: field.valueAsNumber });
+  const label = element(
+    "label",
+    { htmlFor: name },
+    element("b", {}, title),
+    " ",
+    span("hint", meaning),
+  );
   byId("sliders").append(label, range, field, span("hint", scale.unit));
   onChange(() => {
     const value = shown()[name];
@@ -61,12 +79,16 @@ function versionRow(record) {
     element(
       "div",
       {},
-      linkButton(format.parameters(record), `Preview version ${version}`, () => previewParams(record)),
+      linkButton(format.parameters(record), `Preview version ${version}`, () =>
+        previewParams(record),
+      ),
       element("div", { className: "hint" }, story.filter(Boolean).join(" · ")),
     ),
     version === model.meter.params.version
       ? span("badge steady", "in use")
-      : linkButton("Roll back", `Roll back to version ${version}`, () => swap("params/rollback", version)),
+      : linkButton("Roll back", `Roll back to version ${version}`, () =>
+          swap("params/rollback", version),
+        ),
   ];
 }
 
@@ -81,6 +103,12 @@ onChange(() => {
   byId("apply").disabled = byId("discard").disabled = !model.preview;
   byId("reset").hidden = ["config", "calibrated"].includes(params.origin);
   byId("pin").ariaPressed = params.pinned;
-  fill(byId("version"), `version ${params.version} · ${params.origin}${params.pinned ? " · pinned" : ""}`);
-  fill(byId("versions"), table({ Version: "", Parameters: "", Action: "number" }, versions.map(versionRow)));
+  fill(
+    byId("version"),
+    `version ${params.version} · ${params.origin}${params.pinned ? " · pinned" : ""}`,
+  );
+  fill(
+    byId("versions"),
+    table({ Version: "", Parameters: "", Action: "number" }, versions.map(versionRow)),
+  );
 });

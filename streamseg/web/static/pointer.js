@@ -36,21 +36,35 @@ function clickTarget(event) {
 function handleAt(event) {
   if (!model.draft) return {};
   const { start_s, end_s } = model.draft;
-  const time_s = nearest([...draft.labelTimes_s(), start_s, end_s], timeAt(event.clientX), reachOf(event));
-  if (time_s === start_s || time_s === end_s) return { edge: time_s === end_s ? "end_s" : "start_s" };
+  const time_s = nearest(
+    [...draft.labelTimes_s(), start_s, end_s],
+    timeAt(event.clientX),
+    reachOf(event),
+  );
+  if (time_s === start_s || time_s === end_s)
+    return { edge: time_s === end_s ? "end_s" : "start_s" };
   return { label_s: time_s };
 }
 
 function hover(event) {
   const { edge, label_s } = handleAt(event);
   area.style.cursor = edge ? "ew-resize" : label_s ? "pointer" : "";
-  const time_s = model.draft ? clickTarget(event) : nearest(readingTimes_s(), timeAt(event.clientX));
+  const time_s = model.draft
+    ? clickTarget(event)
+    : nearest(readingTimes_s(), timeAt(event.clientX));
   if (time_s === undefined || time_s < model.start_s || time_s > model.end_s) return hideCursor();
   if (!model.draft) {
-    return showCursor(time_s, format.watts(model.trace.powers_w[model.trace.times_s.indexOf(time_s)]));
+    return showCursor(
+      time_s,
+      format.watts(model.trace.powers_w[model.trace.times_s.indexOf(time_s)]),
+    );
   }
   const step_w = stepAt_w(time_s);
-  showCursor(time_s, step_w && format.step(step_w), draft.labelTimes_s().includes(time_s) ? "remove" : "add");
+  showCursor(
+    time_s,
+    step_w && format.step(step_w),
+    draft.labelTimes_s().includes(time_s) ? "remove" : "add",
+  );
 }
 
 function continueDrag(event) {

@@ -25,7 +25,11 @@ function windowRow(window) {
   const edit = imported
     ? span("hint", "imported")
     : linkButton("Edit", `Edit window ${id}`, () => openWindow(window));
-  const actions = span("actions", edit, linkButton("Delete", `Delete window ${id}`, () => remove(window)));
+  const actions = span(
+    "actions",
+    edit,
+    linkButton("Delete", `Delete window ${id}`, () => remove(window)),
+  );
   return [
     `${format.moment(start_s)}, ${format.duration(end_s - start_s)}`,
     format.count(window.labels, "label"),
@@ -35,9 +39,14 @@ function windowRow(window) {
 
 function windowList(windows) {
   if (!windows.length) {
-    return hint("Nothing is labelled yet. Show a stretch with six or more transitions, and press “Label this view”.");
+    return hint(
+      "Nothing is labelled yet. Show a stretch with six or more transitions, and press “Label this view”.",
+    );
   }
-  return table({ Window: "", Labels: "number", Action: "number" }, windows.toReversed().map(windowRow));
+  return table(
+    { Window: "", Labels: "number", Action: "number" },
+    windows.toReversed().map(windowRow),
+  );
 }
 
 function comparison({ before, after, params, version, time }) {
@@ -47,15 +56,25 @@ function comparison({ before, after, params, version, time }) {
     before[key].toFixed(2),
     span(after[key] > before[key] ? "better" : "", after[key].toFixed(2)),
   ]);
-  const values = [["epsilon", "ε", "W"], ["delta", "Δ", "W"], ["smooth", "Smoothing", "s"]].map(
-    ([key, title, unit]) => [title, ...[old, params].map((p) => p && `${format.number(p[key])} ${unit}`)],
-  );
-  return table({ "": "", Before: "number", [version ? "After" : "Candidate"]: "number" }, [...scores, ...values]);
+  const values = [
+    ["epsilon", "ε", "W"],
+    ["delta", "Δ", "W"],
+    ["smooth", "Smoothing", "s"],
+  ].map(([key, title, unit]) => [
+    title,
+    ...[old, params].map((p) => p && `${format.number(p[key])} ${unit}`),
+  ]);
+  return table({ "": "", Before: "number", [version ? "After" : "Candidate"]: "number" }, [
+    ...scores,
+    ...values,
+  ]);
 }
 
 function verdict({ retuning, running, params, last_retune: last }) {
   if (retuning) {
-    return [notice("busy", running ? "retuning, while events go on" : "queued until the daemon starts")];
+    return [
+      notice("busy", running ? "retuning, while events go on" : "queued until the daemon starts"),
+    ];
   }
   const pinned = params.pinned && hint("The parameters are pinned. Unpin them to retune.");
   if (!last) return [pinned];
@@ -72,7 +91,11 @@ function verdict({ retuning, running, params, last_retune: last }) {
       "p",
       { className: "row hint" },
       format.moment(format.seconds(last.time)),
-      last.params && span("end", linkButton("Preview on the chart", `Preview the retune of ${last.time}`, preview)),
+      last.params &&
+        span(
+          "end",
+          linkButton("Preview on the chart", `Preview the retune of ${last.time}`, preview),
+        ),
     ),
   ];
 }

@@ -10,13 +10,19 @@ export const storedToken = () => localStorage.getItem(KEY) ?? "";
 export const askForToken = () => (asking ??= new Promise(showDialog));
 
 function showDialog(done) {
-  const input = element("input", { type: "password", required: true, ariaLabel: "Token" });
+  const input = element("input", {
+    type: "password",
+    autocomplete: "current-password",
+    required: true,
+    ariaLabel: "Token",
+  });
   const dialog = element(
     "dialog",
     { className: "card", ariaLabel: "Sign in" },
     element("h2", {}, "This page needs its token"),
     hint(...sentence("it is in the file that `streamseg ui` was given with `--token-file`")),
-    storedToken() && element("p", { className: "notice error" }, "That token is not the right one."),
+    storedToken() &&
+      element("p", { className: "notice error" }, "That token is not the right one."),
     element(
       "form",
       { method: "dialog", className: "row" },

@@ -16,7 +16,10 @@ export const readingTimes_s = () =>
 export function nearestStep(time_s, reach_s) {
   const steps = model.trace.steps.filter(([step_s]) => Math.abs(step_s - time_s) <= reach_s);
   const least_w = LEAST_SHARE * Math.max(...steps.map(([, w]) => Math.abs(w)));
-  return nearest(steps.filter(([, w]) => Math.abs(w) >= least_w).map(([s]) => s), time_s);
+  return nearest(
+    steps.filter(([, w]) => Math.abs(w) >= least_w).map(([s]) => s),
+    time_s,
+  );
 }
 
 export const snap = (time_s, reach_s) =>

@@ -3,7 +3,9 @@
 import { clock, day, zoneOffset_s } from "./format.js";
 
 const DAY_S = 86400;
-const SPACINGS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+const SPACINGS_S = [
+  1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200,
+];
 
 export function timeTicks(start_s, end_s, most) {
   const least_s = (end_s - start_s) / most;

@@ -5,7 +5,7 @@ import { byId, fill } from "./dom.js";
 import * as format from "./format.js";
 import "./keyboard.js";
 import { drawMarks } from "./marks.js";
-import { follow, model, onChange, pan, show, viewSpan_s, zoom } from "./model.js";
+import { follow, hasReadings, model, onChange, pan, show, viewSpan_s, zoom } from "./model.js";
 import "./pointer.js";
 
 const spanButtons = [...byId("spans").children];
@@ -48,8 +48,13 @@ onChange(() => {
   for (const button of spanButtons) {
     button.ariaPressed = Math.abs(button.dataset.spanS - viewSpan_s()) < 1;
   }
+  byId("chart").ariaBusy = model.loading;
   byId("follow").ariaPressed = model.following;
-  byId("no-readings").hidden = !trace || trace.powers_w.some((power_w) => power_w !== null);
+  byId("no-readings").hidden = !trace || hasReadings();
+  fill(
+    byId("no-readings"),
+    `No readings here. ${model.following ? "Try a longer time." : "Press Live for the latest."}`,
+  );
   byId("count").classList.toggle("previewing", Boolean(model.preview));
   fill(byId("count"), trace && summary(trace));
   redraw();
