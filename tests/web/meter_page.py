@@ -1,0 +1,70 @@
+"""The meter's page, as a user handles it."""
+
+from urllib.parse import urlencode
+
+from playwright.sync_api import expect
+
+
+class MeterPage:
+    def __init__(self, visit, site, meter, **options):
+        self.page = visit(site, "meter?" + urlencode({"name": meter}), **options)
+        self.shows("#count", "in view")
+
+    def shows(self, selector, text):
+        expect(self.page.locator(selector)).to_contain_text(text)
+
+    def has_labels(self, count):
+        expect(self.page.locator("#draft-count")).to_have_text(f"{count} label{'s' * (count != 1)}")
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def start_labelling(self):
+        self.press("Label this view")
+        expect(self.page.locator("#draft")).to_be_visible()
+
+    def drawn(self):
+        """The time axis and the readings, once the chart has caught up with the view."""
+        expect(self.page.locator("#chart")).to_have_attribute("aria-busy", "false")
+        return self.page.evaluate(
+            """async () => {
+                await new Promise(requestAnimationFrame);
+                const { layout, data } = document.getElementById("plot");
+                return [layout.xaxis.range, data.find((trace) => trace.name === "power").x];
+            }"""
+        )
+
+    def span_s(self):
+        start_s, end_s = self.drawn()[0]
+        return round(end_s - start_s)
+
+    def points(self, *times_s, off_px=0):
+        start_s, end_s = self.drawn()[0]
+        box = self.page.locator("#area").bounding_box()
+        y = box["y"] + box["height"] / 2
+        return [
+            (box["x"] + box["width"] * (time_s - start_s) / (end_s - start_s) + off_px, y)
+            for time_s in times_s
+        ]
+
+    def click(self, *times_s):
+        """A little off, as a hand is."""
+        for point in self.points(*times_s, off_px=4):
+            self.page.mouse.click(*point)
+
+    def drag(self, from_s, to_s):
+        start, end = self.points(from_s, to_s)
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=3)
+        self.page.mouse.up()
+
+    def keys(self, *keys):
+        self.drawn()
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def save(self):
+        self.press("Save")
+        self.shows("#toast", "Saved")
+        expect(self.page.locator("#draft")).to_be_hidden()

@@ -1,0 +1,192 @@
+"""The page in Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+from streamseg.core.times import format_time
+from streamseg.store import meters, windows
+from streamseg.store.database import Database
+from tests.support import streams
+from tests.support.programs import wait_for
+from tests.support.streams import START_S
+from tests.web.meter_page import MeterPage
+from tests.web.site import serving
+
+# Steps at 200, 400, 600 and 800 s. The defaults miss the second, which is small.
+STAIRS = streams.timed([w for w in (50, 550, 558, 1500, 50) for _ in range(100)])
+
+
+def at(*offsets_s):
+    return [START_S + offset_s for offset_s in offsets_s]
+
+
+def saved(daemon, meter):
+    with Database.read(daemon.state_dir) as database:
+        [window] = windows.read_all(database, meters.find(database, meter)[0])
+    return [start_s for start_s, _ in window.labels]
+
+
+def test_open_label_retune_and_see_the_swap(site, site_daemon, peer, visit):
+    readings, true_s = streams.home(1300)
+    site.command("house", "params/set", {"epsilon": 1500, "delta": 1500, "smooth": 16})
+    site.feed(peer, "house", readings[:900])
+    early_s = [time_s for time_s in true_s if time_s < readings[899][0]]
+    meter = MeterPage(visit, site, "house")
+    meter.start_labelling()
+    meter.has_labels(sum(event["type"] == "transition" for event in peer.events("house")))
+    meter.press("Clear")
+    meter.click(*early_s)
+    meter.has_labels(len(early_s))
+    meter.save()
+    assert saved(site_daemon, "house") == pytest.approx(early_s, abs=2, rel=0)
+
+    meter.press("Retune")
+    expect(meter.page.locator("#verdict")).to_contain_text("held-out labels", timeout=120_000)
+    version = site.get("meter", meter="house")["params"]["version"]
+    meter.shows("#verdict .notice", f"Promoted to version {version}")
+    meter.shows("#verdict tr:has-text('Δ')", "1,500 W")
+    meter.shows("#version", f"version {version} · tuned")
+    meter.shows("#marks", f"v{version}")
+    wait_for(lambda: peer.objects("streamseg/house/params")[-1]["origin"] == "tuned", "the swap")
+
+    site.feed(peer, "house", readings[900:])
+    meter.press("Live")
+    late_s = [t for t in true_s if readings[920][0] < t < readings[-20][0]]
+    assert late_s
+    for time_s in late_s:
+        meter.shows("#events", format_time(time_s)[11:19])
+
+
+def test_labels_are_added_removed_moved_undone_and_edited(site, site_daemon, peer, visit):
+    site.feed(peer, "mouse", STAIRS)
+    meter = MeterPage(visit, site, "mouse")
+    meter.start_labelling()
+    meter.has_labels(3)
+    meter.click(*at(200))
+    meter.has_labels(2)
+    meter.drag(*at(600, 403))
+    meter.drag(*at(800, 700))
+    meter.press("Undo")
+    meter.drag(*at(998, 1030))
+    expect(meter.page.locator("#draft-end")).to_have_value(format_time(STAIRS[-1][0])[:19])
+    meter.drag(*at(998, 500))
+    meter.has_labels(1)
+    meter.save()
+    assert saved(site_daemon, "mouse") == at(400)
+
+    meter.page.get_by_role("button", name="Edit window").click()
+    expect(meter.page.locator("#chart")).to_be_focused()
+    meter.page.locator("#draft-end").fill(format_time(START_S + 705)[:19])
+    meter.page.keyboard.press("Enter")
+    meter.has_labels(2)  # the window grew over a detected transition
+    meter.save()
+    meter.shows("#windows", "2 labels")
+    expect(meter.page.locator("#windows tbody tr")).to_have_count(1)
+    assert saved(site_daemon, "mouse") == at(400, 600)
+
+    meter.page.get_by_role("button", name="Delete window").click()
+    meter.shows("#windows", "Nothing is labelled yet")
+
+
+def test_the_keyboard_alone_can_zoom_and_label(site, site_daemon, peer, visit):
+    site.feed(peer, "keys", STAIRS)
+    meter = MeterPage(visit, site, "keys", timezone_id="Asia/Kolkata")
+    meter.page.locator("#chart").focus()
+    meter.keys("+")
+    assert meter.span_s() == 1800
+    meter.keys("Shift+Tab", "Enter")
+    expect(meter.page.locator("#chart")).to_be_focused()
+    meter.keys("ArrowRight", "Enter", "ArrowRight", "Enter")
+    meter.shows("#readout", "03:50:00 · +8 W · labelled")
+    meter.keys("ArrowRight", "Shift+ArrowRight", "ArrowRight", "Enter", "Control+z")
+    meter.page.locator("#save").press("Enter")
+    meter.shows("#toast", "Saved 3 labels")
+    assert saved(site_daemon, "keys") == at(400, 602, 800)
+
+
+def test_parameters_are_previewed_applied_rolled_back_and_pinned(site, peer, visit):
+    site.command("sliders", "params/set", {"epsilon": 20, "delta": 20})
+    site.feed(peer, "sliders", STAIRS)
+    first = site.get("meter", meter="sliders")["params"]
+    meter = MeterPage(visit, site, "sliders")
+    meter.page.locator("#epsilon").fill("2")
+    meter.page.get_by_label("delta slider").fill("20")
+    meter.shows("#count", "Preview: 4 transitions, against 3 published")
+    assert site.get("meter", meter="sliders")["params"] == first
+
+    meter.press("Apply")
+    meter.shows("#versions tr:has-text('in use')", "ε 2 W · Δ 5 W")
+    meter.shows("#count", "3 transitions in view")
+    meter.press(f"Roll back to version {first['version']}")
+    meter.shows("#version", "rollback")
+    meter.press("Pin")
+    meter.shows("#verdict", "Unpin them to retune")
+    params = site.get("meter", meter="sliders")["params"]
+    assert (params["delta"], params["pinned"]) == (20, True)
+
+
+def test_a_dark_phone_can_pinch_and_tap(site, peer, visit):
+    site.feed(peer, "phone", STAIRS)
+    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+    meter = MeterPage(visit, site, "phone", color_scheme="dark", **phone)
+    meter.start_labelling()
+    meter.has_labels(3)
+    meter.page.touchscreen.tap(*meter.points(*at(400), off_px=8)[0])
+    meter.has_labels(4)
+    assert meter.page.evaluate("document.documentElement.scrollWidth") == 360
+    expect(meter.page.locator("body")).to_have_css("background-color", "rgb(14, 19, 27)")
+
+    before_s = meter.span_s()
+    [(x, y)] = meter.points(*at(500))
+    touch = meter.page.context.new_cdp_session(meter.page)
+    for kind, apart in [("touchStart", 15), ("touchMove", 40), ("touchMove", 90), ("touchEnd", 0)]:
+        fingers = [{"x": x + side * apart, "y": y} for side in (-1, 1) if apart]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    wait_for(lambda: meter.span_s() < before_s / 3, "the pinch")
+    meter.has_labels(4)
+
+    meter.page.get_by_role("button", name="22:26:40").first.tap()
+    assert meter.span_s() == 120
+    assert set(at(798, 800, 802)) <= set(meter.drawn()[1])
+
+
+def test_a_meter_name_stays_text(site, peer, visit):
+    name = "<img src=x onerror=alert(1)> \"'`&name=é?"
+    site.feed(peer, name, STAIRS[:50])
+    page = visit(site)
+    page.get_by_role("link", name=name, exact=True).click()
+    expect(page.locator("h1")).to_have_text(name)
+    expect(page.locator("#now")).to_contain_text("50 W")
+    expect(page.locator("img")).to_have_count(1)  # the logo
+
+
+def test_empty_and_error_states_say_what_to_do(make_daemon, broker, visit):
+    daemon = make_daemon()
+    with serving("--config", daemon.config) as site:
+        page = visit(site)
+        problems = page.locator("#problems")
+        expect(problems).to_contain_text("start streamseg run")
+        daemon.start()
+        page.reload()
+        expect(page.locator("#meters")).to_contain_text("streamseg discover")
+        daemon.stop()
+        page.reload()
+        expect(problems).to_contain_text("The daemon is not running")
+        page.goto(site.url + "meter?name=nobody")
+        expect(problems).to_contain_text("Unknown meter 'nobody'")
+    expect(problems).to_contain_text("check that streamseg ui is running")
+
+
+def test_the_page_asks_for_its_token_once(site_daemon, tmp_path, visit):
+    token = "a long pass phrase, 100% ünicode"
+    (tmp_path / "token").write_text(token + "\n", encoding="utf-8")
+    with serving("--config", site_daemon.config, "--token-file", tmp_path / "token") as site:
+        page = visit(site)
+        page.get_by_label("Token").fill("wrong")
+        page.keyboard.press("Enter")
+        expect(page.locator("dialog")).to_contain_text("not the right one")
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("#meters .card")).to_be_visible()
+        page.reload()
+        expect(page.locator("#meters .card")).to_be_visible()
