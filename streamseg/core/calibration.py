@@ -13,6 +13,7 @@ _LEVEL_SHARE = 0.15
 _SWING_SHARE = 0.6
 _NOISE_FACTOR = 5
 _NOISE_BLOCKS = 64
+_RESTING_BLOCKS = 3
 _FADE = 0.5 ** (1 / 2700)  # a half-life of four days at 2 s: a load is remembered between uses
 # Few values, so that delta, and with it the parameter version, seldom changes.
 _RUNGS_W = [5, 7, *(step * 10**power for power in range(1, 8) for step in (1, 1.5, 2, 3, 5, 7))]
@@ -25,9 +26,14 @@ class Calibration:
     noise_w: float = 0.0
     level_w: float | None = None  # the last block's, for steps that fall between two blocks
     blocks: int = 0
+    resting: int = 0  # blocks to pass over
 
     def observe(self, block_mw: Sequence[int]) -> bool:
         """Take the latest samples; tell whether delta changed."""
+        if self.resting:
+            self.resting -= 1
+            self.load_w *= _FADE
+            return False
         values = block_mw[:: len(block_mw) // 16 or 1]
         jumps = sorted(map(abs, map(sub, values[1:], values)))
         ordered = sorted(values)
@@ -41,6 +47,8 @@ class Calibration:
         noise_w = jumps[len(jumps) * 2 // 5] / 1000
         self.blocks += 1
         self.noise_w += (noise_w - self.noise_w) / min(self.blocks, _NOISE_BLOCKS)
+        if self.load_w > _BUSY_W and self.blocks > _NOISE_BLOCKS:  # little is left to learn
+            self.resting = _RESTING_BLOCKS
 
         wanted_w = max(_LEAST_W, min(self.load_w, _BUSY_W), _NOISE_FACTOR * self.noise_w)
         if 0.8 * self.delta_w <= wanted_w <= 1.3 * self.delta_w:
