@@ -1,0 +1,1 @@
+- targets: ["streamseg:9641"]
