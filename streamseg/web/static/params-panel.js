@@ -63,7 +63,7 @@ function addSlider([name, title, meaning, scale]) {
     const value = shown()[name];
     range.value = scale.toNotch(value);
     range.ariaValueText = `${value} ${scale.unit}`;
-    if (field !== document.activeElement) field.value = Number(value.toFixed(3));
+    if (field !== document.activeElement) field.value = Number(value.toPrecision(4));
   });
 }
 
