@@ -78,6 +78,7 @@ class Cluster:
     def close(self):
         if self._reader is not None:
             self._reader.close()
+        self._admin = self._producer = None  # or they go on trying to reconnect
         for process in reversed(self._processes):
             process.kill()
             process.wait()
