@@ -5,6 +5,7 @@ A subcommand's module has `add_arguments(parser)` and `run(args)`; its docstring
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from typing import NoReturn
@@ -54,6 +55,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII terminal must not stop at an ε
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parse(sys.argv[1:])
         status = args.run(args)

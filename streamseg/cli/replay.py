@@ -19,6 +19,7 @@ from streamseg.daemon.client import connected_client
 from streamseg.feeds.devices import check_meter_name
 
 _WINDOW = 20
+_BURST = 200
 _TIMEOUT_S = 15.0
 _LONGEST_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the replay for years
 _YEAR_2000_S = 946_684_800
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=bounded(float, 0, math.inf),
         default=0,
         metavar="X",
-        help="1 is real time (default: 0, as fast as the broker takes them)",
+        help="1 is real time (default: 0, as fast as a daemon can follow)",
     )
     add("--topic", default="meters/{meter}/power", help="(default: %(default)s)")
     add_settings_options(parser)
@@ -59,6 +60,7 @@ def run(args: argparse.Namespace) -> None:
                 time.sleep(max(0.0, due_s - time.monotonic()))
             last_s = time_s
             sender.send(json.dumps({"power": power_w, "time": time_s + shift_s}))
+            sender.rest()
         sender.finish()
     print(f"published {sender.count:,} readings on {topic}", file=sys.stderr)
 
@@ -68,6 +70,7 @@ class _Sender:
 
     def __init__(self, client: Client, topic: str) -> None:
         self.count = 0
+        self._worked_s = 0.0
         self._client = client
         self._topic = topic
         self._room = threading.Semaphore(_WINDOW)
@@ -75,9 +78,21 @@ class _Sender:
         client.on_publish = self._on_publish
 
     def send(self, payload: str) -> None:
+        started_s = time.monotonic()
         self._wait_for_room()
         self._client.publish(self._topic, payload, qos=1)
+        self._worked_s += time.monotonic() - started_s
         self.count += 1
+
+    def rest(self) -> None:
+        """Half as long as we have worked, so that a daemon on a machine like this one keeps up.
+
+        Reading a message takes it about as long as sending one takes us, and a broker silently
+        drops what is left waiting.
+        """
+        if self.count % _BURST == 0:
+            time.sleep(self._worked_s / 2)
+            self._worked_s = 0.0
 
     def finish(self) -> None:
         for _ in range(_WINDOW):

@@ -50,6 +50,7 @@ class Event:
     step_w: float | None
     params_version: int
     previous: Segment | None
+    held: bool  # decided by a silence, on the belief that the last reading still stands
 
     def to_dict(self) -> dict[str, Any]:
         """The event as it is published."""
@@ -65,4 +66,5 @@ class Event:
             "step_w": self.step_w,
             "params_version": self.params_version,
             "previous": self.previous and self.previous.to_dict(),
+            "held": self.held,
         }

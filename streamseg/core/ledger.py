@@ -7,6 +7,7 @@ from itertools import compress
 from operator import mul, sub
 
 from streamseg.core.events import Event, Segment, State
+from streamseg.core.timeline import HOLD_MS
 
 
 @dataclass(slots=True)
@@ -62,6 +63,7 @@ class Ledger:
         params_version: int,
     ) -> Event:
         """Close the open segment at `time_ms` and announce the next."""
+        held = state != "gap" and known_ms - self.times_ms[-1] >= HOLD_MS
         self.fold(time_ms)
         previous = self.state and Segment(
             self.state,
@@ -86,6 +88,7 @@ class Ledger:
             _watts(step_mw),
             params_version,
             previous,
+            held,
         )
         # With the content in it, an id stays unique when `seq` is wound back by restoring a backup.
         digest = blake2b(repr((self.stream_id, content)).encode(), digest_size=16)

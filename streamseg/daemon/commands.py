@@ -20,6 +20,8 @@ Result = dict[str, Any]
 
 def execute(meters: Meters, command: str, name: str, argument: Any) -> Result:
     """A refusal raises StreamsegError and changes nothing."""
+    if command not in _COMMANDS:
+        raise StreamsegError(f"the daemon does not know {quote(command)}: is it an older release?")
     return _COMMANDS[command](meters, check_meter_name(name), argument)
 
 

@@ -8,13 +8,14 @@ connection has ever let wait, a pause is taken for a full window.
 import math
 
 _USUAL_WINDOW = 20
+_MOST_WAITING = 250  # at a crash they count against the queue of some brokers, 1,000 by default
 _PATIENCE_S = (0.002, 2.5)
 
 
 class Pacing:
     def __init__(self, interval_s: float, receive_maximum: int) -> None:
         self._interval_s = interval_s
-        self._receive_maximum = receive_maximum
+        self._most_waiting = min(_MOST_WAITING, receive_maximum / 2)
         self._widest = _USUAL_WINDOW
         self._first_s: float | None = None
         self.due_s = math.inf
@@ -31,7 +32,7 @@ class Pacing:
         if self._first_s is None:
             self._first_s = now_s
         self.due_s = self._first_s + self._interval_s
-        if 2 * unacknowledged >= self._receive_maximum:
+        if unacknowledged >= self._most_waiting:
             self.due_s = now_s
         elif unacknowledged >= self._widest:
             self._widest = unacknowledged

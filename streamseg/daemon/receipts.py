@@ -15,7 +15,7 @@ from streamseg.store.journal import Journal
 class Receipts:
     def __init__(self, journal: Journal, window: int) -> None:
         self._journal = journal
-        self._recent = deque(journal.recent_receipts(), maxlen=2 * window)
+        self._recent = deque(journal.recent_receipts(), maxlen=window)
         self._before_connection: set[int] = set()
 
     def reconnected(self) -> None:

@@ -9,10 +9,12 @@ import json
 import logging
 import random
 import select
+import socket
 import ssl
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
@@ -33,9 +35,9 @@ PUBLISH_WINDOW = 20
 
 _BATCH_MESSAGES = 200
 _BATCH_BYTES = 2**20
-_BACKOFF_S = (0.25, 15.0)
+_BACKOFF_S = (0.25, 10.0)
 _PROBE_AFTER_S = 4.0
-_BRIEF_S = 30.0  # a few connections in a row shorter than this look like eviction
+_BRIEF_S = 15.0  # a few connections in a row shorter than this look like eviction
 _BRIEF_CONNECTIONS = 3
 _SESSION_TAKEN_OVER = 0x8E
 
@@ -93,9 +95,10 @@ class Session:
         return self._client.publish(topic, payload, qos, retain).mid
 
     def acknowledge(self) -> None:
-        if self._client:
-            for mid in self.unacknowledged:
-                self._client.ack(mid, 1)
+        if self._client and self.unacknowledged:
+            with _corked(self._client.socket()):
+                for mid in self.unacknowledged:
+                    self._client.ack(mid, 1)
         self.unacknowledged.clear()
 
     def poll(self, wake_fd: int, timeout_s: float) -> list[MQTTMessage]:
@@ -246,3 +249,16 @@ class Session:
         if self._problems.get(problem) != text:
             log.error("%s", text)
         self._problems[problem] = text
+
+
+@contextmanager
+def _corked(sock: Any) -> Iterator[None]:
+    """Many small writes leave as one packet, which spares both ends a wake-up for each."""
+
+    def cork(on: bool) -> None:
+        with suppress(OSError, AttributeError):  # the socket has closed, or this is not Linux
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
+
+    cork(True)
+    yield
+    cork(False)

@@ -57,7 +57,7 @@ class MqttSettings(_Section):
         604_800, "Seconds for which the broker queues for us while we are away.", ge=1, lt=2**32
     )
     receive_maximum: int = _setting(
-        2000, "Readings that the broker may send ahead of our acknowledgements.", ge=1, le=65535
+        20_000, "Readings that the broker may send ahead of our acknowledgements.", ge=1, le=65535
     )
     resend_wait: float = _setting(
         0,
@@ -128,7 +128,7 @@ class StorageSettings(_Section):
         7, "Days of readings and events to keep for each meter.", gt=0, le=3650
     )
     commit_interval: float = _setting(
-        5, "The most seconds between commits. An event is committed at once.", gt=0, le=20
+        8, "The most seconds between commits. An event is committed at once.", gt=0, le=20
     )
     max_meters: int = _setting(20_000, "Readings of further meters are refused.", ge=1)
     max_outbox: int = _setting(

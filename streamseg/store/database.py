@@ -13,7 +13,9 @@ from streamseg.store.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "streamseg.db"
 
-_PAGE_BYTES = 1024  # a commit writes whole pages, and SD cards wear
+# SD cards wear: a commit writes whole pages, and a checkpoint writes each page of the log once.
+_PAGE_BYTES = 512
+_LOG_PAGES = 8000
 _MOST_CHECKED_BYTES = 256 * 2**20  # checking a larger file would hold up the start
 
 
@@ -46,7 +48,8 @@ class Database:
                 connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = FULL")
-                connection.execute("PRAGMA journal_size_limit = 4000000")
+                connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
+                connection.execute(f"PRAGMA journal_size_limit = {2 * _LOG_PAGES * _PAGE_BYTES}")
                 database = cls(path, connection, lock)
                 database._migrate(version)
         except BaseException:

@@ -88,6 +88,7 @@ class _Handler(BaseHTTPRequestHandler):
         check_same_site(self.headers)
         self.server.guard.check_token(self.headers)
         request_type, answer = api.ROUTES[route]
+        request: object
         try:
             if self.command == "GET":
                 request = msgspec.convert(dict(parse_qsl(query)), request_type, strict=False)

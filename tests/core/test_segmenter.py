@@ -34,6 +34,7 @@ def test_an_event_as_published():
         "power_w": 2140,
         "step_w": 1985.5,
         "params_version": 1,
+        "held": False,
         "previous": {
             "type": "transition",
             "start": "2026-01-15T10:30:02.000Z",

@@ -22,7 +22,7 @@ def test_single_messages_of_a_change_only_plug_are_levels_within_15_seconds():
     segmenter, events = Segmenter(), []
     for offset_s, power_w in [(0, 0), (40_000, 2000), (41_200, 0)]:
         assert segmenter.update(START_S + offset_s, power_w) == []
-        events.append([(event.type, event.power_w) for event in segmenter.idle(15)])
+        events.append([(event.type, event.power_w) for event in segmenter.idle(15) if event.held])
     assert events == [
         [("steady", 0)],
         [("transition", 2000), ("steady", 2000)],
