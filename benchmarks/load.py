@@ -39,7 +39,7 @@ def running_daemon(toml: str = "") -> Iterator[tuple[Broker, Daemon]]:
 
 def wait_readings(daemon: Daemon, count: int) -> None:
     def arrived() -> bool:
-        time.sleep(0.5)  # a scrape costs the daemon time
+        time.sleep(4)  # a scrape costs the daemon time
         return daemon.metric("readings_total") >= count
 
     wait_for(arrived, f"{count} readings", 600)

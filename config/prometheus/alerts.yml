@@ -61,7 +61,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The outbox of {{ $labels.instance }} will be full within 4 hours."
-          description: Readings are refused from then on. Mend the broker, or raise storage.max_outbox.
+          description: Readings are held back or refused from then on. Mend the broker, or raise storage.max_outbox.
 
       # A repeated reading loses nothing.
       - alert: StreamsegRejectingMessages

@@ -75,6 +75,9 @@ class Committer:
         self._pacing.committed()
         announce(news, self._publisher, self._topics)
         self._publisher.send()
-        self._session.acknowledge()
+        # The broker's answers to our events queue behind its readings, so under a long backlog
+        # the outbox grows. Holding the acknowledgements makes it pause until we have caught up.
+        if not self._publisher.is_behind:
+            self._session.acknowledge()
         if self.turning_away and self._session.connected:
             self._session.drop()

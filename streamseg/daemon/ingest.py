@@ -43,13 +43,13 @@ class _Stuck:
 
 class Ingest:
     def __init__(
-        self, router: Router, meters: Meters, stats: Stats, is_backed_up: Callable[[str], bool]
+        self, router: Router, meters: Meters, stats: Stats, turns_away: Callable[[str], bool]
     ) -> None:
         self.router = router
         self.notes: dict[str, Note] = {}
         self._meters = meters
         self._stats = stats
-        self._is_backed_up = is_backed_up
+        self._turns_away = turns_away
         self._stuck: dict[str, _Stuck] = {}
 
     def take(self, topic: str, payload: bytes, retained: bool, listened_s: float) -> None:
@@ -91,10 +91,8 @@ class Ingest:
         except StreamsegError as error:
             self._drop(name, "too_many_meters", str(error))
             return
-        if self._is_backed_up(name):
-            self._drop(
-                name, "outbox_full", "the outbox is full, and its events are not being taken"
-            )
+        if self._turns_away(name):
+            self._drop(name, "outbox_full", "the outbox is full, and the broker refuses its events")
             return
         segmenter = meter.segmenter
         if gap_after_s != meter.record.gap_after_s:

@@ -1,5 +1,6 @@
 """The main loop: the one thread that owns the engines, the database and the connection."""
 
+import gc
 import logging
 import os
 import secrets
@@ -47,6 +48,7 @@ def run_daemon(settings: Settings, reload: Callable[[], Settings]) -> None:
         if not database.get("instance"):  # the broker knows our session by it
             database.put("instance", secrets.token_hex(7))
             database.commit()
+        gc.set_threshold(10_000)  # a batch of messages should die young
         Daemon(settings, database, reload).run()
 
 
@@ -61,8 +63,10 @@ class Daemon:
         self._topics = Topics(settings)
         self._meters = meters = Meters(database, settings, stats)
         self._session = Session(settings.mqtt, self._topics.status, database, stats)
-        self._publisher = Publisher(self._session, self._topics, database, stats)
-        self._ingest = Ingest(Router(settings.sources), meters, stats, self._is_backed_up)
+        self._publisher = Publisher(
+            self._session, self._topics, database, stats, settings.storage.max_outbox
+        )
+        self._ingest = Ingest(Router(settings.sources), meters, stats, self._publisher.turns_away)
         self._retuner = Retuner(settings.retune, meters, stats)
         self._pacing = Pacing(settings.storage.commit_interval, settings.mqtt.receive_maximum)
         self._committer = Committer(
@@ -144,7 +148,9 @@ class Daemon:
         if session.connected:
             for topic, payload in self._ingest.router.keepalives(now_s):
                 session.publish(topic, payload, qos=0)
-        if self._pacing.idle and (self._database.unsaved or self._meters.journal.entries):
+        if self._pacing.idle and (
+            self._database.unsaved or self._meters.journal.entries or session.unacknowledged
+        ):
             self._pacing.pending(now_s, 0)
         self._problems = self._find_problems()
 
@@ -190,16 +196,10 @@ class Daemon:
         self._committer.commit()
         log.info("stopped")
 
-    def _is_backed_up(self, name: str) -> bool:
-        publisher = self._publisher
-        return publisher.depth >= self._settings.storage.max_outbox and name in publisher.waiting
-
     def _find_problems(self) -> dict[str, str]:
         problems = self._session.problems() | self._publisher.problems()
         if self._committer.error:
             problems["write_failed"] = self._committer.error
-        if self._publisher.depth >= self._settings.storage.max_outbox:
-            problems["outbox_full"] = "the outbox is full (storage.max_outbox)"
         return problems
 
     # The HTTP threads call these three.

@@ -31,11 +31,14 @@ class _Message(NamedTuple):
 class Publisher:
     """A meter has one event in flight at a time: a refusal cannot reorder it, nor stall others."""
 
-    def __init__(self, session: Session, topics: Topics, database: Database, stats: Stats) -> None:
+    def __init__(
+        self, session: Session, topics: Topics, database: Database, stats: Stats, max_outbox: int
+    ) -> None:
         self._session = session
         self._topics = topics
         self._database = database
         self._stats = stats
+        self._max_outbox = max_outbox
         self.waiting: dict[str, deque[tuple[int, float]]] = {}  # event id, and when it was decided
         self.depth = 0
         self._ready: deque[str] = deque()
@@ -53,10 +56,24 @@ class Publisher:
     def busy(self) -> bool:
         return bool(self._in_flight or self._ready or self._retained or self._responses)
 
+    @property
+    def is_behind(self) -> bool:
+        """The outbox is full, and not merely of events that the broker refuses."""
+        if self.depth < self._max_outbox:
+            return False
+        refused = (m.meter for m in self._refused.values() if m.meter is not None)
+        return 2 * sum(len(self.waiting[meter]) for meter in refused) < self.depth
+
+    def turns_away(self, meter: str) -> bool:
+        return self.depth >= self._max_outbox and self._topics.of(meter, "event") in self._refused
+
     def problems(self) -> dict[str, str]:
         topic = next(iter(self._refused), None)
         text = f"the broker refused to publish on {topic!r}: check its ACL; events are kept"
-        return {"publish_refused": text} if topic else {}
+        problems = {"publish_refused": text} if topic else {}
+        if self.depth >= self._max_outbox:
+            problems["outbox_full"] = "the outbox is full (storage.max_outbox)"
+        return problems
 
     def add_event(self, event_id: int, meter: str, decided_s: float) -> None:
         if meter not in self.waiting:

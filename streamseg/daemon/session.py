@@ -31,7 +31,7 @@ from streamseg.store.database import Database
 log = logging.getLogger(__name__)
 
 MAX_PACKET_BYTES = 16 * 2**20  # an MQTT 5 broker keeps larger ones from us
-PUBLISH_WINDOW = 20
+PUBLISH_WINDOW = 200
 
 _BATCH_MESSAGES = 200
 _BATCH_BYTES = 2**20
@@ -190,11 +190,12 @@ class Session:
             options = {"clean_start": False, "properties": properties}
         try:
             client = clients.make_client(mqtt, self._client_id)
+            client.max_inflight_messages = 0  # the publisher keeps the window
             client.will_set(self._status_topic, "offline", 1, retain=True)
             client.on_connect = self._on_connect
             client.on_disconnect = self._on_disconnect
             client.on_subscribe = self._on_subscribe
-            client.on_message = lambda _client, _data, message: self._inbox.append(message)
+            client.on_message = self._on_message
             client.on_publish = lambda _c, _d, mid, reason, _p: self.on_published(mid, reason)
             client.connect(mqtt.host, mqtt.port, mqtt.keepalive, **options)
         except (OSError, ValueError, StreamsegError) as error:
@@ -222,6 +223,12 @@ class Session:
         self.publish_window = min(PUBLISH_WINDOW, getattr(properties, "ReceiveMaximum", 65535))
         self.subscribe(self._filters)
         self.on_connect()
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        # Dozens of objects that we never read. Kept for a batch, they would age into full
+        # garbage collections, each of which visits every meter.
+        message.properties = None
+        self._inbox.append(message)
 
     def _on_disconnect(
         self, _client: Client, _data: Any, _flags: DisconnectFlags, reason: ReasonCode, _: Any

@@ -132,7 +132,10 @@ class StorageSettings(_Section):
     )
     max_meters: int = _setting(20_000, "Readings of further meters are refused.", ge=1)
     max_outbox: int = _setting(
-        100_000, "Past this many undelivered events, their meters' readings are refused.", ge=1
+        100_000,
+        "Past this many undelivered events the broker is made to wait, and readings of meters "
+        "whose events it refuses are dropped.",
+        ge=1,
     )
 
 

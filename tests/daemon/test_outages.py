@@ -76,6 +76,16 @@ def test_a_strict_window_of_20_does_not_wait_for_the_commit_interval(make_daemon
         assert broker.wrong_acknowledgements == 0
 
 
+def test_a_backlog_that_outruns_the_outbox_loses_nothing(broker, make_daemon):
+    daemon = make_daemon("[storage]\nmax_outbox = 3", "receive_maximum = 300").start()
+    daemon.stop()
+    peer = broker.peer("streamseg/#")
+    peer.send("a", READINGS)
+    daemon.start(ready=False)
+    wait_events(peer, "a", EXPECTED)
+    assert daemon.metric("dropped_total") == 0
+
+
 def assert_shown(daemon, problem, words):
     daemon.wait_metric("problem", problem=problem)
     status, text = daemon.get("/readyz")
@@ -139,7 +149,7 @@ def test_a_refused_event_stays_in_the_outbox_and_holds_up_no_other(guarded, make
 
     meter.send("c", READINGS[:20])  # its first event fills the outbox
     daemon.wait_metric("problem", problem="outbox_full")
-    meter.send("c", READINGS[20:30])
+    meter.send("a", READINGS[-5:])
     daemon.wait_metric("dropped_total", reason="outbox_full")
     daemon.kill()
     guarded.stop()
