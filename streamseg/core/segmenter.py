@@ -277,9 +277,10 @@ class Segmenter:
             self._run_start_ms = time_ms
         if judge.count < smoothing.settling(self._params.smooth, self._tick_ms):
             return []
-        mean_mw = round(judge.total_mw / judge.count)
-        step_mw = None if self._before_mw is None else mean_mw - self._before_mw
-        return self._begin("steady", self._run_start_ms, known_ms, mean_mw, step_mw)
+        if not self._reach:  # a median is steadier than a mean that has the run's edge in it
+            level_mw = round(judge.total_mw / judge.count)
+        step_mw = None if self._before_mw is None else level_mw - self._before_mw
+        return self._begin("steady", self._run_start_ms, known_ms, level_mw, step_mw)
 
     def _continue(self, time_ms: int, known_ms: int) -> list[Event]:
         """Keep the steady run, or begin a transition."""
