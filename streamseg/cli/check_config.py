@@ -10,6 +10,7 @@ from streamseg.core.errors import StreamsegError
 from streamseg.daemon.client import CONNECT_TIMEOUT_S, connected_client, make_client, not_granted
 from streamseg.daemon.topics import Topics
 from streamseg.feeds.devices import Router
+from streamseg.feeds.devices.topics import unshared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.connect:
         return
     # Joining a shared group would take readings from the daemon.
-    filters = [name.split("/", 2)[2] if name.startswith("$share/") else name for name in filters]
+    filters = list(map(unshared, filters))
     answers: queue.SimpleQueue[list[ReasonCode]] = queue.SimpleQueue()
     with connected_client(settings.mqtt) as client:
         client.on_subscribe = lambda _c, _d, _mid, reasons, _p: answers.put(reasons)

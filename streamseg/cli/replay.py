@@ -17,12 +17,12 @@ from streamseg.cli.settings_options import add_settings_options, load_settings_f
 from streamseg.core.errors import StreamsegError
 from streamseg.daemon.client import connected_client
 from streamseg.feeds.devices import check_meter_name
+from streamseg.feeds.devices.clock import EARLIEST_S
 
 _WINDOW = 20
 _BURST = 200
 _TIMEOUT_S = 15.0
 _LONGEST_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the replay for years
-_YEAR_2000_S = 946_684_800
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +52,8 @@ def run(args: argparse.Namespace) -> None:
         for time_s, power_w in readings:
             if power_w is None:
                 continue
-            if last_s is None and time_s < _YEAR_2000_S:
-                shift_s = _YEAR_2000_S + 86_400  # the daemon would not trust them
+            if last_s is None and time_s < EARLIEST_S:
+                shift_s = EARLIEST_S + 86_400  # the daemon would not trust them
                 print("streamseg: the file has no dates; sending it as 2000-01-02", file=sys.stderr)
             if args.speed and last_s is not None:
                 due_s += min(max(0.0, time_s - last_s) / args.speed, _LONGEST_PAUSE_S)

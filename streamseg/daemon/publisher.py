@@ -39,7 +39,7 @@ class Publisher:
         self._database = database
         self._stats = stats
         self._max_outbox = max_outbox
-        self.waiting: dict[str, deque[tuple[int, float]]] = {}  # event id, and when it was decided
+        self._waiting: dict[str, deque[tuple[int, float]]] = {}  # event id, and when it was decided
         self.depth = 0
         self._ready: deque[str] = deque()
         self._retained: dict[str, bytes] = {}  # only a topic's latest matters, which bounds this
@@ -62,7 +62,7 @@ class Publisher:
         if self.depth < self._max_outbox:
             return False
         refused = (m.meter for m in self._refused.values() if m.meter is not None)
-        return 2 * sum(len(self.waiting[meter]) for meter in refused) < self.depth
+        return 2 * sum(len(self._waiting[meter]) for meter in refused) < self.depth
 
     def turns_away(self, meter: str) -> bool:
         return self.depth >= self._max_outbox and self._topics.of(meter, "event") in self._refused
@@ -76,10 +76,10 @@ class Publisher:
         return problems
 
     def add_event(self, event_id: int, meter: str, decided_s: float) -> None:
-        if meter not in self.waiting:
-            self.waiting[meter] = deque()
+        if meter not in self._waiting:
+            self._waiting[meter] = deque()
             self._ready.append(meter)
-        self.waiting[meter].append((event_id, decided_s))
+        self._waiting[meter].append((event_id, decided_s))
         self.depth += 1
 
     def retain(self, topic: str, payload: bytes) -> None:
@@ -112,7 +112,7 @@ class Publisher:
         while session.connected and len(in_flight) < session.publish_window:
             if self._ready:
                 meter = self._ready.popleft()
-                payload = events.payload(self._database, self.waiting[meter][0][0])
+                payload = events.payload(self._database, self._waiting[meter][0][0])
                 message = _Message(self._topics.of(meter, "event"), payload, meter=meter)
             elif len(in_flight) * 2 > session.publish_window:
                 return  # the rest of the window is kept for events
@@ -146,7 +146,7 @@ class Publisher:
             return
         self._refused.pop(message.topic, None)
         if message.meter is not None:
-            waiting = self.waiting[message.meter]
+            waiting = self._waiting[message.meter]
             event_id, decided_s = waiting.popleft()
             self.depth -= 1
             events.mark_delivered(self._database, event_id)
@@ -154,4 +154,4 @@ class Publisher:
             if waiting:
                 self._ready.append(message.meter)
             else:
-                del self.waiting[message.meter]
+                del self._waiting[message.meter]

@@ -67,11 +67,12 @@ def read_readings(
             end_s = min(end_s, parts[i + 1].start_s - 0.001)
         if last_s is not None and start_s > parts[i - 1].end_s + margin_s + 0.002:
             yield last_s, None
+        readings: Iterator[history.Reading]
         if part.imported:
             row = database.query("SELECT readings FROM windows WHERE id = ?", part.id).fetchone()
             readings = (r for r in history.unpack(row[0]) if start_s <= r[0] <= end_s)
         else:
-            readings = (r for r in history.read(database, meter_id, start_s, end_s))
+            readings = history.read(database, meter_id, start_s, end_s)
         taken_until_s = last_s
         for reading in readings:
             if taken_until_s is None or reading[0] > taken_until_s:

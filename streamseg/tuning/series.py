@@ -53,17 +53,14 @@ class Series:
     def from_readings(
         cls, readings: Iterable[tuple[float, float | None]], gap_after_s: float | None = None
     ) -> Self:
-        pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
-        flat = np.fromiter(chain.from_iterable(pairs), np.float64)
-        return cls(flat[::2], flat[1::2], gap_after_s)
+        rows = to_rows(readings)
+        return cls(rows[:, 0], rows[:, 1], gap_after_s)
 
     def __len__(self) -> int:
         return len(self.times_ms)
 
     def readings(self) -> Iterator[tuple[float, float | None]]:
-        times_s, powers_w = map(np.ascontiguousarray, self.given)
-        for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):
-            yield time_s, None if math.isnan(power_w) else power_w
+        return from_columns(*self.given)
 
     def index(self, times_s: Sequence[float] | Floats) -> Ints:
         """The first reading at or after each time."""
@@ -98,6 +95,19 @@ class Series:
             elif event.previous and event.previous.type == "transition":
                 ends[-1] = index
         return Spans(np.array(starts, np.int64), np.array(ends, np.int64))
+
+
+def to_rows(readings: Iterable[tuple[float, float | None]]) -> Floats:
+    """Rows of time and watts, with NaN where the source was unavailable."""
+    pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
+    return np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
+
+
+def from_columns(times_s: Floats, powers_w: Floats) -> Iterator[tuple[float, float | None]]:
+    """The readings again, as the live engine takes them."""
+    times_s, powers_w = map(np.ascontiguousarray, (times_s, powers_w))
+    for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):
+        yield time_s, None if math.isnan(power_w) else power_w
 
 
 def _whole(values: Floats) -> Ints:

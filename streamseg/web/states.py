@@ -11,7 +11,7 @@ from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import parse_time
 from streamseg.store import events
 from streamseg.store.database import Database
-from streamseg.tuning.series import Floats
+from streamseg.tuning.series import Floats, from_columns
 
 _MOST_EVENTS = 100_000
 
@@ -34,8 +34,7 @@ def published(database: Database, meter_id: int, start_s: float, end_s: float) -
 
 def previewed(readings: Floats, params: Params, gap_after_s: float | None) -> list[Span]:
     """`readings` has rows of time and watts; NaN is unavailable."""
-    pairs = zip(readings[:, 0].data, readings[:, 1].data, strict=True)
-    given = ((time_s, None if math.isnan(power_w) else power_w) for time_s, power_w in pairs)
+    given = from_columns(readings[:, 0], readings[:, 1])
     return _closed(
         Span(event.type, event.time_s, event.power_w, event.step_w)
         for event in Segmenter(params=params, gap_after_s=gap_after_s).run(given)

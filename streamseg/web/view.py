@@ -14,7 +14,7 @@ from streamseg.daemon.labels import MAX_LABELLED_DAYS
 from streamseg.daemon.settings import Settings
 from streamseg.store import history, meters, windows
 from streamseg.store.database import Database
-from streamseg.tuning.series import Floats
+from streamseg.tuning.series import Floats, to_rows
 from streamseg.web import states
 from streamseg.web.downsample import extremes
 from streamseg.web.steps import find_steps
@@ -72,9 +72,10 @@ def suggest_labels(settings: Settings, view: View) -> list[windows.Interval]:
     with Database.read(settings.state_dir) as database:
         meter_id, record = meters.find(database, view.meter)
         parts = _labelled(database, meter_id, view)
-        found = _preview(_read_readings(database, meter_id, view), record, view)
-        if found is None:
+        if view.smooth is None:
             found = states.published(database, meter_id, view.start_s, view.end_s)
+        else:
+            found = _preview(_read_readings(database, meter_id, view), record, view) or []
     detected = [
         (time_s, time_s)
         for time_s in _transitions_s(found, view)
@@ -87,8 +88,7 @@ def _read_readings(database: Database, meter_id: int, view: View) -> Floats:
     """Rows of time and watts, with margins for the engine to find its feet and to look ahead."""
     margin_s = history.MARGIN_S
     readings = history.read(database, meter_id, view.start_s - margin_s, view.end_s + margin_s)
-    pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
-    return np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
+    return to_rows(readings)
 
 
 def _preview(readings: Floats, record: meters.MeterRecord, view: View) -> list[states.Span] | None:
