@@ -1,4 +1,4 @@
-"""A seeded home that knows its true events, for the demo, the tests and the benchmarks."""
+"""A seeded home and a washing machine that know the truth, for the demo, tests and benchmarks."""
 
 import random
 from collections.abc import Iterator
@@ -60,3 +60,53 @@ def simulate(
                 power_w += rng.gauss(share * appliance.power_w, appliance.noise_w)
         yield Simulated(start_s + reading * PERIOD_S, round(power_w, 1), 0 < reading == last_switch)
         reading += 1
+
+
+class Phase(NamedTuple):
+    """A part of a washing programme: `power_w` for `on_s`, then standby for `off_s`, in turn."""
+
+    duration_s: float
+    power_w: float
+    on_s: float = 1.0
+    off_s: float = 0.0
+
+
+WASHER_STANDBY_W = 1.5
+
+# A quick wash of 36 minutes and about 370 Wh.
+WASH = (
+    Phase(120, 180, on_s=12, off_s=6),  # wetting the load
+    Phase(480, 2050),  # heating
+    Phase(420, 200, on_s=12, off_s=6),  # washing
+    Phase(240, WASHER_STANDBY_W),  # soaking
+    Phase(60, 35),  # draining
+    Phase(90, 10),  # filling
+    Phase(360, 200, on_s=12, off_s=6),  # rinsing
+    Phase(60, 35),  # draining
+    Phase(90, 280),  # spinning up
+    Phase(240, 520),  # spinning
+)
+WASH_S = sum(phase.duration_s for phase in WASH)
+
+
+def simulate_wash(
+    seed: int,
+    start_s: float,
+    *,
+    before_s: float = 300.0,
+    after_s: float = 900.0,
+    programme: tuple[Phase, ...] = WASH,
+    period_s: float = PERIOD_S,
+) -> Iterator[tuple[float, float]]:
+    """Time and watts of a washing machine: on standby, then one programme, then on standby."""
+    rng = random.Random(seed)
+    reading, phase_start_s = 0, 0.0
+    for phase in (Phase(before_s, WASHER_STANDBY_W), *programme, Phase(after_s, WASHER_STANDBY_W)):
+        while (age_s := reading * period_s - phase_start_s) < phase.duration_s:
+            is_on = age_s % (phase.on_s + phase.off_s) < phase.on_s
+            level_w = phase.power_w if is_on else WASHER_STANDBY_W
+            # A turning drum is noisy, because the load tumbles in it.
+            noise_w = 0.2 + level_w * (0.12 if phase.off_s else 0.005)
+            yield start_s + reading * period_s, round(max(0.0, rng.gauss(level_w, noise_w)), 1)
+            reading += 1
+        phase_start_s += phase.duration_s

@@ -1,0 +1,1 @@
+"""Cycles: one use of an appliance, pauses included. `detector.py` has the theory."""
