@@ -19,8 +19,8 @@ from streamseg.daemon.client import connected_client
 from streamseg.daemon.ingest import MAX_PAYLOAD_BYTES
 from streamseg.daemon.settings import MqttSettings
 from streamseg.feeds.devices import Source, topics
+from streamseg.feeds.devices.discovery import Heard, Tally, suggest_sources, tally
 from streamseg.feeds.devices.keepalive import Keepalives
-from streamseg.feeds.devices.survey import Heard, Tally, suggest_sources, tally
 
 _MAX_HEARD_BYTES = 50_000_000  # listening ends early at this
 _BYTES_PER_MESSAGE = 250

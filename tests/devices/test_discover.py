@@ -3,7 +3,7 @@ import subprocess
 import tomllib
 
 from streamseg.feeds.devices import Source
-from streamseg.feeds.devices.survey import Heard, suggest_sources, tally
+from streamseg.feeds.devices.discovery import Heard, suggest_sources, tally
 from tests.devices.helpers import NOW_S
 from tests.devices.samples import NO_READINGS, READINGS
 from tests.support.programs import STREAMSEG, cli, wait_for

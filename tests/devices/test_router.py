@@ -1,6 +1,6 @@
 import pytest
 
-from streamseg.feeds.devices import belongs_to, meters, router, topics
+from streamseg.feeds.devices import belongs_to, known_meters, router, topics
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.messages import Offline
 from tests.devices.helpers import NOW_S, Home
@@ -148,7 +148,7 @@ def test_victron_is_kept_awake():
 
 
 def test_memory_is_bounded_and_forgotten_meters_still_read(monkeypatch):
-    for module in (router, meters):
+    for module in (router, known_meters):
         monkeypatch.setattr(module, "MAX_REMEMBERED", 10)
     home = Home(preset="homeassistant")
     for number in [*range(100), 0]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from streamseg.feeds.devices.documents import NUMBER
+from streamseg.feeds.devices.payloads import NUMBER
 
 EARLIEST_S = 946_684_800  # the year 2000; a clock that is not set counts from 1970
 AHEAD_S = 5.0

@@ -64,7 +64,7 @@ PRESETS = {
         looks_for="field apower or act_power",
         times=("params.ts",),
         change_only=True,
-        twins=True,
+        has_two_topics=True,
     ),
     "zigbee2mqtt": Preset(
         topics=("zigbee2mqtt/#",),
@@ -84,7 +84,7 @@ PRESETS = {
         looks_for="field power",
         times=("last_seen",),
         change_only=True,
-        twins=True,
+        has_two_topics=True,
     ),
     "esphome": Preset(
         topics=("+/sensor/+/state",),
@@ -167,7 +167,7 @@ PRESETS = {
         ),
         looks_for="a field such as power1 or P1",
         times=("time",),
-        twins=True,
+        has_two_topics=True,
     ),
     "glow": Preset(
         topics=("glow/+/SENSOR/electricitymeter",),
@@ -203,7 +203,7 @@ PRESETS = {
         ),
         looks_for="field value",
         change_only=True,
-        gone="",
+        offline_payload="",
     ),
     "homeassistant": Preset(
         topics=("+/sensor/+/state",),
@@ -216,7 +216,7 @@ PRESETS = {
         ),
         looks_for="a number",
         change_only=True,
-        gone="unavailable",
+        offline_payload="unavailable",
     ),
     "teleinfo": Preset(
         topics=("teleinfo/+",),

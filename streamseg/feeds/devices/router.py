@@ -6,15 +6,15 @@ from functools import partial
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError, quote
-from streamseg.feeds.devices import signals, topics
-from streamseg.feeds.devices.feed import Feed
+from streamseg.feeds.devices import availability, topics
+from streamseg.feeds.devices.generic_shortcut import GenericShortcut, has_shortcut
 from streamseg.feeds.devices.keepalive import Keepalives
-from streamseg.feeds.devices.meters import MAX_REMEMBERED, Meters
-from streamseg.feeds.devices.names import check_meter_name, device_name
-from streamseg.feeds.devices.places import Place, companions, locate
-from streamseg.feeds.devices.plain import PlainFeed, is_plain
+from streamseg.feeds.devices.known_meters import MAX_REMEMBERED, KnownMeters
+from streamseg.feeds.devices.meter_names import check_meter_name, device_name
 from streamseg.feeds.devices.rules import Role
 from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.topic_match import TopicMatch, match_topic, related_topics
+from streamseg.feeds.devices.topic_reader import TopicReader
 from streamseg.feeds.messages import BadPayloadError, Ignored, Outcome
 
 Handler = Callable[[bytes, bool, float], list[Outcome]]
@@ -31,7 +31,7 @@ def _subscriptions(source: Source) -> Iterator[_Subscription]:
         if each := getattr(source, setting):
             yield _Subscription(each, source, setting)
     yield from (_Subscription(each, source, "topic") for each in source.filters)
-    yield from (_Subscription(each, source, "") for each in companions(source))
+    yield from (_Subscription(each, source, "") for each in related_topics(source))
 
 
 def _narrowest_first(subscription: _Subscription) -> tuple[bool, int, bool]:
@@ -49,7 +49,7 @@ class Router:
         self._exact: dict[str, list[_Subscription]] = {}
         self._wide: list[_Subscription] = []
         self._handlers: OrderedDict[str, Handler] = OrderedDict()
-        self._meters = Meters()
+        self._meters = KnownMeters()
         self._keepalives = Keepalives()
         for each in sorted(subscriptions, key=_narrowest_first):
             each = each._replace(filter=topics.unshared(each.filter))
@@ -93,31 +93,31 @@ class Router:
             stands_for = topic
             if each.setting in ("availability_topic", "export_topic"):
                 stands_for = topics.fill(topics.unshared(source.filters[0]), values)
-            place = locate(source, stands_for)
-            role = Role.AVAILABILITY if each.setting == "availability_topic" else place.rule.role
+            match = match_topic(source, stands_for)
+            role = Role.AVAILABILITY if each.setting == "availability_topic" else match.rule.role
             if role is Role.POWER:
                 reader = reader or each.filter
                 job = (source.field, source.export_field, source.export_topic)
                 if each.filter == reader and job not in handlers:
-                    handlers[job] = self._feed(place, each.setting == "export_topic")
+                    handlers[job] = self._reader(match, each.setting == "export_topic")
             elif role is Role.OTHER:
-                device = device or place.name
+                device = device or match.name
             else:
-                signal = signals.unit if role is Role.UNIT else signals.availability
-                handlers[id(source)] = partial(signal, place, self._meters)
+                signal = availability.unit if role is Role.UNIT else availability.availability
+                handlers[id(source)] = partial(signal, match, self._meters)
         if not handlers:
             ignored = Ignored(device or device_name(topic), "other_topic", "none on a power topic")
             return lambda *_: [ignored]
         first, *others = handlers.values()
         return partial(_all, [first, *others]) if others else first
 
-    def _feed(self, place: Place, is_export: bool) -> Handler:
+    def _reader(self, match: TopicMatch, is_export: bool) -> Handler:
         try:
-            check_meter_name(place.name)
+            check_meter_name(match.name)
         except StreamsegError as error:
-            return partial(_refuse, device_name(place.name), str(error))
-        feed = Feed(place, self._meters, is_export)
-        return PlainFeed(feed, place.source) if is_plain(place.source) else feed
+            return partial(_refuse, device_name(match.name), str(error))
+        reader = TopicReader(match, self._meters, is_export)
+        return GenericShortcut(reader, match.source) if has_shortcut(match.source) else reader
 
 
 def _refuse(device: str, cause: str, *_: object) -> list[Outcome]:

@@ -10,8 +10,8 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.documents import MISSING, lookup, parse
-from streamseg.feeds.devices.problems import Fault, NoReading
+from streamseg.feeds.devices.errors import BadValue, NoReading
+from streamseg.feeds.devices.payloads import MISSING, lookup, parse
 
 # For devices that may report only changes: their availability topic tells of outages.
 CHANGE_ONLY_GAP_S = 24 * 3600.0
@@ -48,7 +48,7 @@ def as_object(document: Any) -> dict[str, Any]:
     if isinstance(document, NoReading):
         raise document
     if not isinstance(document, dict):
-        raise Fault("malformed", f"the payload is not a JSON object: {quote(document)}")
+        raise BadValue("malformed", f"the payload is not a JSON object: {quote(document)}")
     return document
 
 
@@ -123,5 +123,5 @@ class Preset:
     unit: str = "W"
     times: tuple[str, ...] = ()  # the first that can be trusted applies
     change_only: bool = False
-    gone: str | None = None  # a payload on the power topic that means offline
-    twins: bool = False  # one change may arrive on two topics
+    offline_payload: str | None = None  # a payload on the power topic that means offline
+    has_two_topics: bool = False  # one change may arrive on two topics

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from streamseg.feeds.devices.names import NOT_IN_TOPICS
+from streamseg.feeds.devices.meter_names import NOT_IN_TOPICS
 
 MAX_TOPIC_LENGTH = 512
 

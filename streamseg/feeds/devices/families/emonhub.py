@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from streamseg.feeds.devices.problems import NoReading
-from streamseg.feeds.devices.quantities import says_power
+from streamseg.feeds.devices.errors import NoReading
 from streamseg.feeds.devices.rules import Found, Record, as_object
+from streamseg.feeds.devices.units import says_power
 
 SHORT_POWER_KEY = r"P\d+"
 SHORT_OTHER_KEY = r"[EVITt]\d+|MSG"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.documents import NUMBER, parse
-from streamseg.feeds.devices.problems import Fault
-from streamseg.feeds.devices.quantities import says_power, unit_in_name
+from streamseg.feeds.devices.errors import BadValue
+from streamseg.feeds.devices.payloads import NUMBER, parse
 from streamseg.feeds.devices.rules import Found, Record, as_object
+from streamseg.feeds.devices.units import says_power, unit_in_name
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _TAG = f",({_NAME})=({_NAME})"
@@ -38,7 +38,7 @@ def _metric(metric: Any, levels: list[str]) -> Record:
         if isinstance(fields, dict) and isinstance(tags, dict):
             name = str(metric.get("name", levels[-1]))
             return _point(name, tags, fields, metric.get("timestamp"), levels)
-    return Record(Fault("malformed", f"this is not a metric with fields: {quote(metric)}"))
+    return Record(BadValue("malformed", f"this is not a metric with fields: {quote(metric)}"))
 
 
 def _lines(text: str, levels: list[str]) -> Iterator[Record]:
@@ -57,7 +57,7 @@ def _lines(text: str, levels: list[str]) -> Iterator[Record]:
             end = text.find("\n", at) % (len(text) + 1)
             if text[at] != "#":
                 yield Record(
-                    Fault("malformed", f"this is not line protocol: {quote(text[at:end])}")
+                    BadValue("malformed", f"this is not line protocol: {quote(text[at:end])}")
                 )
             at = end
 

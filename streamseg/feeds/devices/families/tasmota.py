@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from streamseg.feeds.devices.documents import parse
-from streamseg.feeds.devices.problems import Fault
+from streamseg.feeds.devices.errors import BadValue
+from streamseg.feeds.devices.payloads import parse
 from streamseg.feeds.devices.rules import Field, Fields, Found, Record, as_object
 
 _BUILT_IN = Fields(Field("ENERGY.Power"), Field("TIC.PAPP"), Field("TIC.SINSTS", "TIC.SINSTI"))
@@ -19,7 +19,7 @@ def split(text: str, topic: str) -> list[Record]:
         document = {"StatusSNS": reply, **reply}
     for prefix, block in document.items():
         if prefix != "ENERGY" and isinstance(block, dict) and _is_unread(block):
-            document[prefix] = Fault(
+            document[prefix] = BadValue(
                 "meter_not_read", "the energy counters are 0 too, so the meter is not read yet"
             )
     return [Record(document)]
@@ -34,7 +34,7 @@ def _is_unread(block: dict[str, Any]) -> bool:
 def find(record: Record) -> Iterator[Found]:
     yield from _BUILT_IN(record)
     for prefix, block in record.document.items():
-        if isinstance(block, Fault):
+        if isinstance(block, BadValue):
             yield Found(block)
         # Status.Power is the relay, and a Zigbee bridge's Power is a switch.
         elif isinstance(block, dict) and not prefix.startswith(("ENERGY", "TIC", "Status", "Zb")):

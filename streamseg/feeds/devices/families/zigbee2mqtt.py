@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from streamseg.feeds.devices.documents import to_number
-from streamseg.feeds.devices.problems import Fault
+from streamseg.feeds.devices.errors import BadValue
+from streamseg.feeds.devices.payloads import to_number
 from streamseg.feeds.devices.rules import Found, Record, as_object
 
 POWER_KEY = r"power(?:_(?P<channel>[abc]|l?\d+|phase_[abc]|left|center|right|top|bottom))?"
@@ -19,7 +19,7 @@ def state(record: Record) -> Iterator[Found]:
         if named := _POWER_KEY.fullmatch(key):
             suffix = key.removeprefix("power")
             if document.get(f"energy_flow{suffix}") == "producing":
-                with suppress(Fault):  # raised again when the value is read
+                with suppress(BadValue):  # raised again when the value is read
                     value = -abs(number) if (number := to_number(value)) else value
             channel = (named["channel"],) if suffix else ()
             yield Found(value, channel, time=document.get(f"timestamp{suffix}"))

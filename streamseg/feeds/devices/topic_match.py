@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from streamseg.feeds.devices import topics
-from streamseg.feeds.devices.meters import Device
-from streamseg.feeds.devices.names import MAX_NAME_LENGTH, device_name
+from streamseg.feeds.devices.known_meters import Device
+from streamseg.feeds.devices.meter_names import MAX_NAME_LENGTH, device_name
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.devices.rules import Channel, Role, Rule
 from streamseg.feeds.devices.source import Source
@@ -16,7 +16,7 @@ _GENERIC = PRESETS["generic"]
 _UNKNOWN = Rule(".*", role=Role.OTHER)
 
 
-class Place(NamedTuple):
+class TopicMatch(NamedTuple):
     source: Source
     topic: str
     rule: Rule
@@ -24,15 +24,15 @@ class Place(NamedTuple):
     name: str  # of the device, after the source's `meter`
     channel: Channel
     sensor: str | None
-    is_several: bool  # `topic` is a filter that leaves the device open
+    is_many_devices: bool  # `topic` is a filter that leaves the device open
 
     @property
-    def is_pinned(self) -> bool:
+    def is_exact(self) -> bool:
         """The source names exactly this topic."""
         return topics.unshared(self.source.topic or "") == self.topic
 
 
-def companions(source: Source) -> list[str]:
+def related_topics(source: Source) -> list[str]:
     """The availability and other topics that go with the source's own."""
     preset = PRESETS[source.preset]
     found = []
@@ -40,15 +40,15 @@ def companions(source: Source) -> list[str]:
         # A filter that ends in # has the preset's usual shapes in it.
         shapes = [topics.overlap(ours, usual) for usual in preset.topics if ours.endswith("#")]
         for shape in filter(None, [ours.replace("#", "+"), *shapes]):
-            rule, groups = _match(source, shape)
+            rule, groups = _rule_for(source, shape)
             found += [template.format_map(groups) for template in rule.also]
     if source.availability_topic:
-        found = [each for each in found if _match(source, each)[0].role is not Role.AVAILABILITY]
+        found = [each for each in found if _rule_for(source, each)[0].role is not Role.AVAILABILITY]
     return [each for each in dict.fromkeys(found) if topics.is_filter(each)]
 
 
-def locate(source: Source, topic: str) -> Place:
-    rule, groups = _match(source, topic)
+def match_topic(source: Source, topic: str) -> TopicMatch:
+    rule, groups = _rule_for(source, topic)
     if "device" in groups:
         device = Device(source.preset, groups.get("root", ""), device_name(groups["device"]))
     else:
@@ -57,11 +57,13 @@ def locate(source: Source, topic: str) -> Place:
     if source.meter:
         name = source.meter.replace(DEVICE_MARK, name)[: MAX_NAME_LENGTH + 1]
     channel = tuple(re.split("[/:]", groups["channel"])) if groups.get("channel") else ()
-    is_several = bool(topics.wildcards(groups.get("device", topic)))
-    return Place(source, topic, rule, device, name, channel, groups.get("sensor"), is_several)
+    is_many_devices = bool(topics.wildcards(groups.get("device", topic)))
+    return TopicMatch(
+        source, topic, rule, device, name, channel, groups.get("sensor"), is_many_devices
+    )
 
 
-def _match(source: Source, topic: str) -> tuple[Rule, dict[str, str]]:
+def _rule_for(source: Source, topic: str) -> tuple[Rule, dict[str, str]]:
     for rule in PRESETS[source.preset].rules:
         if found := re.fullmatch(rule.pattern, topic, re.DOTALL):
             return rule, found.groupdict("")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from streamseg.feeds.devices.problems import NoReading
+from streamseg.feeds.devices.errors import NoReading
 
 _TOGETHER_S = 0.4  # two halves of one telegram; the quickest meters send one a second
 
@@ -21,7 +21,7 @@ class _Side:
 
 
 @dataclass(slots=True)
-class Net:
+class NetPower:
     _sides: tuple[_Side, _Side] = field(default_factory=lambda: (_Side(), _Side()))
 
     def frame(self, import_w: float | None, export_w: float | None) -> float:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from streamseg.feeds.devices import topics
 from streamseg.feeds.devices.presets import PRESETS
-from streamseg.feeds.devices.quantities import says_power
 from streamseg.feeds.devices.router import Router
 from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.units import says_power
 from streamseg.feeds.messages import BadPayloadError, Reading
 
 # These know their own messages on any topic. The rest would take any number for power.

@@ -10,5 +10,5 @@ class NoReading(Exception):
         self.detail = detail
 
 
-class Fault(NoReading):
+class BadValue(NoReading):
     """There should have been one. The detail is the cause."""

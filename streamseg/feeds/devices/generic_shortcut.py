@@ -5,9 +5,9 @@ from collections.abc import Callable
 import msgspec
 
 from streamseg.feeds.devices.clock import AHEAD_S, EARLIEST_S, trusted_time_s
-from streamseg.feeds.devices.documents import MAX_DEPTH
-from streamseg.feeds.devices.feed import Feed
+from streamseg.feeds.devices.payloads import MAX_DEPTH
 from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.topic_reader import TopicReader
 from streamseg.feeds.messages import Outcome, Reading
 
 _MEANING_SETTINGS = ("field", "unit", "export_topic", "time_field", "zone")
@@ -21,18 +21,18 @@ class _Payload(msgspec.Struct, gc=False):
 _decode: Callable[[bytes], float | _Payload] = msgspec.json.Decoder(float | _Payload).decode
 
 
-def is_plain(source: Source) -> bool:
+def has_shortcut(source: Source) -> bool:
     unset = not any(getattr(source, name) for name in _MEANING_SETTINGS)
     return source.preset == "generic" and source.sign == 1 and unset
 
 
-class PlainFeed:
-    """Gives what `feed` would, and leaves the first message and anything unusual to it."""
+class GenericShortcut:
+    """Gives what `reader` would, and leaves the first message and anything unusual to it."""
 
-    __slots__ = ("_feed", "_gap_after_s", "_max_w", "_meter", "_min_w")
+    __slots__ = ("_gap_after_s", "_max_w", "_meter", "_min_w", "_reader")
 
-    def __init__(self, feed: Feed, source: Source) -> None:
-        self._feed = feed
+    def __init__(self, reader: TopicReader, source: Source) -> None:
+        self._reader = reader
         self._meter: str | None = None
         self._min_w, self._max_w, self._gap_after_s = source.min_w, source.max_w, source.gap_after
 
@@ -43,7 +43,7 @@ class PlainFeed:
             try:
                 value = _decode(payload)
             except msgspec.DecodeError:
-                return self._feed(payload, retained, now_s)
+                return self._reader(payload, retained, now_s)
             power_w, time = (value, None) if isinstance(value, float) else (value.power, value.time)
             if self._min_w <= power_w <= self._max_w:
                 if not (
@@ -51,7 +51,7 @@ class PlainFeed:
                 ):
                     time = trusted_time_s(time, None, now_s)
                 return [Reading(self._meter, power_w + 0.0, time, self._gap_after_s)]
-        outcomes = self._feed(payload, retained, now_s)
+        outcomes = self._reader(payload, retained, now_s)
         if isinstance(first := outcomes[0], Reading) and b"[" not in payload:  # not a channel's
             self._meter = first.meter
         return outcomes

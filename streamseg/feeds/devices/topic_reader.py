@@ -1,4 +1,4 @@
-"""The readings on one topic of one source."""
+"""Turns the messages on one topic of one source into readings."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,17 +7,17 @@ from itertools import islice
 
 from streamseg.core.errors import quote
 from streamseg.feeds.devices.clock import to_zone, trusted_time_s
-from streamseg.feeds.devices.documents import MISSING, lookup, to_number, to_text
-from streamseg.feeds.devices.meters import Meter, Meters
-from streamseg.feeds.devices.names import meter_name
-from streamseg.feeds.devices.netting import Net
-from streamseg.feeds.devices.places import Place
+from streamseg.feeds.devices.errors import BadValue, NoReading
+from streamseg.feeds.devices.known_meters import KnownMeter, KnownMeters
+from streamseg.feeds.devices.meter_names import meter_name
+from streamseg.feeds.devices.net_power import NetPower
+from streamseg.feeds.devices.payloads import MISSING, lookup, to_number, to_text
 from streamseg.feeds.devices.presets import PRESETS
-from streamseg.feeds.devices.problems import Fault, NoReading
-from streamseg.feeds.devices.quantities import WATTS_PER_UNIT, says_power, unit_in_name
 from streamseg.feeds.devices.rules import CHANGE_ONLY_GAP_S, Channel, Field, Fields, Found, Record
 from streamseg.feeds.devices.source import NO_TIME
+from streamseg.feeds.devices.topic_match import TopicMatch
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH
+from streamseg.feeds.devices.units import WATTS_PER_UNIT, says_power, unit_in_name
 from streamseg.feeds.messages import BadPayloadError, Ignored, Offline, Outcome, Reading
 
 MAX_READINGS = 2000  # in one message
@@ -29,37 +29,40 @@ def _fields(power: str, export: str | None) -> Fields:
     return Fields(Field(power, export))
 
 
-class Feed:
-    __slots__ = ("_find", "_gap_after_s", "_is_export", "_meters", "_place", "_preset", "_zone")
+class TopicReader:
+    __slots__ = ("_find", "_gap_after_s", "_is_export", "_match", "_meters", "_preset", "_zone")
 
-    def __init__(self, place: Place, meters: Meters, is_export: bool = False) -> None:
-        source = place.source
-        self._place = place
+    def __init__(self, match: TopicMatch, meters: KnownMeters, is_export: bool = False) -> None:
+        source = match.source
+        self._match = match
         self._meters = meters
         self._is_export = is_export
         self._preset = preset = PRESETS[source.preset]
         self._zone = to_zone(source.zone) if source.zone else None
-        change_only = preset.change_only or place.rule.change_only
+        change_only = preset.change_only or match.rule.change_only
         self._gap_after_s = source.gap_after or (CHANGE_ONLY_GAP_S if change_only else None)
-        self._find = place.rule.find
+        self._find = match.rule.find
         if path := self._path():
             self._find = _fields(path, None if source.export_topic else source.export_field)
 
     def _path(self) -> str | None:
-        source = self._place.source
+        source = self._match.source
         return (self._is_export and source.export_field) or source.field
 
     def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
-        device = self._place.name
-        if self._preset.gone is not None and payload.strip() == self._preset.gone.encode():
+        device = self._match.name
+        if (
+            self._preset.offline_payload is not None
+            and payload.strip() == self._preset.offline_payload.encode()
+        ):
             name = self._name(())
-            return [Offline(name, tuple({name} & {*self._meters.names_of(self._place.device)}))]
+            return [Offline(name, tuple({name} & {*self._meters.names_of(self._match.device)}))]
         if retained:
-            if self._place.source.export_topic:
+            if self._match.source.export_topic:
                 self._remember(payload)
             return [Ignored(device, "retained", "all retained, so of unknown age")]
         readings, problems = self._read(payload, now_s)
-        fault = next((each for each in problems if isinstance(each, Fault)), None)
+        fault = next((each for each in problems if isinstance(each, BadValue)), None)
         if not readings:
             if fault:
                 raise BadPayloadError(device, fault.reason, fault.detail)
@@ -76,7 +79,7 @@ class Feed:
                 scale = self._scale(found.unit or record.unit or self._sensor_unit())
                 if (power_w := self._watts(found.value, scale)) is not None:
                     _, meter = self._claim((*record.channel, *found.channel))
-                    meter.net = meter.net or Net()
+                    meter.net = meter.net or NetPower()
                     meter.net.remember(power_w, self._is_export)
 
     def _no_field(self) -> NoReading:
@@ -95,7 +98,7 @@ class Feed:
                 except NoReading as problem:
                     problems.append(problem)
             if next(values, None):
-                raise Fault("too_many", f"only {MAX_READINGS} readings of a message are used")
+                raise BadValue("too_many", f"only {MAX_READINGS} readings of a message are used")
         except NoReading as problem:
             problems.append(problem)
         if len(readings) > 1 and all(reading.time_s for reading in readings):
@@ -105,7 +108,7 @@ class Feed:
     def _values(self, payload: bytes, problems: list[NoReading]) -> Iterator[tuple[Record, Found]]:
         if not (text := to_text(payload)):
             raise NoReading("no_value", "all empty")
-        for record in self._place.rule.split(text, self._place.topic):
+        for record in self._match.rule.split(text, self._match.topic):
             try:
                 for found in self._find(record):
                     yield record, found
@@ -114,22 +117,22 @@ class Feed:
 
     def _sensor_unit(self) -> str | None:
         """For families in which every kind of sensor has the same kind of topic."""
-        place = self._place
-        if place.sensor is None:
+        match = self._match
+        if match.sensor is None:
             return None
-        if place.is_pinned and place.source.unit:
-            return place.source.unit
-        stated, says = self._meters.unit_of(place.device), says_power(place.sensor)
-        if stated in ("VA", "kVA") and not place.is_pinned:
+        if match.is_exact and match.source.unit:
+            return match.source.unit
+        stated, says = self._meters.unit_of(match.device), says_power(match.sensor)
+        if stated in ("VA", "kVA") and not match.is_exact:
             says, stated = False, None
-        if not (stated or says or (says is None and place.is_pinned)):
+        if not (stated or says or (says is None and match.is_exact)):
             raise NoReading(
                 "not_power", "from a sensor not named as power; if it is, set its topic and unit"
             )
-        return stated or unit_in_name(place.sensor)
+        return stated or unit_in_name(match.sensor)
 
     def _reading(self, record: Record, found: Found, unit: str | None, now_s: float) -> Reading:
-        place, source = self._place, self._place.source
+        match, source = self._match, self._match.source
         scale = self._scale(found.unit or record.unit or unit)
         import_w, export_w = self._watts(found.value, scale), self._watts(found.export, scale)
         if import_w is None and export_w is None:
@@ -140,53 +143,53 @@ class Feed:
         if not source.min_w <= power_w <= source.max_w:
             raise self._out_of_range(power_w)
         time_s = self._time_s(record, found, now_s)
-        if self._preset.twins:
-            time_s = meter.admit(place.topic, power_w, time_s, now_s)
+        if self._preset.has_two_topics:
+            time_s = meter.admit(match.topic, power_w, time_s, now_s)
         return Reading(name, power_w, time_s, self._gap_after_s)
 
     def _scale(self, unit: object) -> float:
         unit = unit or self._preset.unit
         if not isinstance(unit, str) or unit not in WATTS_PER_UNIT:
             raise NoReading("not_power", f"in {quote(unit)}, which is not a unit of power")
-        return WATTS_PER_UNIT[self._place.source.unit or unit]
+        return WATTS_PER_UNIT[self._match.source.unit or unit]
 
     def _watts(self, value: object, scale: float) -> float | None:
         if (number := to_number(value)) is None:
             return None
         power_w = number if scale == 1 else round(number * scale, 9)  # 1.005 kW is 1005 W
         # Before netting, which would remember an error code or cancel two of them.
-        if abs(power_w) > max(self._place.source.max_w, -self._place.source.min_w):
+        if abs(power_w) > max(self._match.source.max_w, -self._match.source.min_w):
             raise self._out_of_range(power_w)
         return power_w
 
-    def _out_of_range(self, power_w: float) -> Fault:
-        source = self._place.source
-        return Fault(
+    def _out_of_range(self, power_w: float) -> BadValue:
+        source = self._match.source
+        return BadValue(
             "out_of_range",
             f"{power_w:.10g} W is outside {source.min_w:g} to {source.max_w:g} W;"
             " if it is no error code, check unit, min_w and max_w",
         )
 
     def _name(self, channel: Channel) -> str:
-        place = self._place
-        named = place.is_pinned and (place.source.meter or place.source.export_topic)
-        return meter_name(place.name, channel if named else place.channel + channel)
+        match = self._match
+        named = match.is_exact and (match.source.meter or match.source.export_topic)
+        return meter_name(match.name, channel if named else match.channel + channel)
 
-    def _claim(self, channel: Channel) -> tuple[str, Meter]:
+    def _claim(self, channel: Channel) -> tuple[str, KnownMeter]:
         if len(channel) > _MAX_CHANNEL_PARTS or sum(map(len, channel)) > MAX_TOPIC_LENGTH:
-            raise Fault("name", "a channel's name is too long")
-        place, name = self._place, self._name(channel)
-        identity = hash((place.device, place.channel + channel, place.source.field))
-        return name, self._meters.claim(name, place.device, identity, place.topic)
+            raise BadValue("name", "a channel's name is too long")
+        match, name = self._match, self._name(channel)
+        identity = hash((match.device, match.channel + channel, match.source.field))
+        return name, self._meters.claim(name, match.device, identity, match.topic)
 
     def _net(
-        self, meter: Meter, import_w: float | None, export_w: float | None, now_s: float
+        self, meter: KnownMeter, import_w: float | None, export_w: float | None, now_s: float
     ) -> float:
-        source = self._place.source
+        source = self._match.source
         apart = source.export_topic or source.export_field
         if not (apart or meter.net) and export_w is None:
             return import_w or 0.0
-        net = meter.net = meter.net or Net()
+        net = meter.net = meter.net or NetPower()
         if apart and export_w is None:
             return net.half(import_w or 0.0, self._is_export, now_s)
         if apart and import_w is None:
@@ -194,7 +197,7 @@ class Feed:
         return net.frame(import_w, export_w)
 
     def _time_s(self, record: Record, found: Found, now_s: float) -> float | None:
-        path = self._place.source.time_field
+        path = self._match.source.time_field
         if path == NO_TIME:
             return None
         if not path and (stated := found.time or record.time):

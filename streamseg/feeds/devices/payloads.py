@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.problems import Fault, NoReading
+from streamseg.feeds.devices.errors import BadValue, NoReading
 
 MAX_DEPTH = 32
 MISSING: Any = object()  # None is JSON's null
@@ -28,7 +28,7 @@ def to_text(payload: bytes) -> str:
     try:
         return payload.decode().strip(" \t\r\n\0\ufeff")  # C firmware may send the closing NUL
     except UnicodeDecodeError:
-        raise Fault("encoding", f"the payload is not UTF-8: {quote(payload[:60])}") from None
+        raise BadValue("encoding", f"the payload is not UTF-8: {quote(payload[:60])}") from None
 
 
 def parse(text: str) -> Any:
@@ -38,7 +38,7 @@ def parse(text: str) -> Any:
     if text.count("{") + text.count("[") > MAX_DEPTH:
         steps = (1 if bracket in "{[" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
         if max(accumulate(steps), default=0) > MAX_DEPTH:
-            raise Fault("too_deep", f"the JSON is nested more than {MAX_DEPTH} deep")
+            raise BadValue("too_deep", f"the JSON is nested more than {MAX_DEPTH} deep")
     try:
         return msgspec.json.decode(text)
     except msgspec.DecodeError:
@@ -46,7 +46,7 @@ def parse(text: str) -> Any:
     try:  # one failed sensor's `nan` must not cost the other fields
         return json.loads(_PRINTF_NAN.sub(lambda found: found[1] or "NaN", text))
     except ValueError:
-        raise Fault("malformed", f"the payload is not valid JSON: {quote(text)}") from None
+        raise BadValue("malformed", f"the payload is not valid JSON: {quote(text)}") from None
 
 
 def lookup(document: Any, path: str) -> Any:
@@ -63,7 +63,7 @@ def lookup(document: Any, path: str) -> Any:
         index, more, rest = path.partition(".")
         if index.isdecimal() and int(index) < len(document):
             return lookup(document[int(index)], rest) if more else document[int(index)]
-    elif isinstance(document, Fault):  # stands for a block that its family's parser refused
+    elif isinstance(document, BadValue):  # stands for a block that its family's parser refused
         return document
     return MISSING
 
@@ -81,7 +81,7 @@ def to_number(value: Any) -> float | None:
         if NUMBER.fullmatch(word) or word.lstrip("+-") in _NOT_FINITE:
             value = float(word) if word[-1] in "0123456789." else math.nan
     if type(value) not in (int, float):
-        raise Fault("not_a_number", f"the power is not a number: {quote(value)}")
+        raise BadValue("not_a_number", f"the power is not a number: {quote(value)}")
     if not abs(value) < 1e300:  # an integer may be too large for a float
-        raise Fault("not_finite", "the power is NaN or infinite")
+        raise BadValue("not_finite", "the power is NaN or infinite")
     return float(value)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.netting import Net
-from streamseg.feeds.devices.problems import Fault, NoReading
+from streamseg.feeds.devices.errors import BadValue, NoReading
+from streamseg.feeds.devices.net_power import NetPower
 
 MAX_REMEMBERED = 50_000  # topics, meters and units, each; past it the oldest is forgotten
 
-_TWIN_S = 2.0
+_SAME_CHANGE_S = 2.0
 
 
 class Device(NamedTuple):
@@ -22,11 +22,11 @@ class Device(NamedTuple):
 
 
 @dataclass(slots=True)
-class Meter:
+class KnownMeter:
     device: Device
     identity: int
     topic: str
-    net: Net | None = None
+    net: NetPower | None = None
     cache_due: bool = False  # its bridge went down, and will send its old state when it is back
     last_w: float = math.nan
     last_topic: str = ""
@@ -40,7 +40,7 @@ class Meter:
         if power_w == self.last_w:
             if cached:
                 raise NoReading("duplicate", "each the bridge's cached state, not a new reading")
-            if crossed and abs(now_s - self.last_arrival_s) < _TWIN_S:
+            if crossed and abs(now_s - self.last_arrival_s) < _SAME_CHANGE_S:
                 raise NoReading("duplicate", "each a change that came on another topic too")
         if time_s is not None and time_s <= self.untimed_s <= now_s:
             time_s = None  # or the change would be dropped as older than the one before it
@@ -50,22 +50,22 @@ class Meter:
         return time_s
 
 
-class Meters:
+class KnownMeters:
     def __init__(self) -> None:
-        self._by_name: OrderedDict[str, Meter] = OrderedDict()
+        self._by_name: OrderedDict[str, KnownMeter] = OrderedDict()
         self._names: dict[Device, dict[str, None]] = {}
         self._units: OrderedDict[Device, str] = OrderedDict()
 
-    def claim(self, name: str, device: Device, identity: int, topic: str) -> Meter:
+    def claim(self, name: str, device: Device, identity: int, topic: str) -> KnownMeter:
         """A name stays with the first feed to use it, so that two never mix."""
         meter = self._by_name.get(name)
         if meter is None:
-            meter = self._by_name[name] = Meter(device, identity, topic)
+            meter = self._by_name[name] = KnownMeter(device, identity, topic)
             self._names.setdefault(device, {})[name] = None
             if len(self._by_name) > MAX_REMEMBERED:
                 self._forget_oldest()
         elif meter.identity != identity:
-            raise Fault(
+            raise BadValue(
                 "name_taken",
                 f"the meter name {quote(name)} is in use by another feed, on"
                 f" {quote(meter.topic)}; give one of them its own source and meter",
@@ -78,7 +78,7 @@ class Meters:
         if not self._names[meter.device]:
             del self._names[meter.device]
 
-    def __iter__(self) -> Iterator[tuple[str, Meter]]:
+    def __iter__(self) -> Iterator[tuple[str, KnownMeter]]:
         return iter(self._by_name.items())
 
     def names_of(self, device: Device) -> tuple[str, ...]:

@@ -1,0 +1,64 @@
+"""Topics that tell about a device and hold no power: availability and units."""
+
+from streamseg.feeds.devices import topics
+from streamseg.feeds.devices.errors import BadValue
+from streamseg.feeds.devices.known_meters import KnownMeters
+from streamseg.feeds.devices.payloads import parse, to_text
+from streamseg.feeds.devices.rules import Role
+from streamseg.feeds.devices.topic_match import DEVICE_MARK, TopicMatch
+from streamseg.feeds.messages import Ignored, Offline, Outcome
+
+_OFFLINE = {"offline", "false", "0", "off", "unavailable", "disconnected", "lost"}
+_MAX_UNIT_LENGTH = 20
+
+
+def _word(payload: bytes) -> str:
+    try:
+        document = parse(to_text(payload))
+    except BadValue:
+        return ""
+    if isinstance(document, dict):
+        document = next((document[k] for k in ("state", "status", "online") if k in document), "")
+    return str(document)
+
+
+def availability(
+    match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
+) -> list[Outcome]:
+    """`match` is the availability topic, or the topics that a configured one speaks for."""
+    if _word(payload).lower() not in _OFFLINE:
+        return [Ignored(match.name, "availability", "only saying that it is online")]
+    if match.rule.role is Role.BRIDGE:
+        behind = {name: m for name, m in meters if m.device[:2] == match.device[:2]}
+        for meter in behind.values():
+            meter.cache_due = True
+        return [Offline(_no_meter(match), tuple(behind))]
+    source = match.source
+    if match.is_many_devices:
+        spoken_for = (match.topic,) if source.topic else source.filters
+        names = [
+            name
+            for name, meter in meters
+            if meter.device.preset == source.preset
+            and any(topics.covers(each, meter.topic) for each in spoken_for)
+        ]
+        return [Offline(match.name, tuple(names))]
+    seen = meters.names_of(match.device)
+    # Under a fixed name, any device that the filter matches might be mistaken for ours.
+    fixed = source.meter and DEVICE_MARK not in source.meter
+    unsure = fixed and not seen and topics.wildcards(source.filters[0])
+    if unsure or meters.is_anothers(match.name, match.device):
+        return [Offline(_no_meter(match), seen)]
+    return [Offline(match.name, seen)]
+
+
+def _no_meter(match: TopicMatch) -> str:
+    """A device name to which no meter belongs, because of its slash."""
+    return f"{match.device.preset}/{match.device.name}"
+
+
+def unit(
+    match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
+) -> list[Outcome]:
+    meters.set_unit(match.device, _word(payload)[:_MAX_UNIT_LENGTH])
+    return [Ignored(match.name, "other_topic", "only giving the unit")]
