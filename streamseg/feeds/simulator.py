@@ -73,7 +73,7 @@ class Phase(NamedTuple):
 
 WASHER_STANDBY_W = 1.5
 
-# A quick wash of 36 minutes and about 370 Wh.
+# A quick wash of 36 minutes and about 350 Wh.
 WASH = (
     Phase(120, 180, on_s=12, off_s=6),  # wetting the load
     Phase(480, 2050),  # heating

@@ -1,0 +1,143 @@
+"""Learns a meter's cycles and pauses, and says from them how long a pause must last to be the end.
+
+A programme is run by a timer, so it pauses and ends at much the same age each time. The age of a
+cycle is the time from its start to its latest sustained work. A pause at an age at which earlier
+cycles ended is believed to be the end quickly, and a pause at any other age only slowly.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Stillness(NamedTuple):
+    """Three ways in which a machine can have stopped, with a length of time for each."""
+
+    rest_ms: int  # at its idle level
+    low_ms: int  # doing no work, though a valve or a display may be on
+    lull_ms: int  # doing no sustained work, though it may tumble or reheat in short pulses
+
+
+class Pause(NamedTuple):
+    age_ms: int
+    lasted: Stillness
+
+
+class PastCycle(NamedTuple):
+    age_ms: int
+    energy_mw_ms: int
+
+
+# The shortest waits, by what is known of the cycle's age. The stiller the machine, the less likely
+# it is to go on: valves stay open for minutes, and a soak can tumble for half an hour.
+_WAIT_WHERE_CYCLES_END = Stillness(80_000, 150_000, 480_000)
+_WAIT_PAST_AN_END = Stillness(150_000, 480_000, 1_200_000)
+_WAIT_BEFORE_ANY_END = Stillness(480_000, 480_000, 1_800_000)
+
+_SAME_END = 0.15  # ages within this share of each other, as water and load differ between washes
+_SAME_PAUSE = 0.2  # wider, since to wait in vain does less harm than a false notice
+_SLACK_MS = 60_000  # added to both, for short uses
+
+_MOST_MARGIN_MS = 300_000  # a wait is a known pause and half as much again, but no more than this
+_FADING = 0.9  # what is left of a pause after a cycle in which it did not recur
+
+_KEPT_CYCLES = 12
+_KEPT_PAUSES = 12
+
+_LEAST_ENERGY_MW_MS = 5 * 3_600_000_000  # 5 Wh: several times what a drain pump takes
+_LEAST_SHARE = 0.05  # of the meter's usual cycle
+
+_LONGEST_SOAK_MS = 1_800_000
+_SHORTEST_PART_MS = 300_000  # of a programme; shorter uses in a row are a kettle's or a microwave's
+
+
+@dataclass(slots=True)
+class Habits:
+    cycles: list[PastCycle] = field(default_factory=list)  # oldest first
+    pauses: list[Pause] = field(default_factory=list)
+    last_start_ms: int | None = None  # of the newest of `cycles`
+
+    def least_energy_mw_ms(self) -> int:
+        """The energy that makes a run a cycle."""
+        energies = sorted(cycle.energy_mw_ms for cycle in self.cycles) or [0]
+        return max(_LEAST_ENERGY_MW_MS, int(energies[len(energies) // 2] * _LEAST_SHARE))
+
+    def wait(self, age_ms: int) -> Stillness:
+        """How long each kind of stillness must last to end a cycle of this age."""
+        pauses = self.pauses
+        if _any_ended_at(age_ms, self.cycles):
+            wait = _WAIT_WHERE_CYCLES_END
+            pauses = [pause for pause in pauses if _is_near(age_ms, pause.age_ms, _SAME_PAUSE)]
+        elif any(cycle.age_ms < age_ms for cycle in self.cycles):
+            wait = _WAIT_PAST_AN_END
+        else:
+            wait = _WAIT_BEFORE_ANY_END
+        for pause in pauses:
+            wait = Stillness(*map(max, wait, map(_with_margin, pause.lasted)))
+        return wait
+
+    def note_pause(self, pause: Pause) -> None:
+        """The machine went on after it."""
+        if not _matters(pause):
+            return
+        for known in self.pauses:
+            if _is_near(pause.age_ms, known.age_ms, 0):
+                self.pauses.remove(known)
+                pause = Pause(known.age_ms, Stillness(*map(max, pause.lasted, known.lasted)))
+                break
+        self.pauses.append(pause)
+        if len(self.pauses) > _KEPT_PAUSES:
+            self.pauses.remove(min(self.pauses, key=lambda known: known.lasted))
+
+    def note_cycle(self, start_ms: int, cycle: PastCycle) -> None:
+        self._fade_pauses(cycle.age_ms)
+        if soak_ms := self._missed_soak_ms(start_ms, cycle):
+            first = self.cycles.pop()
+            self.note_pause(Pause(first.age_ms, Stillness(soak_ms, soak_ms, soak_ms)))
+            start_ms -= first.age_ms + soak_ms
+            age_ms = first.age_ms + soak_ms + cycle.age_ms
+            cycle = PastCycle(age_ms, first.energy_mw_ms + cycle.energy_mw_ms)
+        self.cycles = [*self.cycles, cycle][-_KEPT_CYCLES:]
+        self.last_start_ms = start_ms
+
+    def _fade_pauses(self, end_age_ms: int) -> None:
+        kept = []
+        for age_ms, lasted in self.pauses:
+            # A soak that was waited for in vain was more likely the time between two loads.
+            is_soak = lasted.rest_ms > _WAIT_BEFORE_ANY_END.rest_ms
+            if not (is_soak and _is_near(end_age_ms, age_ms, _SAME_PAUSE)):
+                kept.append(Pause(age_ms, Stillness(*(int(ms * _FADING) for ms in lasted))))
+        self.pauses = list(filter(_matters, kept))
+
+    def _missed_soak_ms(self, start_ms: int, cycle: PastCycle) -> int | None:
+        """The time since the last cycle, if that and this look like two parts of one programme.
+
+        They do not if they are alike, or if the first was of a usual length: that is a second load.
+        """
+        if self.last_start_ms is None:
+            return None
+        *earlier, first = self.cycles
+        between_ms = start_ms - self.last_start_ms - first.age_ms
+        is_soak = (
+            0 < between_ms <= _LONGEST_SOAK_MS
+            and min(first.age_ms, cycle.age_ms) >= _SHORTEST_PART_MS
+            and not _any_ended_at(first.age_ms, [*earlier, cycle])
+        )
+        return between_ms if is_soak else None
+
+
+def _any_ended_at(age_ms: int, cycles: list[PastCycle]) -> bool:
+    return any(_is_near(age_ms, cycle.age_ms, _SAME_END) for cycle in cycles)
+
+
+def _is_near(age_ms: int, known_ms: int, share: float) -> bool:
+    return abs(age_ms - known_ms) <= share * known_ms + _SLACK_MS
+
+
+def _with_margin(pause_ms: int) -> int:
+    return pause_ms + min(pause_ms // 2, _MOST_MARGIN_MS)
+
+
+def _matters(pause: Pause) -> bool:
+    """Whether it could lengthen any wait."""
+    waits = zip(pause.lasted, _WAIT_WHERE_CYCLES_END, strict=True)
+    return any(_with_margin(lasted_ms) > wait_ms for lasted_ms, wait_ms in waits)

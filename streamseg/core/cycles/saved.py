@@ -1,0 +1,106 @@
+"""The cycle detector's stored format: JSON types, under names that outlive those of the fields."""
+
+from typing import Any
+
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.cycles.habits import Habits, PastCycle, Pause, Stillness
+from streamseg.core.cycles.idle import IdleLevel
+from streamseg.core.cycles.options import CycleOptions
+from streamseg.core.cycles.run import Mark, Run
+from streamseg.core.errors import StreamsegError
+
+_FORMAT = 1
+
+
+def save_detector(detector: CycleDetector) -> dict[str, Any]:
+    """Its records must have been taken."""
+    options, idle, habits = detector.options, detector.idle, detector.habits
+    return {
+        "format": _FORMAT,
+        "meter": detector.meter,
+        "stream": detector.stream_id,
+        "options": [options.enabled, options.idle_w, options.pause_s],
+        "idle": [idle.today_mw, idle.yesterday_mw, idle.day_age_ms],
+        "minute": [idle.minute_start_ms, idle.minute_start_mw_ms],
+        "cycles": [list(cycle) for cycle in habits.cycles],
+        "pauses": [[pause.age_ms, *pause.lasted] for pause in habits.pauses],
+        "last_start": habits.last_start_ms,
+        "run": detector.run and _save_run(detector.run),
+        "cycle": [detector.cycle, detector.running, detector.peak_mw, detector.decision_ms],
+        "reading": [detector.last_ms, detector.last_mw, detector.band, detector.interval_ms],
+        "energy": [detector.drawn_mw_ms, detector.exported_mw_ms],
+        "feed": [detector.held_ms, detector.in_gap, detector.after_long_gap],
+        "plain": [detector.plain_until_ms, detector.plain_above_mw, detector.plain_top_mw],
+    }
+
+
+def restore_detector(saved: dict[str, Any]) -> CycleDetector:
+    """A detector that goes on exactly as the saved one would have."""
+    if saved.get("format") != _FORMAT:
+        raise StreamsegError(f"saved cycles have format {saved.get('format')}, not {_FORMAT}")
+    enabled, idle_w, pause_s = saved["options"]
+    today_mw, yesterday_mw, day_age_ms = saved["idle"]
+    minute_start_ms, minute_start_mw_ms = saved["minute"]
+    cycle, running, peak_mw, decision_ms = saved["cycle"]
+    last_ms, last_mw, band, interval_ms = saved["reading"]
+    drawn_mw_ms, exported_mw_ms = saved["energy"]
+    held_ms, in_gap, after_long_gap = saved["feed"]
+    plain_until_ms, plain_above_mw, plain_top_mw = saved["plain"]
+    return CycleDetector(
+        meter=saved["meter"],
+        stream_id=saved["stream"],
+        options=CycleOptions(enabled, idle_w, pause_s),
+        idle=IdleLevel(today_mw, yesterday_mw, day_age_ms, minute_start_ms, minute_start_mw_ms),
+        habits=Habits(
+            [PastCycle(*past) for past in saved["cycles"]],
+            [Pause(age_ms, Stillness(*lasted_ms)) for age_ms, *lasted_ms in saved["pauses"]],
+            saved["last_start"],
+        ),
+        run=saved["run"] and _restore_run(saved["run"]),
+        running=running,
+        cycle=cycle,
+        band=band,
+        peak_mw=peak_mw,
+        last_ms=last_ms,
+        last_mw=last_mw,
+        drawn_mw_ms=drawn_mw_ms,
+        exported_mw_ms=exported_mw_ms,
+        interval_ms=interval_ms,
+        held_ms=held_ms,
+        in_gap=in_gap,
+        after_long_gap=after_long_gap,
+        decision_ms=decision_ms,
+        plain_until_ms=plain_until_ms,
+        plain_above_mw=plain_above_mw,
+        plain_top_mw=plain_top_mw,
+    )
+
+
+def _save_run(run: Run) -> dict[str, Any]:
+    return {
+        "marks": [list(run.start), list(run.worked), list(run.sustained)],
+        "times": [run.awake_ms, run.counted_ms, run.watched_ms],
+        "work": [run.busy_ms, run.heavy_ms],
+        "longest": list(run.longest),
+        "complete": run.complete,
+        "is_cycle": run.is_cycle,
+    }
+
+
+def _restore_run(saved: dict[str, Any]) -> Run:
+    start, worked, sustained = (Mark(*mark) for mark in saved["marks"])
+    awake_ms, counted_ms, watched_ms = saved["times"]
+    busy_ms, heavy_ms = saved["work"]
+    return Run(
+        start=start,
+        worked=worked,
+        sustained=sustained,
+        awake_ms=awake_ms,
+        counted_ms=counted_ms,
+        watched_ms=watched_ms,
+        complete=saved["complete"],
+        busy_ms=busy_ms,
+        heavy_ms=heavy_ms,
+        longest=Stillness(*saved["longest"]),
+        is_cycle=saved["is_cycle"],
+    )
