@@ -2,14 +2,12 @@
 
 import argparse
 import math
-import re
 import sys
 from collections.abc import Iterator
 from dataclasses import fields
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from itertools import chain
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from streamseg.core.errors import quote
 from streamseg.feeds.files.labels import read_labels
@@ -18,6 +16,7 @@ from streamseg.feeds.files.readings import Reading, ReadingsFile
 from streamseg.feeds.files.report import Report
 from streamseg.feeds.files.source import Source
 from streamseg.feeds.files.table import Table
+from streamseg.feeds.zones import to_zone
 
 _LARGE_BYTES = 1_000_000
 
@@ -116,12 +115,10 @@ def _unit(text: str) -> str:
     return {"w": "W", "kw": "kW"}.get(text.lower(), text)
 
 
-def _zone(text: str) -> tzinfo | None:
+def _zone(text: str) -> tzinfo:
     try:
-        if re.fullmatch(r"[-+]\d\d:?\d\d", text):
-            return datetime.strptime(text, "%z").tzinfo
-        return ZoneInfo("UTC" if text == "utc" else text)
-    except (KeyError, ValueError, OSError):
+        return to_zone(text)
+    except ValueError:
         raise _refusal(text, "a zone such as Europe/Berlin, UTC or +01:00") from None
 
 

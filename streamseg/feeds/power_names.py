@@ -50,7 +50,7 @@ def _any_of(*patterns: str) -> re.Pattern[str]:
 
 _UNITS = {
     **dict.fromkeys(("w", "watt", "watts"), (Quantity.POWER, "W")),
-    **dict.fromkeys(("kw", "kilowatt", "kilowatts"), (Quantity.POWER, "kW")),
+    **dict.fromkeys(("kw", "kwatt", "kwatts", "kilowatt", "kilowatts"), (Quantity.POWER, "kW")),
     **dict.fromkeys(("milliwatt", "milliwatts"), (Quantity.POWER, "mW")),
     **dict.fromkeys(("megawatt", "megawatts"), (Quantity.POWER, "MW")),
     "mw": (Quantity.POWER, "mw"),
@@ -63,8 +63,9 @@ _UNITS = {
 _NOW = "current currently curr cur akt aktuell(?:e[rs]?)? momentan(?:e[rs]?)? actual actueel"
 _NOW += " actuelle? instant instantaneous instantan[ée]e? inst now live present huidig"
 _TOTAL = "total tot totale totaal sum summe gesamt ges all"
-_IMPORT = "in imp import imported pos plus consumed delivered bezug"
+_IMPORT = "in imp import imported pos plus consumed delivered bezug afname levering"
 _EXPORT = "out exp export exported neg minus produced returned einspeisung feed injection"
+_EXPORT += " injectie teruglevering"
 _USE = "consumption usage demand load verbrauch verbruik consommation conso consumo f[öo]rbru[kg].*"
 
 _QUANTITIES = (
@@ -159,7 +160,8 @@ def _spaced(name: str) -> str:
     """`activePower_kW` is `active power kw`."""
     name = _UNIT_IN_CASE.sub(lambda unit: f" {unit[1].lower()} ", name)
     spaced = re.sub(r"[\W_]+", " ", _WORD_BREAK.sub(" ", name)).lower()
-    return re.sub(r"\b(k?)(?:ilo)?w(?:att)? ?(?:h|hours?)\b", r"\1wh", spaced)
+    spaced = re.sub(r"\b(?:k|kilo) (?=watt|wh?r?s?\b)", "k", spaced)  # `kWatts` was split
+    return re.sub(r"\b(k?)(?:ilo)?w(?:att)? ?(?:hr?s?|hours?|stunden?)\b", r"\1wh", spaced)
 
 
 def _has(vocabulary: re.Pattern[str], words: list[str]) -> bool:

@@ -45,3 +45,15 @@ def test_a_lone_p_may_be_pressure():
     assert meaning_of("P").quantity is Quantity.POWER
     assert not is_power("P")
     assert is_power("P_AC")
+
+
+@pytest.mark.parametrize(
+    ("unit", "spellings"),
+    [
+        ("kW", "kWatts, kWatt, KWatt, kwatts, Kilo-Watt, KW, kiloWatts"),
+        ("kWh", "kWhs, kWhr, KWh, kilowatt-hours, Kilowattstunden"),
+    ],
+)
+def test_spellings_of_kilo(unit, spellings):
+    found = {text: meaning_of(f"Mains_A ({text})").unit for text in spellings.split(", ")}
+    assert found == dict.fromkeys(found, unit)

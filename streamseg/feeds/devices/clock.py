@@ -1,9 +1,8 @@
 """A device's time, where it can be trusted."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from streamseg.feeds.devices.payloads import NUMBER
 
@@ -15,15 +14,6 @@ _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[Tt ]\d\d:?\d\d", re.ASCII)
 
 class Relative(NamedTuple):
     after_arrival_s: float
-
-
-def to_zone(name: str) -> tzinfo:
-    try:
-        if re.fullmatch(r"[-+]\d\d:?\d\d", name):
-            return datetime.strptime(name, "%z").tzinfo or UTC
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError("give a zone such as Europe/Berlin, UTC or +01:00") from None
 
 
 def trusted_time_s(stated: object, zone: tzinfo | None, now_s: float) -> float | None:

@@ -7,11 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.params import MAX_POWER_W
-from streamseg.feeds.devices.clock import to_zone
 from streamseg.feeds.devices.meter_names import check_meter_name
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, is_filter, wildcards
 from streamseg.feeds.devices.units import WATTS_PER_UNIT
+from streamseg.feeds.zones import to_zone
 
 NO_TIME = "none"
 

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.clock import to_zone, trusted_time_s
+from streamseg.feeds.devices.clock import trusted_time_s
 from streamseg.feeds.devices.errors import BadValue, NoReading
 from streamseg.feeds.devices.known_meters import KnownMeter, KnownMeters
 from streamseg.feeds.devices.meter_names import meter_name
@@ -19,6 +19,7 @@ from streamseg.feeds.devices.topic_match import TopicMatch
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH
 from streamseg.feeds.devices.units import WATTS_PER_UNIT, says_power, unit_in_name
 from streamseg.feeds.messages import BadPayloadError, Ignored, Offline, Outcome, Reading
+from streamseg.feeds.zones import to_zone
 
 MAX_READINGS = 2000  # in one message
 _MAX_CHANNEL_PARTS = 32
