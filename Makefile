@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test test-real lint bench docs
 
 demo: .venv/demo,ui.installed
 	$(BIN)/streamseg demo $(ARGS)
 
 test: .venv/dev.installed
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+# Slow trials with heavy real parts, which the first run installs in ~/.cache/streamseg-test-real.
+test-real: .venv/dev.installed
+	$(BIN)/pytest --verbose tests/real $(ARGS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -1,0 +1,102 @@
+"""streamseg on a Raspberry Pi's processors: Debian's Python for ARM, run by qemu.
+
+Nothing is installed on this machine, so root is not needed. apt downloads the packages from the
+Debian mirror that the machine already uses, and they are unpacked in a folder of ours.
+"""
+
+import shlex
+import sys
+from functools import partial
+from importlib import metadata
+from typing import NamedTuple
+from zlib import crc32
+
+from packaging.requirements import Requirement
+
+from tests.real.parts import NotInstallableError, installed, step
+from tests.support.programs import ROOT
+
+_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
+
+
+class Processor(NamedTuple):
+    debian: str  # its name at Debian,
+    qemu: str  # at qemu,
+    wheel: str  # and in the names of wheels
+    suite: str
+    from_debian: tuple[str, ...] = ()  # the libraries that have no wheel for it
+
+
+ARM64 = Processor("arm64", "aarch64", "aarch64", "trixie")
+ARMHF = Processor("armhf", "arm", "armv7l", "sid", ("markupsafe", "msgspec", "numpy", "pyyaml"))
+
+
+def streamseg_on(processor, folder):
+    """The command that runs this checkout on that processor."""
+    qemu = installed("qemu-trixie", _install_qemu) / f"usr/bin/qemu-{processor.qemu}"
+    wheels = sorted(_wheels_for("streamseg", processor))
+    name = f"{processor.debian}-{processor.suite}-{crc32(repr(wheels).encode()):08x}"
+    system = installed(name, partial(_install_python, processor, wheels))
+    libraries = ":".join(map(str, system.glob("usr/lib/*/*la[sc]*/")))  # BLAS and LAPACK
+    # The daemon starts its retune as sys.executable, so that has to be this script too.
+    python = folder / "python"
+    words = [qemu, "-L", system, "-0", python, "-E", f"LD_LIBRARY_PATH={libraries}"]
+    words += ["-E", f"PYTHONHOME={system}/usr", "-E", f"PYTHONPATH={ROOT}:{system}/wheels"]
+    words += [system / "usr/bin/python3"]
+    python.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, words))} "$@"\n')
+    python.chmod(0o755)
+    return [python, "-m", "streamseg"]
+
+
+def _wheels_for(name, processor):
+    """All that `name` needs, in the versions that are installed here."""
+    wheels = set()
+    for needed in map(Requirement, metadata.requires(name) or ()):
+        applies = not needed.marker or needed.marker.evaluate({"platform_machine": processor.wheel})
+        if applies and needed.name.lower() not in processor.from_debian:
+            wheels.add(f"{needed.name.lower()}=={metadata.version(needed.name)}")
+            wheels |= _wheels_for(needed.name, processor)
+    return wheels
+
+
+def _install_qemu(folder):
+    own = step("dpkg", "--print-architecture").strip()
+    _unpack(folder, "trixie", own, ["qemu-user"])
+
+
+def _install_python(processor, wheels, folder):
+    libraries = [f"python3-{name.removeprefix('py')}" for name in processor.from_debian]
+    packages = ["python3", "libstdc++6", *libraries]
+    _unpack(folder, processor.suite, processor.debian, packages)
+    (folder / "lib").symlink_to("usr/lib")
+    python = (folder / "usr/bin/python3").resolve().name.removeprefix("python")
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder / "wheels"]
+    platforms = [f"--platform=manylinux_2_{n}_{processor.wheel}" for n in range(17, 40)]
+    step(*pip, "--only-binary=:all:", f"--python-version={python}", *platforms, *wheels)
+
+
+def _unpack(folder, suite, architecture, packages):
+    mirrors = step("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").split()
+    if not mirrors:
+        raise NotInstallableError("apt knows no Debian mirror: run `apt-get update` on Debian")
+    apt = folder / "apt"
+    for name in ("lists/partial", "archives/partial", "empty"):
+        (apt / name).mkdir(parents=True)
+    (apt / "status").touch()
+    (apt / "sources.list").write_text(f"deb [signed-by={_KEYRING}] {mirrors[0]} {suite} main\n")
+    settings = {
+        "APT::Architecture": architecture,
+        "APT::Architectures": architecture,
+        "APT::Install-Recommends": "false",
+        "Acquire::Languages": "none",
+        "Dir::State": apt,
+        "Dir::State::status": apt / "status",
+        "Dir::Cache": apt,
+        "Dir::Etc::SourceList": apt / "sources.list",
+        "Dir::Etc::SourceParts": apt / "empty",
+    }
+    apt_get = ["apt-get", "--yes", *(f"-o{name}={value}" for name, value in settings.items())]
+    step(*apt_get, "update", "--error-on=any")
+    step(*apt_get, "install", "--download-only", *packages)
+    for package in apt.glob("archives/*.deb"):
+        step("dpkg-deb", "--extract", package, folder)
