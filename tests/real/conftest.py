@@ -2,6 +2,8 @@ import pytest
 
 from tests.real.home_assistant import HomeAssistant
 
+collect_ignore = ["home_assistant_host.py"]  # only Home Assistant's own Python can import it
+
 
 @pytest.fixture
 def home_assistant(tmp_path, broker):

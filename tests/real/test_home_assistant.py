@@ -2,7 +2,6 @@
 
 import pytest
 
-from tests.support.programs import wait_for
 from tests.support.streams import timed
 
 DISCOVERY = "[homeassistant]\ndiscovery = true\n"
