@@ -4,12 +4,16 @@ import argparse
 import json
 import queue
 import sys
+import textwrap
 import time
 from contextlib import redirect_stdout, suppress
+from getpass import getpass
+from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
+from pydantic import SecretStr
 
 from streamseg.cli.arguments import bounded
 from streamseg.cli.display import print_table
@@ -19,12 +23,15 @@ from streamseg.daemon.client import connected_client
 from streamseg.daemon.ingest import MAX_PAYLOAD_BYTES
 from streamseg.daemon.settings import MqttSettings
 from streamseg.feeds.devices import Source, topics
-from streamseg.feeds.devices.discovery import Heard, Tally, suggest_sources, tally
+from streamseg.feeds.devices.discovery import Discovery, FoundMeter, Heard, Unread, discover
 from streamseg.feeds.devices.keepalive import Keepalives
 
 _MAX_HEARD_BYTES = 50_000_000  # listening ends early at this
 _BYTES_PER_MESSAGE = 250
 _POLL_S = 0.1
+_MAX_UNREAD = 15
+_SAMPLE_LENGTH = 200
+_NO_CONFIG = "streamseg discover failed, so this is no config"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,27 +44,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long to listen (default: 30); Ctrl-C ends it sooner",
     )
     add("--topic", default="#", metavar="FILTER", help="where to listen (default: #)")
+    add("--out", type=Path, metavar="FILE", help="write the config here, if a meter is found")
+    add("--username", dest="mqtt.username", metavar="NAME", help="the login at the broker")
+    add(
+        "--password",
+        dest="mqtt.password",
+        metavar="TEXT",
+        help="its password, which other users can see; a terminal asks for it if none is given",
+    )
+    add("--password-file", dest="mqtt.password_file", metavar="FILE", help="a file that holds it")
     add_settings_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    try:
+        config = _find_config(args)
+    except BaseException:
+        if not (args.out or sys.stdout.isatty()):
+            print(_NO_CONFIG)  # the shell has made the file by now, and an empty one is valid
+        raise
+    if args.out:
+        args.out.write_text(config + "\n", encoding="utf-8")
+        print(
+            f"streamseg: wrote {args.out}; start with `streamseg run --config {args.out}`",
+            file=sys.stderr,
+        )
+    else:
+        print(config)
+
+
+def _find_config(args: argparse.Namespace) -> str:
+    if args.out and args.out.exists():
+        raise StreamsegError(f"{args.out} exists; give --out another name, or remove it")
     mqtt = load_settings_from(args).mqtt
+    if mqtt.username and not (mqtt.password or mqtt.password_file) and sys.stdin.isatty():
+        password = SecretStr(getpass(f"Password of {mqtt.username}: "))
+        mqtt = mqtt.model_copy(update={"password": password})
     if not topics.is_filter(args.topic):
         raise StreamsegError(f"--topic {quote(args.topic)} is not an MQTT filter, such as tele/#")
     with connected_client(mqtt) as client:
         heard = _listen(client, args.topic, args.duration, mqtt.prefix)
-    sources = suggest_sources(heard)
-    if not sources:
+    found = discover(heard)
+    with redirect_stdout(sys.stderr):
+        _report(found)
+    if not found.sources:
         raise StreamsegError(
             f"no power feed among {len(heard):,} messages; some devices report only every five"
             " minutes or on change, so raise --duration and switch a load, or try a payload with"
             " `streamseg decode`"
         )
-    tallies = tally(sources, heard)
-    with redirect_stdout(sys.stderr):
-        rows = (_row(name, each) for name, each in sorted(tallies.items()))
-        print_table(("meter", "topic", "rate", "last", "note"), rows)
-    print(_config(mqtt, sources))
+    return _config(mqtt, found.sources)
 
 
 def _listen(client: Client, topic_filter: str, duration_s: float, prefix: str) -> list[Heard]:
@@ -99,25 +135,57 @@ def _listen(client: Client, topic_filter: str, duration_s: float, prefix: str) -
     return heard[:]
 
 
-def _row(name: str, meter: Tally) -> tuple[str, ...]:
+def _report(found: Discovery) -> None:
+    if found.meters:
+        rows = (_row(name, each) for name, each in sorted(found.meters.items()))
+        print_table(("meter", "topic", "rate", "last"), rows)
+    for name, meter in sorted(found.meters.items()):
+        if meter.looks_like_kw:
+            print(f'{name} looks like kW; if it is, set unit = "kW" in its source')
+    if found.unread:
+        print("\nHeard but not read. If one is a meter, add its lines to the config.")
+    for unread in found.unread[:_MAX_UNREAD]:
+        _report_unread(unread)
+    if (more := len(found.unread) - _MAX_UNREAD) > 0:
+        print(f"\n{more:,} more topics hold numbers; narrow --topic to see them.")
+
+
+def _report_unread(unread: Unread) -> None:
+    sample = " ".join(unread.sample.decode(errors="replace").split())
+    sample = "".join(filter(str.isprintable, sample))
+    print(f"\n{unread.topic}")
+    for line in (
+        unread.why,
+        "sample: " + sample[:_SAMPLE_LENGTH] + "…" * (len(sample) > _SAMPLE_LENGTH),
+    ):
+        print(textwrap.fill(line, 78, initial_indent="  ", subsequent_indent="    "))
+    if unread.source:
+        print(textwrap.indent(_source_table(unread.source), "  "))
+
+
+def _row(name: str, meter: FoundMeter) -> tuple[str, ...]:
     if meter.period_s is not None:
         rate = f"every {meter.period_s:,.1f} s"
     else:
         rate = "once" if meter.arrivals_s else "retained only"
-    note = 'kW? then set unit = "kW"' if meter.looks_like_kw else ""
-    return name, meter.topic, rate, f"{meter.last_w:,.6g} W", note
+    return name, meter.topic, rate, f"{meter.last_w:,.6g} W"
 
 
 def _config(mqtt: MqttSettings, sources: list[Source]) -> str:
     # The password stays out, because this is printed.
     broker = mqtt.model_dump(mode="json", exclude_defaults=True, exclude={"password"})
+    # A path in a config is relative to the config, and this one may be saved anywhere.
+    broker |= {name: str(value.absolute()) for name, value in mqtt if isinstance(value, Path)}
     tables = [_table("[mqtt]", {"host": mqtt.host, "port": mqtt.port} | broker)]
     if mqtt.password:
         tables[0] += "\n# add password_file, or set STREAMSEG_MQTT__PASSWORD"
-    for source in sources:
-        settings = {"preset": source.preset} | source.model_dump(exclude_defaults=True)
-        tables.append(_table("[[sources]]", settings))
-    return "\n\n".join(tables)
+    return "\n\n".join([*tables, *map(_source_table, sources)])
+
+
+def _source_table(source: Source) -> str:
+    return _table(
+        "[[sources]]", {"preset": source.preset} | source.model_dump(exclude_defaults=True)
+    )
 
 
 def _table(heading: str, settings: dict[str, Any]) -> str:

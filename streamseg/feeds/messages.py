@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
 
+# Our entities in Home Assistant have this attribute, so that we know them when they come back.
+OWN_ATTRIBUTE = "streamseg"
+
 
 class Reading(NamedTuple):
     meter: str
@@ -25,6 +28,7 @@ class Ignored(NamedTuple):
     device: str
     reason: str  # one of a few fixed words: it becomes a metric label
     detail: str  # completes "412 messages, ...", as in "none with field ENERGY.Power"
+    may_be_meter: bool = False  # so someone may be waiting for its readings
 
 
 Outcome = Reading | Offline | Ignored

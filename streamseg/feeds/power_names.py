@@ -102,11 +102,15 @@ _OTHER_IF_LAST = _any_of("current battery strom v")
 _APPARENT = _any_of("apparent apparente aprt schein")
 _REACTIVE = _any_of("rea[ck]t?(?:i[vf]e?)? réactive blind k?var")
 _NOT_MEASURED = _any_of(
-    "limit(?:s|ed)? threshold setpoint set target desired requested cmd cmnd command",
+    "limit(?:s|ed)? threshold setpoint target desired requested cmd cmnd command",
     "max maximum min minimum peak rated nominal available allowed contracted subscribed",
-    "calibration cal offset delta forecast tx transmit rf wifi daily",
+    "calibration forecast daily",
 )
-_SWITCH = _any_of("on off relay switch button toggle level source save saving cycles?")
+# Further from the word for power, these are part of a device's name: `wifi_plug_power`.
+_NOT_JUST_BEFORE = _any_of("set tx transmit rf wifi")
+_NOT_JUST_AFTER = _any_of(
+    "set on off relay switch button toggle level source save saving cycles? cal offset delta"
+)
 
 _IS_NOW, _IS_TOTAL, _IS_USE = _any_of(_NOW), _any_of(_TOTAL), _any_of(_USE)
 _IS_IMPORT, _IS_EXPORT = _any_of(_IMPORT), _any_of(_EXPORT)
@@ -117,6 +121,7 @@ _UNIT_IN_CASE = re.compile(r"(?:(?<![A-Za-z])|(?<=[a-z]{3}))([kKmM]Wh?|k?VA(?:[r
 _WORD_BREAK = re.compile(r"(?<=[a-zß-ÿ])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _DURATION = re.compile(r"(?i)\d[ _-]?min(?![a-z])")
 _OTHER_UNIT = re.compile(r"[(\[](?:m?A|k?V|%|°C)[)\]]")
+_UNIT_IN_BRACKETS = re.compile(r"(?i)[(\[][km]?(?:wh?|va)[)\]]")
 _PHASE = re.compile(r"(?<![a-z])(?:l|p|ph|phase) ?([123])(?!\d)|phase ([abc])(?![a-z])")
 _OBIS = re.compile(r"(?<![\d.])(\d{1,2})([._-])([78])\2(\d|255)(?!\d|[._-]\d)")
 
@@ -130,7 +135,10 @@ def meaning_of(name: str) -> Meaning:
     name = name[-_MAX_LENGTH:]
     spaced = _spaced(_DURATION.sub(" ", name))
     words = re.findall(r"[^\W\d_]+", spaced)
-    unit = next((_UNITS[word][1] for word in reversed(words) if word in _UNITS), None)
+    # In `2kw_heater_power` the unit is part of the device's name.
+    telling = [word for word in words if _named_by(word)]
+    telling = telling if _UNIT_IN_BRACKETS.search(name) else telling[-1:]
+    unit = next((_UNITS[word][1] for word in reversed(telling) if word in _UNITS), None)
     if unit in ("mw", "mwh") and (exact := re.search(r"(?<![A-Z])[mM]Wh?(?![A-Za-z])", name)):
         unit = exact[0]
     if code := _OBIS.search(name):
@@ -200,8 +208,14 @@ def _qualified(quantity: Quantity, words: list[str], index: int) -> Quantity:
     """What the words around `words[index]`, which names power, make of it."""
     while index and _named_by(words[index - 1]) is quantity:  # as in `max_power_w`
         index -= 1
-    close_by, after = words[max(0, index - 2) :], words[index + 1 :]
-    if _has(_NOT_MEASURED, close_by) or _has(_REACTIVE, close_by) or _has(_SWITCH, after[:1]):
+    before, after = words[:index], words[index + 1 :]
+    close_by = before[-2:] + after
+    if (
+        _has(_NOT_MEASURED, close_by)
+        or _has(_REACTIVE, close_by)
+        or _has(_NOT_JUST_BEFORE, before[-1:])
+        or _has(_NOT_JUST_AFTER, after[:1])
+    ):
         return Quantity.OTHER
     return Quantity.APPARENT_POWER if _has(_APPARENT, close_by) else quantity
 

@@ -13,8 +13,9 @@ NOW_S = THEN_S + 10.0
 class Home:
     """A router that takes payloads as objects or text."""
 
-    def __init__(self, *sources, **settings):
-        self.router = Router([Source(**each) for each in sources or [settings]])
+    def __init__(self, *sources, waits=False, **settings):
+        sources = [Source(**each) for each in sources or [settings]]
+        self.router = Router(sources, waits_for_units=waits)
 
     def send(self, topic, payload, at_s=0, retained=False):
         if not isinstance(payload, str | bytes):

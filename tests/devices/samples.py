@@ -5,6 +5,8 @@ from tests.devices.helpers import THEN, THEN_S
 EM = {"a_act_power": 1, "b_act_power": -2, "c_act_power": None, "total_act_power": -1}
 DSMR = {"electricity_currently_delivered": "0.000", "electricity_currently_returned": "1.005"}
 GLOW = {"electricitymeter": {"timestamp": THEN, "power": {"value": 1.25, "units": "kW"}}}
+ZB = {"Device": "0x1A", "Endpoint": 1, "LinkQuality": 80}
+LINKY = {"active_power": 512, "apparent_power": 640, "available_power": 9, "power_threshold": 9}
 
 # fmt: off
 READINGS = [
@@ -26,6 +28,24 @@ READINGS = [
      {"linky": 300}, None),
     ("tasmota", "tele/a/SENSOR", '{"DHT":{"Temperature":nan},"ENERGY":{"Power":2}}',
      {"a": 2}, None),
+    ("tasmota", "tele/hub/SENSOR", {"ZbReceived": {"0x1A": ZB | {"ActivePower": 40, "Power": 1}}},
+     {"hub:0x1A": 40}, None),
+    ("tasmota", "tele/hub/SENSOR", {"fan": ZB | {"ActivePower": 9, "Endpoint": 2}},
+     {"hub:fan:2": 9}, None),
+    ("tasmota", "tele/hub/SENSOR", ZB | {"ActivePower": 41}, {"hub:0x1A": 41}, None),
+    ("zwave", "zwave/nodeID_7/meter/endpoint_0/value/66049", {"time": THEN_S * 1000, "value": 6},
+     {"nodeID_7": 6}, THEN_S),
+    ("zwave", "zwave/loft/12/50/2/value/66048", "7.5", {"loft~12:2": 7.5}, None),
+    ("zwave", "zwave/roof/50/0/value/66050", "900", {"roof:produced": 900}, None),
+    ("zwave", "zwave/tv/sensor_multilevel/endpoint_0/Power",
+     {"value": 3, "unit": "W", "lastUpdate": THEN_S * 1000}, {"tv:sensor": 3}, THEN_S),
+    ("zigbee2mqtt", "zigbee2mqtt/tic", LINKY | {"total_apparent_power": 1900},
+     {"tic": 1900}, None),
+    ("zigbee2mqtt", "zigbee2mqtt/pv", LINKY | {"apparent_power": 0, "injected_v_a": 300},
+     {"pv": -300}, None),
+    ("zigbee2mqtt", "zigbee2mqtt/socket",
+     {"active_power": 44, "apparent_power": 60, "power_max": 3000, "state": "ON"},
+     {"socket": 44}, None),
     ("shelly", "shellies/em/emeter/2/power", "-15.5", {"em:emeter:2": -15.5}, None),
     ("shelly", "shellies/old/relay/power", "8", {"old:relay": 8}, None),
     ("shelly", "mini/status/pm1:0", {"apower": 6, "aenergy": {"minute_ts": THEN_S}},
@@ -85,6 +105,13 @@ NO_READINGS = [
     ("generic", "elsewhere", "5", "other_topic"),
     ("tasmota", "tele/a/SENSOR", {"SML": {"Total_out": 0}}, "no_field"),
     ("tasmota", "tele/a/SENSOR", {"Status": {"Power": 1}}, "no_field"),
+    ("tasmota", "tele/a/SENSOR", {"lamp": ZB | {"Power": 1}}, "no_field"),
+    ("tasmota", "tele/a/SENSOR", {"ZbReceived": {"0x1A": ZB | {"Power": 0}}}, "no_field"),
+    ("tasmota", "tele/a/SENSOR", {"Fan": {"Power": "ON", "PowerLimit": 800}}, "no_field"),
+    ("zwave", "zwave/tv/50/0/value/65537", {"value": 12.5}, "other_topic"),
+    ("zwave", "zwave/tv/50/0/value/66049/set", "1", "other_topic"),
+    ("zwave", "zwave/tv/status", {"value": True, "status": "Alive"}, "availability"),
+    ("zigbee2mqtt", "zigbee2mqtt/a", {"transmit_power": 9, "load_power": 2000}, "no_field"),
     ("tasmota", "tele/a/LWT", "Online", "availability"),
     ("shelly", "a/status/switch:0", {"output": False}, "no_field"),
     ("shelly", "a/events/rpc", {"params": {"events": [{"event": "btn_up"}]}}, "no_field"),

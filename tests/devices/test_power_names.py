@@ -7,7 +7,7 @@ NAMES = {
     " C1ActivePower, Watt_Summe, Momentanwirkleistung, Momentanverbrauch, current_consumption,"
     " 16_7_0, 1-0:16.7.0*255, 36-7-0, energy_meter_power, Verbrauch (W), Puissance soutirée,"
     " Power 15 min (kW), EC_PowerVal, battery_power, power_current, relay_0_power, kW_L1+L2+L3,"
-    " electricity_currently_delivered, Global_active_power, max_s_room_plug_power, Sensor-1-W",
+    " electricity_currently_delivered, Global_active_power, wifi_plug_power, Sensor-1-W",
     Quantity.APPARENT_POWER: "ApparentPower, Power_va_L1, power_apparent, a_aprt_power, PAPP,"
     " Scheinleistung, 9.7.0",
     Quantity.ENERGY: "Power (kWh), kWh_IN, KWH, 1_8_0, power_meter_energy, Zählerstand, YieldDay,"
@@ -57,3 +57,7 @@ def test_a_lone_p_may_be_pressure():
 def test_spellings_of_kilo(unit, spellings):
     found = {text: meaning_of(f"Mains_A ({text})").unit for text in spellings.split(", ")}
     assert found == dict.fromkeys(found, unit)
+
+
+def test_a_unit_in_the_devices_own_name_is_not_the_values():
+    assert [meaning_of(name).unit for name in ("2kw_heater_power", "[kW] Power")] == [None, "kW"]

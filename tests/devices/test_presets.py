@@ -3,9 +3,11 @@ from datetime import datetime
 
 import pytest
 
+from streamseg.feeds.devices import Router
+from streamseg.feeds.devices.discovery import Heard, discover
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.messages import BadPayloadError, Ignored, Reading
-from tests.devices.helpers import THEN_S, Home
+from tests.devices.helpers import NOW_S, THEN_S, Home
 from tests.devices.samples import BAD, NO_READINGS, READINGS
 from tests.support.programs import shared
 
@@ -85,6 +87,7 @@ def test_only_devices_that_may_stay_silent_get_a_long_gap():
         for preset, topic, payload, *_ in READINGS
     }
     assert gaps["zigbee2mqtt", "zigbee2mqtt/ct"] == 86_400
+    assert gaps["zwave", "zwave/roof/50/0/value/66050"] == 86_400
     assert gaps["amsreader", "ams/meter/export/active"] == 86_400
     assert gaps["amsreader", "ams"] is gaps["generic", "meters/hall/power"] is None
 
@@ -97,11 +100,15 @@ SETTINGS = {
 }
 
 
-def test_the_reference_payloads():
-    for line in shared("feeds/payloads.jsonl").read_text().splitlines():
+@pytest.mark.parametrize("name", ["feeds/payloads.jsonl", "faults/payloads.jsonl"])
+def test_the_reference_payloads(name):
+    for line in shared(name).read_text().splitlines():
         case = json.loads(line)
         common = {"preset": case["preset"], "topic": case["topic"]}
         home = Home(*(common | each for each in SETTINGS.get(case["case"], [{}])))
+        if case.get("via") == "discover":
+            heard = Heard(case["topic"], case["payload"].encode(), False, NOW_S + 10**8)
+            home.router = Router(discover([heard]).sources)
         message = case["topic"], case["payload"], 10**8
         if "reject" in case["expect"]:
             with pytest.raises(BadPayloadError):

@@ -1,6 +1,6 @@
 import pytest
 
-from streamseg.feeds.devices import belongs_to, known_meters, router, topics
+from streamseg.feeds.devices import belongs_to, known_meters, router, statestream, topics
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.messages import Offline
 from tests.devices.helpers import NOW_S, Home
@@ -69,6 +69,11 @@ def test_sources_can_share_a_topic():
             {"preset": "zigbee2mqtt"},
             ("zigbee2mqtt/a/b", {"power_a": 1}),
             ("zigbee2mqtt/a/b/availability", {"state": "offline"}),
+        ),
+        (
+            {"preset": "zwave"},
+            ("zwave/hall/lamp/50/1/value/66049", {"value": 1}),
+            ("zwave/hall/lamp/status", {"value": False, "status": "Dead"}),
         ),
         ({"preset": "esphome"}, ("a/sensor/power/state", 1), ("a/status", "offline")),
         ({"preset": "amsreader"}, ("ams/power", {"P": 1}), ("ams/status", "offline")),
@@ -148,11 +153,12 @@ def test_victron_is_kept_awake():
 
 
 def test_memory_is_bounded_and_forgotten_meters_still_read(monkeypatch):
-    for module in (router, known_meters):
+    for module in (router, known_meters, statestream):
         monkeypatch.setattr(module, "MAX_REMEMBERED", 10)
     home = Home(preset="homeassistant")
     for number in [*range(100), 0]:
         home.send(f"h/sensor/s{number}/unit_of_measurement", "kW")
         assert home.watts(f"h/sensor/s{number}/state", 1) == {f"s{number}": 1000}
     caches = [home.router._handlers, *vars(home.router._meters).values()]
+    caches.append(home.router._statestream._sensors)
     assert [len(each) for each in caches] == [10] * 4

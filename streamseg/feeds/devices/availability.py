@@ -1,32 +1,20 @@
-"""Topics that tell about a device and hold no power: availability and units."""
+"""Which meters a device's "offline" concerns."""
 
 from streamseg.feeds.devices import topics
-from streamseg.feeds.devices.errors import BadValue
 from streamseg.feeds.devices.known_meters import KnownMeters
-from streamseg.feeds.devices.payloads import parse, to_text
+from streamseg.feeds.devices.payloads import to_word
 from streamseg.feeds.devices.rules import Role
 from streamseg.feeds.devices.topic_match import DEVICE_MARK, TopicMatch
 from streamseg.feeds.messages import Ignored, Offline, Outcome
 
-_OFFLINE = {"offline", "false", "0", "off", "unavailable", "disconnected", "lost"}
-_MAX_UNIT_LENGTH = 20
+_OFFLINE = {"offline", "false", "0", "off", "unavailable", "disconnected", "lost", "dead"}
 
 
-def _word(payload: bytes) -> str:
-    try:
-        document = parse(to_text(payload))
-    except BadValue:
-        return ""
-    if isinstance(document, dict):
-        document = next((document[k] for k in ("state", "status", "online") if k in document), "")
-    return str(document)
-
-
-def availability(
+def read_availability(
     match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
 ) -> list[Outcome]:
     """`match` is the availability topic, or the topics that a configured one speaks for."""
-    if _word(payload).lower() not in _OFFLINE:
+    if to_word(payload).lower() not in _OFFLINE:
         return [Ignored(match.name, "availability", "only saying that it is online")]
     if match.rule.role is Role.BRIDGE:
         behind = {name: m for name, m in meters if m.device[:2] == match.device[:2]}
@@ -55,10 +43,3 @@ def availability(
 def _no_meter(match: TopicMatch) -> str:
     """A device name to which no meter belongs, because of its slash."""
     return f"{match.device.preset}/{match.device.name}"
-
-
-def unit(
-    match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
-) -> list[Outcome]:
-    meters.set_unit(match.device, _word(payload)[:_MAX_UNIT_LENGTH])
-    return [Ignored(match.name, "other_topic", "only giving the unit")]

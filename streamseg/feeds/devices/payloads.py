@@ -17,6 +17,7 @@ MISSING: Any = object()  # None is JSON's null
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 _NO_VALUE = {"", "none", "null", "unknown", "unavailable"}
+_WORD_KEYS = ("state", "status", "online", "value")
 _NOT_FINITE = {"nan", "inf", "infinity"}
 # The closing quote is optional so that an unclosed string is scanned only once.
 _STRING = r'"(?:[^"\\]|\\.)*+"?'
@@ -47,6 +48,17 @@ def parse(text: str) -> Any:
         return json.loads(_PRINTF_NAN.sub(lambda found: found[1] or "NaN", text))
     except ValueError:
         raise BadValue("malformed", f"the payload is not valid JSON: {quote(text)}") from None
+
+
+def to_word(payload: bytes) -> str:
+    """A state or a unit, whether it is sent bare, quoted or in an object."""
+    try:
+        document = parse(to_text(payload))
+    except BadValue:
+        return ""
+    if isinstance(document, dict):
+        document = next((document[key] for key in _WORD_KEYS if key in document), "")
+    return str(document)
 
 
 def lookup(document: Any, path: str) -> Any:

@@ -2,6 +2,7 @@
 
 from streamseg.feeds.devices.families import emonhub, influx, senml, shelly, tasmota, zigbee2mqtt
 from streamseg.feeds.devices.rules import Field, Fields, Preset, Role, Rule
+from streamseg.feeds.messages import OWN_ATTRIBUTE
 
 _DEVICE = "(?P<device>.+)"
 _ROOT = "(?P<root>(?:.*?/)??)"
@@ -11,6 +12,7 @@ _SHELLY = f"(?P<top>(?:shellies/)?){_DEVICE}"
 _SHELLY_ONLINE = ("{top}{device}/online",)
 _ZIGBEE = "(?P<root>(?:.*?/)??(?:zigbee2mqtt|z2m)[^/]*+|[^/]+)"
 _ZIGBEE_ONLINE = ("{root}/{device}/availability", "{root}/bridge/state")
+_ZWAVE = "(?P<root>(?:.*?/)??zwave(?:js|2mqtt|js2mqtt)?|[^/]+)"
 _AMS_STATUS = ("{device}/status",)
 _AMS_FRAME = Fields(Field("data.P", "data.PO"), Field("P", "PO"))
 _VICTRON = f"{_ROOT}N/(?P<device>[^/]+)"
@@ -21,6 +23,16 @@ def _tasmota(before: str, will: str) -> tuple[Rule, Rule]:
     return (
         Rule(f"{before}/{_TASMOTA_REPORT}", tasmota.find, split=tasmota.split, also=(will,)),
         Rule(f"{before}/LWT", role=Role.AVAILABILITY),
+    )
+
+
+def _zwave(command_class: str, value: str, *channel: str) -> Rule:
+    """Z-Wave JS UI writes its topics with names or with numbers. Endpoint 0 is the whole node."""
+    endpoint = r"(?:endpoint_)?(?:0|(?P<channel>\d+|\+))"
+    return Rule(
+        f"{_ZWAVE}/{_DEVICE}/(?:{command_class})/{endpoint}/{value}",
+        Fields(Field("value", unit="unit", channel=channel), bare=True),
+        also=("{root}/{device}/status", "{root}/_CLIENTS/+/status"),
     )
 
 
@@ -38,7 +50,7 @@ PRESETS = {
             *_tasmota(f"{_ROOT}(?:tele|stat)/{_DEVICE}", "{root}tele/{device}/LWT"),
             *_tasmota(_DEVICE, "{device}/LWT"),
         ),
-        looks_for="field ENERGY.Power or a usual smart-meter key",
+        looks_for="field ENERGY.Power or a smart-meter key named as power",
         times=("Epoch", "Time"),
         change_only=True,  # PowerDelta's quick reports would pass for a rhythm
     ),
@@ -85,6 +97,22 @@ PRESETS = {
         times=("last_seen",),
         change_only=True,
         has_two_topics=True,
+    ),
+    "zwave": Preset(
+        topics=("zwave/#",),
+        rules=(
+            Rule(f"{_ZWAVE}/(?P<device>_CLIENTS)/[^/]+/status", role=Role.BRIDGE),
+            Rule(f"{_ZWAVE}/(?P<device>_CLIENTS|_EVENTS)/.*", role=Role.OTHER),
+            # The Meter command class. A key is type << 16 | scale << 8 | direction: electricity
+            # is type 1 and watts are scale 2; the direction is unstated, consumed or produced.
+            _zwave("meter|50", r"value/(?:6604[89]|\+)"),
+            _zwave("meter|50", "value/66050", "produced"),
+            _zwave("sensor_multilevel|49", "Power", "sensor"),
+            Rule(f"{_ZWAVE}/{_DEVICE}/status", role=Role.AVAILABILITY),
+        ),
+        looks_for="field value",
+        times=("time", "lastUpdate"),
+        change_only=True,
     ),
     "esphome": Preset(
         topics=("+/sensor/+/state",),
@@ -210,9 +238,14 @@ PRESETS = {
         rules=(
             Rule(
                 "(?P<root>.+)/sensor/(?P<device>(?P<sensor>[^/]+))/state",
-                also=("{root}/sensor/{device}/unit_of_measurement",),
+                also=(
+                    "{root}/sensor/{device}/unit_of_measurement",
+                    "{root}/sensor/{device}/" + OWN_ATTRIBUTE,
+                ),
+                has_attributes=True,
             ),
             Rule("(?P<root>.+)/sensor/(?P<device>[^/]+)/unit_of_measurement", role=Role.UNIT),
+            Rule(f"(?P<root>.+)/sensor/(?P<device>[^/]+)/{OWN_ATTRIBUTE}", role=Role.OWN_MARK),
         ),
         looks_for="a number",
         change_only=True,

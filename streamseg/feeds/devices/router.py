@@ -6,13 +6,15 @@ from functools import partial
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError, quote
-from streamseg.feeds.devices import availability, topics
+from streamseg.feeds.devices import topics
+from streamseg.feeds.devices.availability import read_availability
 from streamseg.feeds.devices.generic_shortcut import GenericShortcut, has_shortcut
 from streamseg.feeds.devices.keepalive import Keepalives
 from streamseg.feeds.devices.known_meters import MAX_REMEMBERED, KnownMeters
 from streamseg.feeds.devices.meter_names import check_meter_name, device_name
 from streamseg.feeds.devices.rules import Role
 from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.statestream import Statestream
 from streamseg.feeds.devices.topic_match import TopicMatch, match_topic, related_topics
 from streamseg.feeds.devices.topic_reader import TopicReader
 from streamseg.feeds.messages import BadPayloadError, Ignored, Outcome
@@ -41,9 +43,12 @@ def _narrowest_first(subscription: _Subscription) -> tuple[bool, int, bool]:
 
 
 class Router:
-    """The narrowest filter for a topic reads it; several sources may share that filter."""
+    """The narrowest filter for a topic reads it; several sources may share that filter.
 
-    def __init__(self, sources: Iterable[Source]) -> None:
+    With `waits_for_units`, a value may be kept back until a later message or `overdue`.
+    """
+
+    def __init__(self, sources: Iterable[Source], *, waits_for_units: bool = False) -> None:
         subscriptions = [each for source in sources for each in _subscriptions(source)]
         self.filters = topics.without_covered(each.filter for each in subscriptions)
         self._exact: dict[str, list[_Subscription]] = {}
@@ -51,6 +56,7 @@ class Router:
         self._handlers: OrderedDict[str, Handler] = OrderedDict()
         self._meters = KnownMeters()
         self._keepalives = Keepalives()
+        self._statestream = Statestream(waits_for_units)
         for each in sorted(subscriptions, key=_narrowest_first):
             each = each._replace(filter=topics.unshared(each.filter))
             if topics.wildcards(each.filter):
@@ -71,6 +77,10 @@ class Router:
             if len(self._handlers) > MAX_REMEMBERED:
                 self._handlers.popitem(last=False)
         return handler(payload, retained, now_s)
+
+    def overdue(self, now_s: float) -> list[Outcome]:
+        """What was kept back and can wait no longer. To be asked about once a second."""
+        return self._statestream.overdue(now_s)
 
     def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
         """The messages to publish now; `now_s` is monotonic."""
@@ -102,9 +112,11 @@ class Router:
                     handlers[job] = self._reader(match, each.setting == "export_topic")
             elif role is Role.OTHER:
                 device = device or match.name
+            elif role in (Role.UNIT, Role.OWN_MARK):
+                attribute = self._statestream.unit if role is Role.UNIT else self._statestream.mark
+                handlers[id(source)] = partial(attribute, match)
             else:
-                signal = availability.unit if role is Role.UNIT else availability.availability
-                handlers[id(source)] = partial(signal, match, self._meters)
+                handlers[id(source)] = partial(read_availability, match, self._meters)
         if not handlers:
             ignored = Ignored(device or device_name(topic), "other_topic", "none on a power topic")
             return lambda *_: [ignored]
@@ -117,6 +129,8 @@ class Router:
         except StreamsegError as error:
             return partial(_refuse, device_name(match.name), str(error))
         reader = TopicReader(match, self._meters, is_export)
+        if match.rule.has_attributes:
+            return partial(self._statestream.state, match, reader)
         return GenericShortcut(reader, match.source) if has_shortcut(match.source) else reader
 
 
@@ -134,4 +148,4 @@ def _all(handlers: list[Handler], payload: bytes, retained: bool, now_s: float) 
             errors.append(error)
     if errors and all(isinstance(each, Ignored) for each in outcomes):
         raise errors[0]
-    return outcomes + [Ignored(e.device, e.reason, f"in part bad: {e}") for e in errors]
+    return outcomes + [Ignored(e.device, e.reason, f"in part bad: {e}", True) for e in errors]

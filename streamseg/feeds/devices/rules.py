@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from streamseg.core.errors import quote
 from streamseg.feeds.devices.errors import BadValue, NoReading
 from streamseg.feeds.devices.payloads import MISSING, lookup, parse
+from streamseg.feeds.devices.power_keys import Rank
 
 # For devices that may report only changes: their availability topic tells of outages.
 CHANGE_ONLY_GAP_S = 24 * 3600.0
@@ -34,6 +35,10 @@ class Found(NamedTuple):
     export: Any = MISSING
     time: Any = None
     unit: Any = None
+    rank: Rank = (0, 0, "")  # where a meter's keys come in separate messages, the lowest counts
+    is_one_way: bool = False  # the other direction may come in a message of its own
+    may_be_kw: bool = False  # the owner chose the unit, and nothing says which
+    is_off: bool | None = None  # the relay that this power seems to pass through
 
 
 Splitter = Callable[[str, str], Iterable[Record]]  # of the payload's text and the topic
@@ -71,7 +76,7 @@ class Fields:
     def __call__(self, record: Record) -> Iterator[Found]:
         document = record.document
         if self._bare and isinstance(document, str):
-            yield Found(document)
+            yield Found(document, self._fields[0].channel)
             return
         if not isinstance(document, list):
             as_object(document)
@@ -99,6 +104,7 @@ class Role(Enum):
     AVAILABILITY = auto()  # of one device
     BRIDGE = auto()  # the availability of every device under the same root
     UNIT = auto()
+    OWN_MARK = auto()  # says that the sensor is one of our own entities
     OTHER = auto()
 
 
@@ -113,6 +119,7 @@ class Rule:
     split: Splitter = whole
     also: tuple[str, ...] = ()  # the topics that belong with this one, made of the same groups
     change_only: bool = False
+    has_attributes: bool = False  # its unit follows each value, on a topic of its own
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ NO_TIME = "none"
 
 # Above a three-phase 80 A supply, and below a negative number wrapped to 16 bits.
 _PLAUSIBLE_W = 56_000.0
-_MAX_PATH_LENGTH = 200
+MAX_PATH_LENGTH = 200
 
 
 class Source(BaseModel):
@@ -37,7 +37,7 @@ class Source(BaseModel):
     field: str | None = Field(
         default=None,
         min_length=1,
-        max_length=_MAX_PATH_LENGTH,
+        max_length=MAX_PATH_LENGTH,
         description="Where the power is in the payload, as SML.Power or values.0."
         " Default: the preset's fields.",
     )
@@ -50,7 +50,7 @@ class Source(BaseModel):
     export_field: str | None = Field(
         default=None,
         min_length=1,
-        max_length=_MAX_PATH_LENGTH,
+        max_length=MAX_PATH_LENGTH,
         description="Where the exported power is; it is subtracted from the imported.",
     )
     export_topic: str | None = Field(
@@ -59,7 +59,7 @@ class Source(BaseModel):
     time_field: str | None = Field(
         default=None,
         min_length=1,
-        max_length=_MAX_PATH_LENGTH,
+        max_length=MAX_PATH_LENGTH,
         description=f"Where the device's time is, or {NO_TIME} to use the arrival time."
         " Default: the preset's.",
     )
@@ -77,6 +77,11 @@ class Source(BaseModel):
         default=_PLAUSIBLE_W,
         le=MAX_POWER_W,
         description="A higher power is refused as an error code.",
+    )
+    off_is_zero: bool | None = Field(
+        default=None,
+        description="Whether a Zigbee device reads 0 W while its relay is off."
+        " Default: it does, unless its power is seen to move meanwhile.",
     )
     availability_topic: str | None = Field(
         default=None,

@@ -12,17 +12,23 @@ from streamseg.feeds.devices.known_meters import KnownMeter, KnownMeters
 from streamseg.feeds.devices.meter_names import meter_name
 from streamseg.feeds.devices.net_power import NetPower
 from streamseg.feeds.devices.payloads import MISSING, lookup, to_number, to_text
+from streamseg.feeds.devices.power_keys import numeric_fields
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.devices.rules import CHANGE_ONLY_GAP_S, Channel, Field, Fields, Found, Record
 from streamseg.feeds.devices.source import NO_TIME
+from streamseg.feeds.devices.statestream import is_named_as_ours
 from streamseg.feeds.devices.topic_match import TopicMatch
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH
-from streamseg.feeds.devices.units import WATTS_PER_UNIT, says_power, unit_in_name
+from streamseg.feeds.devices.units import WATTS_PER_UNIT, unit_in_name
 from streamseg.feeds.messages import BadPayloadError, Ignored, Offline, Outcome, Reading
+from streamseg.feeds.power_names import Quantity, is_power, meaning_of
 from streamseg.feeds.zones import to_zone
 
 MAX_READINGS = 2000  # in one message
+NOT_NAMED_AS_POWER = "from a sensor not named as power; if it is, set its topic and unit"
 _MAX_CHANNEL_PARTS = 32
+_NO_METER = (Quantity.UNKNOWN, Quantity.OTHER)
+_NOT_POWER = (Quantity.APPARENT_POWER, Quantity.ENERGY, Quantity.OTHER)
 
 
 @cache
@@ -50,7 +56,9 @@ class TopicReader:
         source = self._match.source
         return (self._is_export and source.export_field) or source.field
 
-    def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
+    def __call__(
+        self, payload: bytes, retained: bool, now_s: float, stated_unit: str | None = None
+    ) -> list[Outcome]:
         device = self._match.name
         if (
             self._preset.offline_payload is not None
@@ -60,38 +68,59 @@ class TopicReader:
             return [Offline(name, tuple({name} & {*self._meters.names_of(self._match.device)}))]
         if retained:
             if self._match.source.export_topic:
-                self._remember(payload)
-            return [Ignored(device, "retained", "all retained, so of unknown age")]
-        readings, problems = self._read(payload, now_s)
+                self._remember(payload, stated_unit)
+            has_power = self._has_power(payload, stated_unit)
+            return [Ignored(device, "retained", "all retained, so of unknown age", has_power)]
+        readings, problems = self._read(payload, stated_unit, now_s)
         fault = next((each for each in problems if isinstance(each, BadValue)), None)
         if not readings:
             if fault:
                 raise BadPayloadError(device, fault.reason, fault.detail)
-            problem = problems[0] if problems else self._no_field()
-            return [Ignored(device, problem.reason, problem.detail)]
+            if not problems:
+                return [self._no_field(payload)]
+            reason, detail = problems[0].reason, problems[0].detail
+            return [Ignored(device, reason, detail, reason != "not_power" or self._match.is_exact)]
         if fault:
-            return [*readings, Ignored(device, fault.reason, f"in part bad: {fault.detail}")]
+            return [*readings, Ignored(device, fault.reason, f"in part bad: {fault.detail}", True)]
         return [*readings]
 
-    def _remember(self, payload: bytes) -> None:
+    def _remember(self, payload: bytes, stated_unit: str | None) -> None:
         """A direction at rest may never be sent again, so its retained value has to do."""
         with suppress(NoReading):
             for record, found in islice(self._values(payload, []), MAX_READINGS):
-                scale = self._scale(found.unit or record.unit or self._sensor_unit())
+                scale = self._scale(found.unit or record.unit or self._sensor_unit(stated_unit))
                 if (power_w := self._watts(found.value, scale)) is not None:
                     _, meter = self._claim((*record.channel, *found.channel))
                     meter.net = meter.net or NetPower()
                     meter.net.remember(power_w, self._is_export)
 
-    def _no_field(self) -> NoReading:
-        wanted = f"field {path}" if (path := self._path()) else self._preset.looks_for
-        return NoReading("no_field", f"none with {wanted}")
+    def _has_power(self, payload: bytes, stated_unit: str | None) -> bool:
+        try:
+            self._scale(self._sensor_unit(stated_unit))
+            return next(self._values(payload, []), None) is not None
+        except NoReading:
+            return False
 
-    def _read(self, payload: bytes, now_s: float) -> tuple[list[Reading], list[NoReading]]:
+    def _no_field(self, payload: bytes) -> Ignored:
+        """A family's usual topics also carry its thermometers and switches."""
+        match, path = self._match, self._path()
+        detail = f"none with {f'field {path}' if path else self._preset.looks_for}"
+        fields = numeric_fields(payload)
+        if named := [each for each in fields if fields[each].quantity is Quantity.POWER]:
+            detail += f"; if {quote(named[0])} is the power, set field to that"
+        is_wanted = match.is_exact or match.source.preset == "generic"
+        is_metering = any(
+            each.quantity not in _NO_METER or each.is_total for each in fields.values()
+        )
+        return Ignored(match.name, "no_field", detail, is_wanted or is_metering)
+
+    def _read(
+        self, payload: bytes, stated_unit: str | None, now_s: float
+    ) -> tuple[list[Reading], list[NoReading]]:
         readings: list[Reading] = []
         problems: list[NoReading] = []
         try:
-            unit = self._sensor_unit()
+            unit = self._sensor_unit(stated_unit)
             values = self._values(payload, problems)
             for record, found in islice(values, MAX_READINGS):
                 try:
@@ -116,20 +145,23 @@ class TopicReader:
             except NoReading as problem:
                 problems.append(problem)
 
-    def _sensor_unit(self) -> str | None:
+    def _sensor_unit(self, stated: str | None) -> str | None:
         """For families in which every kind of sensor has the same kind of topic."""
         match = self._match
         if match.sensor is None:
             return None
         if match.is_exact and match.source.unit:
             return match.source.unit
-        stated, says = self._meters.unit_of(match.device), says_power(match.sensor)
-        if stated in ("VA", "kVA") and not match.is_exact:
-            says, stated = False, None
-        if not (stated or says or (says is None and match.is_exact)):
-            raise NoReading(
-                "not_power", "from a sensor not named as power; if it is, set its topic and unit"
-            )
+        if match.is_exact:
+            is_wanted = bool(stated) or meaning_of(match.sensor).quantity not in _NOT_POWER
+        elif stated:
+            is_wanted = stated not in ("VA", "kVA")  # beside watts, a second view of one load
+        elif is_named_as_ours(match.sensor):
+            raise NoReading("not_power", "from a sensor named like one of streamseg's own")
+        else:
+            is_wanted = is_power(match.sensor)
+        if not is_wanted:
+            raise NoReading("not_power", f"in {stated}" if stated else NOT_NAMED_AS_POWER)
         return stated or unit_in_name(match.sensor)
 
     def _reading(self, record: Record, found: Found, unit: str | None, now_s: float) -> Reading:
@@ -140,7 +172,15 @@ class TopicReader:
             raise NoReading("no_value", "each saying that it has no value")
         channel = (*record.channel, *found.channel)
         name, meter = self._claim(channel)
-        power_w = source.sign * self._net(meter, import_w, export_w, now_s) + 0.0  # never -0.0
+        meter.check_key(found.rank, now_s)
+        if found.may_be_kw and not source.unit:
+            meter.check_not_kw(import_w or export_w or 0.0)
+        power_w = self._net(meter, import_w, export_w, found.is_one_way, now_s)
+        if source.off_is_zero is not False and (
+            meter.is_cut_off(found.is_off, power_w, now_s) or (source.off_is_zero and found.is_off)
+        ):
+            power_w = 0.0
+        power_w = source.sign * power_w + 0.0  # never -0.0
         if not source.min_w <= power_w <= source.max_w:
             raise self._out_of_range(power_w)
         time_s = self._time_s(record, found, now_s)
@@ -184,12 +224,18 @@ class TopicReader:
         return name, self._meters.claim(name, match.device, identity, match.topic)
 
     def _net(
-        self, meter: KnownMeter, import_w: float | None, export_w: float | None, now_s: float
+        self,
+        meter: KnownMeter,
+        import_w: float | None,
+        export_w: float | None,
+        is_one_way: bool,
+        now_s: float,
     ) -> float:
         source = self._match.source
-        apart = source.export_topic or source.export_field
+        apart = bool(source.export_topic or source.export_field)
         if not (apart or meter.net) and export_w is None:
             return import_w or 0.0
+        apart = apart or is_one_way
         net = meter.net = meter.net or NetPower()
         if apart and export_w is None:
             return net.half(import_w or 0.0, self._is_export, now_s)

@@ -24,6 +24,11 @@ def is_filter(text: str) -> bool:
     return fits and _FILTER.fullmatch(rest) is not None
 
 
+def is_topic(text: str) -> bool:
+    """Whether a source could name exactly this topic."""
+    return is_filter(text) and unshared(text) == text and not wildcards(text)
+
+
 def wildcards(topic_filter: str) -> str:
     return "".join(_WILDCARD.findall(topic_filter))
 

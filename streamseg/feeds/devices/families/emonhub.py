@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from streamseg.feeds.devices.errors import NoReading
 from streamseg.feeds.devices.rules import Found, Record, as_object
-from streamseg.feeds.devices.units import says_power
+from streamseg.feeds.power_names import is_power
 
 SHORT_POWER_KEY = r"P\d+"
 SHORT_OTHER_KEY = r"[EVITt]\d+|MSG"
@@ -13,7 +13,7 @@ SHORT_OTHER_KEY = r"[EVITt]\d+|MSG"
 
 def node(record: Record) -> Iterator[Found]:
     for key, value in as_object(record.document).items():
-        if re.fullmatch(SHORT_POWER_KEY, key) or says_power(key):
+        if re.fullmatch(SHORT_POWER_KEY, key) or is_power(key):
             yield Found(value, (key,))
 
 

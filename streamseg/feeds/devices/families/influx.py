@@ -8,7 +8,8 @@ from streamseg.core.errors import quote
 from streamseg.feeds.devices.errors import BadValue
 from streamseg.feeds.devices.payloads import NUMBER, parse
 from streamseg.feeds.devices.rules import Found, Record, as_object
-from streamseg.feeds.devices.units import says_power, unit_in_name
+from streamseg.feeds.devices.units import unit_in_name
+from streamseg.feeds.power_names import is_power
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _TAG = f",({_NAME})=({_NAME})"
@@ -22,7 +23,7 @@ _LINE = re.compile(
 def split(text: str, topic: str) -> Iterator[Record]:
     levels = topic.split("/")
     if NUMBER.fullmatch(text):  # the layout with a topic for each field
-        yield Record({"power": text} if says_power(levels[-1]) else {})
+        yield Record({"power": text} if is_power(levels[-1]) else {})
     elif text.startswith(("{", "[")):
         document = parse(text)
         batch = document.get("metrics", [document]) if isinstance(document, dict) else document
@@ -73,7 +74,7 @@ def _value(text: str) -> str:
 def _point(
     name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any, levels: list[str]
 ) -> Record:
-    if "value" in fields and says_power(name):
+    if "value" in fields and is_power(name):
         fields.setdefault("power", fields["value"])
     # The channel is whatever tells this series from others on the topic.
     pairs = [f"{k}={v}" for k, v in sorted(tags.items()) if k != "host" or v not in levels]
@@ -82,5 +83,5 @@ def _point(
 
 def find(record: Record) -> Iterator[Found]:
     for key, value in as_object(record.document).items():
-        if says_power(key):
+        if is_power(key):
             yield Found(value, () if key == "power" else (key,), unit=unit_in_name(key))

@@ -9,7 +9,7 @@ from streamseg.feeds.devices.errors import BadValue
 from streamseg.feeds.devices.meter_names import MAX_NAME_LENGTH
 from streamseg.feeds.devices.payloads import parse, to_number
 from streamseg.feeds.devices.rules import Found, Record, as_object
-from streamseg.feeds.devices.units import says_power
+from streamseg.feeds.power_names import is_power
 
 _VERSION = 10
 _SECONDARY_UNITS_VERSION = 26  # RFC 9100, for units such as kW
@@ -56,5 +56,5 @@ def _resolve(entry: dict[str, Any]) -> Record:
 def find(record: Record) -> Iterator[Found]:
     for name, value in as_object(record.document).items():
         # Beside watts, volt-amperes are a second view of the same load.
-        if record.unit not in ("VA", "kVA") and (record.unit or says_power(name)):
+        if record.unit not in ("VA", "kVA") and (record.unit or is_power(name)):
             yield Found(value, (name,) if name else ())

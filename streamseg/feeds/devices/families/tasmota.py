@@ -1,16 +1,23 @@
-"""Tasmota: plugs, Teleinfo, and smart meters whose keys are chosen in the owner's script."""
+"""Tasmota: plugs, Teleinfo, its Zigbee bridge, and smart meters whose keys the owner chose."""
 
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from streamseg.feeds.devices.errors import BadValue
-from streamseg.feeds.devices.payloads import parse
+from streamseg.feeds.devices.payloads import MISSING, parse
+from streamseg.feeds.devices.power_keys import power_keys
 from streamseg.feeds.devices.rules import Field, Fields, Found, Record, as_object
+from streamseg.feeds.devices.units import unit_in_name
+from streamseg.feeds.power_names import Quantity, meaning_of
 
 _BUILT_IN = Fields(Field("ENERGY.Power"), Field("TIC.PAPP"), Field("TIC.SINSTS", "TIC.SINSTI"))
-_SCRIPT_KEYS = ("power_curr", "power_cur", "curr_w", "16_7_0", "power")
-_COUNTER = re.compile(r"(?i)(?!.*power).*(?:total|energy|kwh|[12][._]8[._]\d)")
+# The scripts in Tasmota's documentation give these in watts.
+_USUAL_KEYS = ("power_curr", "power_cur", "curr_w", "16_7_0", "power")
+_COUNTER = re.compile(r"(?i)total|counter|^e_?(?:in|out)$")
+_NOT_SCRIPTS = ("TIC", "Status", "Zb")  # in these, Power is a relay
+_ZIGBEE_KEYS = {"Device", "Endpoint", "LinkQuality"}
+_ZIGBEE_POWER = re.compile(r"ActivePower(\d*)")  # SetOption101 appends the endpoint
 
 
 def split(text: str, topic: str) -> list[Record]:
@@ -27,17 +34,65 @@ def split(text: str, topic: str) -> list[Record]:
 
 def _is_unread(block: dict[str, Any]) -> bool:
     numbers = {key: value for key, value in block.items() if isinstance(value, int | float)}
-    counters = sum(bool(_COUNTER.match(key)) for key in numbers)
-    return 0 < counters < len(numbers) and not any(numbers.values())
+    return not any(numbers.values()) and 0 < sum(map(_is_counter, numbers)) < len(numbers)
+
+
+def _is_counter(key: str) -> bool:
+    quantity = meaning_of(key).quantity
+    is_open = quantity in (Quantity.UNKNOWN, Quantity.POWER_OR_ENERGY)
+    return quantity is Quantity.ENERGY or (is_open and _COUNTER.search(key) is not None)
 
 
 def find(record: Record) -> Iterator[Found]:
     yield from _BUILT_IN(record)
+    yield from _zigbee(record.document, ())
     for prefix, block in record.document.items():
         if isinstance(block, BadValue):
             yield Found(block)
-        # Status.Power is the relay, and a Zigbee bridge's Power is a switch.
-        elif isinstance(block, dict) and not prefix.startswith(("ENERGY", "TIC", "Status", "Zb")):
-            values = {key.lower(): value for key, value in block.items()}
-            if key := next((key for key in _SCRIPT_KEYS if key in values), None):
-                yield Found(values[key], (prefix,) if prefix else ())
+        elif not isinstance(block, dict):
+            continue
+        elif prefix == "ZbReceived":
+            yield from _zigbee(block, ())
+            for device, report in block.items():
+                yield from _zigbee(report, (device,))
+        elif not _ZIGBEE_KEYS.isdisjoint(block):  # SetOption100 leaves ZbReceived out
+            yield from _zigbee(block, (prefix,))
+        elif prefix == "ENERGY":
+            if "Power" not in block and "TIC" not in record.document:
+                yield from _script(block, ())
+        elif not prefix.startswith(_NOT_SCRIPTS):
+            yield from _script(block, (prefix,) if prefix else ())
+
+
+def _zigbee(report: Any, device: tuple[str, ...]) -> Iterator[Found]:
+    """Here `Power` is the relay. With SetOption119 the report is not under the device's name."""
+    if not isinstance(report, dict) or not (device or _ZIGBEE_KEYS & report.keys()):
+        return
+    device = device or ((str(report["Device"]),) if "Device" in report else ())
+    for key, value in report.items():
+        if named := _ZIGBEE_POWER.fullmatch(key):
+            endpoint = named[1] or str(report.get("Endpoint", 1))
+            relay = report.get(f"Power{named[1]}")
+            channel = device if endpoint == "1" else (*device, endpoint)
+            yield Found(value, channel, is_off=None if relay is None else relay == 0)
+
+
+def _script(block: dict[str, Any], channel: tuple[str, ...]) -> Iterator[Found]:
+    values = {key.lower(): value for key, value in block.items() if value not in ("ON", "OFF")}
+    for index, key in enumerate(_USUAL_KEYS):
+        if key in values:
+            yield Found(values[key], channel, rank=(0, index, key))
+            return
+    for each in power_keys(block):
+        if each.channel and len(block) == 1:
+            continue  # a script can send each value by itself, and the sum may be among them
+        unit = unit_in_name(each.key or each.export_key or "")
+        yield Found(
+            block[each.key] if each.key else MISSING,
+            (*channel, *each.channel),
+            block[each.export_key] if each.export_key else MISSING,
+            unit=unit,
+            rank=each.rank,
+            is_one_way=each.is_one_way,
+            may_be_kw=unit is None,
+        )
