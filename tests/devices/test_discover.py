@@ -98,7 +98,7 @@ def test_what_is_no_measured_power_is_left_out(topic, payload):
         ("radio/power", "1", "may be a relay", 1),
         ("shed/clamp", "412", "nothing in it is named", 412),
         ("barn", {"ts": 1751371200, "rssi": -60, "consumption": 33}, "may be power", 33),
-        ("tele/ir/SENSOR", {"M": {"Total_in": 9.5, "Verbrauch": 310}}, "none with", 310),
+        ("tele/ir/SENSOR", {"M": {"Total_in": 9.5, "xy": 310}}, "none with", 310),
         ("tele/p1/SENSOR", {"P1": {"pwr_imp": 0.412, "pwr_exp": 0}}, "looks like kW", 412),
         ("node/sensor/clamp/state", "55", "nothing in it is named", 55),
     ],

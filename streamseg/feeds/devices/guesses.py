@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 from streamseg.feeds.devices.errors import BadValue
 from streamseg.feeds.devices.meter_names import device_name, meter_name
 from streamseg.feeds.devices.payloads import lookup, parse, to_text
-from streamseg.feeds.devices.power_keys import is_number, numeric_fields, objects, power_keys
+from streamseg.feeds.devices.power_keys import (
+    is_energy,
+    is_number,
+    numeric_fields,
+    objects,
+    power_keys,
+)
 from streamseg.feeds.devices.source import MAX_PATH_LENGTH, Source
 from streamseg.feeds.devices.units import WATTS_PER_UNIT, unit_in_name
 from streamseg.feeds.power_names import Meaning, Quantity, is_power, meaning_of
@@ -51,8 +57,11 @@ def guess_sources(topic: str, payloads: Sequence[bytes], preset: str = "generic"
     guesses = list(certain.values())
     fields = {path: each for p in payloads for path, each in numeric_fields(p).items()}
     for path, meaning in fields.items():
-        if not 0 < len(path) <= MAX_PATH_LENGTH or (
-            meaning.quantity is Quantity.UNKNOWN and _NO_READING.search(path)
+        is_clock_or_id = meaning.quantity is Quantity.UNKNOWN and _NO_READING.search(path)
+        if (
+            is_clock_or_id
+            or is_energy(path.rpartition(".")[2])
+            or not 0 < len(path) <= MAX_PATH_LENGTH
         ):
             continue
         values = [lookup(each, path) for each in documents]

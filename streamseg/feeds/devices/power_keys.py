@@ -23,6 +23,7 @@ _SUBMETER = re.compile(r"(?i)^[a-z]+[ _-]?\d+|(?<=[a-z]{3})[ _-]?\d+$")
 _PHASE_OR_OBIS = re.compile(r"(?i)(?:phase|[lp])[ _]?[123]|[\d:-]+[._-]7[._-]\d+")
 _RELAY = re.compile(r"(?i)(?:power|pwr)[ _]?\d*")
 _SETTINGS = re.compile(r"(?i)(?:limit|setpoint|setting|config|target|command|margin)s?|m(?:ax|in)")
+_COUNTER = re.compile(r"(?i)total|^e_?(?:in|out)$")
 _MAX_DEPTH = 4
 
 
@@ -48,6 +49,14 @@ def is_number(value: Any) -> bool:
 def is_relay(name: str, value: Any) -> bool:
     """Many devices call their relay `power`, and only its values tell it from watts."""
     return str(value) in ("0", "1") and _RELAY.fullmatch(name) is not None
+
+
+def is_energy(key: str) -> bool:
+    """Beside the names of energy, a total of nothing in particular is a meter's counter."""
+    meaning = meaning_of(key)
+    if meaning.quantity in (Quantity.UNKNOWN, Quantity.POWER_OR_ENERGY):
+        return meaning.is_total or _COUNTER.search(key) is not None
+    return meaning.quantity is Quantity.ENERGY
 
 
 def power_keys(values: Mapping[str, Any]) -> list[PowerKey]:

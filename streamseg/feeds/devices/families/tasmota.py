@@ -6,15 +6,13 @@ from typing import Any
 
 from streamseg.feeds.devices.errors import BadValue
 from streamseg.feeds.devices.payloads import MISSING, parse
-from streamseg.feeds.devices.power_keys import power_keys
+from streamseg.feeds.devices.power_keys import is_energy, power_keys
 from streamseg.feeds.devices.rules import Field, Fields, Found, Record, as_object
 from streamseg.feeds.devices.units import unit_in_name
-from streamseg.feeds.power_names import Quantity, meaning_of
 
 _BUILT_IN = Fields(Field("ENERGY.Power"), Field("TIC.PAPP"), Field("TIC.SINSTS", "TIC.SINSTI"))
 # The scripts in Tasmota's documentation give these in watts.
 _USUAL_KEYS = ("power_curr", "power_cur", "curr_w", "16_7_0", "power")
-_COUNTER = re.compile(r"(?i)total|counter|^e_?(?:in|out)$")
 _NOT_SCRIPTS = ("TIC", "Status", "Zb")  # in these, Power is a relay
 _ZIGBEE_KEYS = {"Device", "Endpoint", "LinkQuality"}
 _ZIGBEE_POWER = re.compile(r"ActivePower(\d*)")  # SetOption101 appends the endpoint
@@ -34,13 +32,7 @@ def split(text: str, topic: str) -> list[Record]:
 
 def _is_unread(block: dict[str, Any]) -> bool:
     numbers = {key: value for key, value in block.items() if isinstance(value, int | float)}
-    return not any(numbers.values()) and 0 < sum(map(_is_counter, numbers)) < len(numbers)
-
-
-def _is_counter(key: str) -> bool:
-    quantity = meaning_of(key).quantity
-    is_open = quantity in (Quantity.UNKNOWN, Quantity.POWER_OR_ENERGY)
-    return quantity is Quantity.ENERGY or (is_open and _COUNTER.search(key) is not None)
+    return not any(numbers.values()) and 0 < sum(map(is_energy, numbers)) < len(numbers)
 
 
 def find(record: Record) -> Iterator[Found]:
