@@ -4,8 +4,8 @@ import json
 
 from pydantic import BaseModel
 
-from streamseg.daemon.settings import Settings
 from streamseg.feeds.devices import Source
+from streamseg.settings.model import Settings
 
 INTRODUCTION = """\
 # Configuration

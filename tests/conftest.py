@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
+from tests.support.programs import NO_RECORDING
 
 settings.register_profile(
     "seeded",
@@ -19,9 +20,10 @@ settings.load_profile("seeded")
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    # CI installs every program, but the recordings are not ours to ship.
+    if report.skipped and os.environ.get("CI") and NO_RECORDING not in str(report.longrepr):
         report.outcome = "failed"
-        report.longrepr = f"nothing may skip in CI: {report.longrepr}"
+        report.longrepr = f"no test may skip in CI for want of a program: {report.longrepr}"
     return report
 
 

@@ -17,9 +17,14 @@ MAY_IMPORT = {
     "feeds": {"core"},
     "tuning": {"core"},
     "store": {"core"},
-    "daemon": {"core", "feeds", "store"},
+    "settings": {"core", "feeds"},
+    "mqtt": {"core", "feeds", "settings"},
+    "meters": {"core", "feeds", "store", "settings"},
+    "retune": {"core", "store", "settings", "meters", "tuning"},
+    "daemon": {"core", "feeds", "store", "settings", "mqtt", "meters", "retune"},
+    "traces": {"core", "store", "settings", "meters", "tuning"},
     "kafka": {"core", "feeds"},
-    "web": {"core", "feeds", "tuning", "store", "daemon"},
+    "web": {"core", "tuning", "store", "settings", "meters", "daemon", "traces"},
 }
 PURE = {"bisect", "collections", "dataclasses", "datetime", "hashlib", "itertools", "math"}
 
@@ -38,6 +43,22 @@ def imports(package):
 def test_imports_go_one_way(package):
     used = {name[1] for name in imports(package) if name[0] == "streamseg"}
     assert used - {package} <= MAY_IMPORT[package]
+
+
+def test_every_package_but_the_command_line_has_its_directions():
+    packages = {path.parent.name for path in ROOT.glob("streamseg/*/__init__.py")}
+    assert packages == {*MAY_IMPORT, "cli"}
+
+
+def test_no_object_writes_the_fields_of_another():
+    """Only `self.x` is assigned to, but for the objects of libraries that are set up so."""
+    theirs = {"client", "properties", "record"}
+    for package in ("store", "mqtt", "meters", "retune", "daemon"):
+        for path in (ROOT / "streamseg" / package).rglob("*.py"):
+            own = {"self", *(theirs if package == "mqtt" or path.name == "logs.py" else ())}
+            for node in ast.walk(ast.parse(path.read_text())):
+                is_write = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+                assert not is_write or ast.unparse(node.value) in own, f"{path}:{node.lineno}"
 
 
 def test_the_core_has_no_io_clock_or_library():

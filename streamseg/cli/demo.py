@@ -16,8 +16,8 @@ from pathlib import Path
 from streamseg.cli.arguments import bounded
 from streamseg.cli.demo_story import Story
 from streamseg.core.errors import StreamsegError
-from streamseg.daemon.client import connected_client
-from streamseg.daemon.settings import ENV_PREFIX, MetricsSettings, MqttSettings, WebSettings
+from streamseg.mqtt.client import connected_client
+from streamseg.settings.model import ENV_PREFIX, MetricsSettings, MqttSettings, WebSettings
 
 _HOST = "127.0.0.1"
 

@@ -19,12 +19,12 @@ from streamseg.cli.arguments import bounded
 from streamseg.cli.display import print_table
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError, quote
-from streamseg.daemon.client import connected_client
-from streamseg.daemon.ingest import MAX_PAYLOAD_BYTES
-from streamseg.daemon.settings import MqttSettings
 from streamseg.feeds.devices import Source, topics
 from streamseg.feeds.devices.discovery import Discovery, FoundMeter, Heard, Unread, discover
 from streamseg.feeds.devices.keepalive import Keepalives
+from streamseg.meters.intake import MAX_PAYLOAD_BYTES
+from streamseg.mqtt.client import connected_client
+from streamseg.settings.model import MqttSettings
 
 _MAX_HEARD_BYTES = 50_000_000  # listening ends early at this
 _BYTES_PER_MESSAGE = 250

@@ -7,6 +7,7 @@ import argparse
 
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.daemon.control import ask
+from streamseg.meters.commands import Done, Request
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,5 +16,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    ask(load_settings_from(args), "forget", args.meter)
+    ask(load_settings_from(args), Request("forget", args.meter), Done)
     print(f"forgot {args.meter}")

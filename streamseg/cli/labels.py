@@ -12,9 +12,10 @@ from streamseg.cli.file_options import add_file_options
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.times import format_time
 from streamseg.daemon.control import ask
-from streamseg.daemon.labels import describe_window
-from streamseg.daemon.settings import Settings
-from streamseg.store import history, meters, windows
+from streamseg.meters.commands import Request, WindowDeleted, WindowStored
+from streamseg.meters.labels import describe_window
+from streamseg.settings.model import Settings
+from streamseg.store import saved_meters, windows
 from streamseg.store.database import Database
 
 _ACTIONS = {
@@ -51,35 +52,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
     if args.action == "delete":
-        ask(settings, "labels/delete", args.meter, args.window)
+        ask(settings, Request("labels/delete", args.meter, args.window), WindowDeleted)
         print(f"deleted window {args.window}")
     elif args.action in ("add", "import"):
         stored = (_add if args.action == "add" else _import)(settings, args)
-        print("stored window {window} with {labels} labels".format(**stored))
+        print(f"stored window {stored.window} with {stored.labels} labels")
     else:
         with Database.read(settings.state_dir) as database:
-            meter_id, _ = meters.find(database, args.meter)
+            meter_id, _ = saved_meters.find(database, args.meter)
             (_list if args.action == "list" else _export)(database, meter_id, args)
 
 
-def _add(settings: Settings, args: argparse.Namespace) -> dict[str, object]:
+def _add(settings: Settings, args: argparse.Namespace) -> WindowStored:
     spans = [text.split(",", 1) for text in args.event]
     events = [{"start": span[0], "end": span[-1]} for span in spans]
     window = {"start": args.start, "end": args.end, "events": events}
-    return ask(settings, "labels", args.meter, window)
+    return ask(settings, Request("labels", args.meter, window), WindowStored)
 
 
-def _import(settings: Settings, args: argparse.Namespace) -> dict[str, object]:
+def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     # Here, because numpy is slow to load and no other action needs it.
     from streamseg.cli.score_options import load_labelled
+    from streamseg.traces.recordings import as_window
 
-    data = load_labelled(args)
-    times_s = data.series.times_ms / 1000
-    starts_s, ends_s = (times_s.take(edge, mode="clip").tolist() for edge in data.labels)
-    events = [{"start": start, "end": end} for start, end in zip(starts_s, ends_s, strict=True)]
-    window = {"start": float(times_s.min()), "end": float(times_s.max()), "events": events}
-    packed = history.pack(*(column.tolist() for column in data.series.given))
-    return ask(settings, "labels/import", args.meter, window | {"readings": packed})
+    window = as_window(load_labelled(args))
+    return ask(settings, Request("labels/import", args.meter, window), WindowStored)
 
 
 def _list(database: Database, meter_id: int, args: argparse.Namespace) -> None:

@@ -4,19 +4,20 @@ Parameters that were set, tuned or rolled back win over the settings until `rese
 """
 
 import argparse
-import json
 import time
-from typing import Any
 
 from streamseg.cli.display import print_table, short_time
 from streamseg.cli.params_options import add_params_options, given_params, read_params
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import PARAM_NAMES, Params
-from streamseg.daemon.control import ask
-from streamseg.daemon.settings import Settings
-from streamseg.store import meters
+from streamseg.daemon.control import ask, ask_status
+from streamseg.meters.commands import Queued, Request
+from streamseg.meters.meter import CurrentParams
+from streamseg.settings.model import Settings
+from streamseg.store import saved_meters, versions
 from streamseg.store.database import Database
+from streamseg.store.records import ParamsVersion, to_json
 
 _ACTIONS = {
     "show": "the current parameters",
@@ -47,61 +48,66 @@ def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
     if args.action == "history":
         _print_history(settings, args)
-        return
-    if args.action == "retune":
-        verdict = _retune(settings, args.meter)
-        print(json.dumps(verdict) if args.json else f"{verdict['outcome']}: {verdict['reason']}")
-        if verdict["outcome"] in ("failed", "timeout"):
-            raise StreamsegError("the parameters are unchanged")
-        return
-    current = _act(settings, args)
-    line = f"version {current['version']} ({current['origin']}{', pinned' * current['pinned']})"
-    print(json.dumps(current) if args.json else f"{line}: {_describe(current)}")
+    elif args.action == "retune":
+        _retune(settings, args)
+    else:
+        current = _act(settings, args)
+        line = f"version {current.version} ({current.origin}{', pinned' * current.pinned})"
+        print(to_json(current) if args.json else f"{line}: {_describe(current)}")
 
 
-def _act(settings: Settings, args: argparse.Namespace) -> dict[str, Any]:
+def _act(settings: Settings, args: argparse.Namespace) -> CurrentParams:
     if args.action == "show":
-        return dict(ask(settings, "status", args.meter)["meters"][0]["params"])
+        return ask_status(settings, args.meter).meters[0].params
     if args.action in ("pin", "unpin"):
-        return ask(settings, "params/pin", args.meter, args.action == "pin")
-    if args.action != "set":
-        return ask(settings, f"params/{args.action}", args.meter, getattr(args, "version", None))
+        request = Request("params/pin", args.meter, args.action == "pin")
+    elif args.action == "set":
+        request = Request("params/set", args.meter, _fields_to_set(args))
+    else:
+        request = Request(f"params/{args.action}", args.meter, getattr(args, "version", None))
+    return ask(settings, request, CurrentParams)
+
+
+def _fields_to_set(args: argparse.Namespace) -> dict[str, float | None]:
     from_file = read_params(args.params) if args.params else None
     fields = {name: getattr(from_file, name) for name in PARAM_NAMES if from_file}
     if not (fields := fields | given_params(args)):
         raise StreamsegError("give --epsilon, --delta, --smooth or --params")
-    return ask(settings, "params/set", args.meter, fields)
+    return fields
 
 
-def _retune(settings: Settings, name: str) -> dict[str, Any]:
-    ask(settings, "retune", name)
-    while True:
-        status = ask(settings, "status", name)
-        if not status["running"]:
-            return {"outcome": "queued", "reason": "it runs when the daemon next starts"}
-        if not status["meters"][0]["retuning"]:
-            return dict(status["meters"][0]["last_retune"])
+def _retune(settings: Settings, args: argparse.Namespace) -> None:
+    ask(settings, Request("retune", args.meter), Queued)
+    while (status := ask_status(settings, args.meter)).running and status.meters[0].retuning:
         time.sleep(0.2)
+    verdict = status.meters[0].last_retune
+    if not (status.running and verdict):
+        queued = {"outcome": "queued", "reason": "it runs when the daemon next starts"}
+        print(to_json(queued) if args.json else f"queued: {queued['reason']}")
+        return
+    print(to_json(verdict) if args.json else f"{verdict.outcome}: {verdict.reason}")
+    if verdict.failed:
+        raise StreamsegError("the parameters are unchanged")
 
 
 def _print_history(settings: Settings, args: argparse.Namespace) -> None:
     with Database.read(settings.state_dir) as database:
-        versions = meters.read_versions(database, meters.find(database, args.meter)[0])
+        history = versions.read_all(database, saved_meters.find(database, args.meter)[0])
     if args.json:
-        print(json.dumps(versions))
+        print(to_json(history))
         return
     rows = [
         (
-            version["version"],
-            short_time(version["time"]),
-            version["origin"] + (f" to {version['restores']}" if "restores" in version else ""),
-            _describe(version),
-            version["scores"] and f"{version['scores']['event_f1']:.3f}",
+            entry.version,
+            short_time(entry.time),
+            entry.origin + (f" to {entry.restores}" if entry.restores else ""),
+            _describe(entry),
+            entry.scores and f"{entry.scores['event_f1']:.3f}",
         )
-        for version in versions
+        for entry in history
     ]
     print_table(["version", "made (UTC)", "origin", "parameters", "held-out F1"], rows)
 
 
-def _describe(fields: dict[str, Any]) -> str:
-    return Params(*(fields[name] for name in PARAM_NAMES)).describe()
+def _describe(params: CurrentParams | ParamsVersion) -> str:
+    return Params(params.epsilon, params.delta, params.smooth).describe()

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from streamseg.core.params import PARAM_NAMES
-from streamseg.daemon.load_settings import CONFIG_VARIABLE, load_settings
-from streamseg.daemon.settings import Settings
+from streamseg.settings.loading import CONFIG_VARIABLE, load_settings
+from streamseg.settings.model import Settings
 
 
 def add_settings_options(parser: argparse.ArgumentParser, *, broker: bool = True) -> None:

@@ -1,11 +1,12 @@
 """Show each meter, and why one is silent."""
 
 import argparse
-import json
 
 from streamseg.cli.display import print_table, short_time
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
-from streamseg.daemon.control import ask
+from streamseg.daemon.control import ask_status
+from streamseg.meters.status import MeterStatus
+from streamseg.store.records import to_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,32 +16,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    status = ask(load_settings_from(args), "status", args.meter)
+    status = ask_status(load_settings_from(args), args.meter)
     if args.json:
-        print(json.dumps(status))
+        print(to_json(status))
         return
-    for problem in status["problems"].values():
+    for problem in status.problems.values():
         print(f"Not ready: {problem}")
-    if meters := status["meters"]:
-        rows = [
-            (
-                meter["meter"],
-                meter["state"] or "starting",
-                None if meter["power_w"] is None else f"{meter['power_w']:,.1f} W",
-                short_time(meter["last_reading"]),
-                "{epsilon:g} / {delta:g} / {smooth:g}".format(**meter["params"]),
-                "{version} {origin}".format(**meter["params"])
-                + ", pinned" * meter["params"]["pinned"],
-            )
-            for meter in meters
-        ]
-        print_table(
-            ["meter", "state", "level", "last reading (UTC)", "ε / Δ / smooth", "version"], rows
-        )
+    if status.meters:
+        headings = ["meter", "state", "level", "last reading (UTC)", "ε / Δ / smooth", "version"]
+        print_table(headings, map(_row, status.meters))
     else:
         print("No meter has sent a reading. `streamseg discover` shows what the broker carries.")
-    for meter in meters:
-        if meter["silence"]:
-            print(f"{meter['meter']}: {meter['silence']}")
-    for unread in status["unread"]:
-        print(f"{unread['device']!r} has given no reading: {unread['why']}")
+    for meter in status.meters:
+        if meter.silence:
+            print(f"{meter.meter}: {meter.silence}")
+    for unread in status.unread:
+        print(f"{unread.device!r} has given no reading: {unread.why}")
+
+
+def _row(meter: MeterStatus) -> list[str | None]:
+    params = meter.params
+    return [
+        meter.meter,
+        meter.state or "starting",
+        None if meter.power_w is None else f"{meter.power_w:,.1f} W",
+        short_time(meter.last_reading),
+        f"{params.epsilon:g} / {params.delta:g} / {params.smooth:g}",
+        f"{params.version} {params.origin}" + ", pinned" * params.pinned,
+    ]

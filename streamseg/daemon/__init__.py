@@ -1,1 +1,1 @@
-"""The long-running process: MQTT session, main loop, commands, retuning and metrics."""
+"""The running process: its loop, delivery, and what operators see of it."""

@@ -8,33 +8,34 @@ import queue
 import socket
 import socketserver
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import msgspec
 
 from streamseg.core.errors import StreamsegError
-from streamseg.daemon.commands import Result, execute
-from streamseg.daemon.meters import Meters
-from streamseg.daemon.settings import Settings
-from streamseg.daemon.stats import Stats
-from streamseg.daemon.status import stored_status
+from streamseg.meters.commands import COMMANDS, Request, execute
+from streamseg.meters.registry import Registry
+from streamseg.meters.status import Status, stored_status
+from streamseg.settings.model import Settings
 from streamseg.store.database import FILE_NAME, Database, no_state
 
 MAX_REQUEST_BYTES = 32 * 2**20
+STATUS = "status"  # asked for like a command, but it changes nothing and needs no commit
 
 _SOCKET_NAME = "control.sock"
 _TIMEOUT_S = 30.0
 _LONGEST_ADDRESS = 100
 
+_Result = TypeVar("_Result")
 
-class Request(NamedTuple):
-    command: str
-    meter: str
-    argument: Any
+
+class _Reply(msgspec.Struct, omit_defaults=True):
+    result: Any = None
+    error: str | None = None
 
 
 @contextmanager
@@ -51,28 +52,39 @@ def _address(state_dir: Path) -> Iterator[str]:
 
 
 class ControlServer(socketserver.UnixStreamServer):
-    """Takes one request at a time, and leaves it for the main loop."""
+    """Its thread takes one request at a time, and leaves it for the main loop."""
 
-    def __init__(self, state_dir: Path, wake_fd: int) -> None:
-        self.requests: queue.SimpleQueue[tuple[Request, Future[Result]]] = queue.SimpleQueue()
-        self._wake_fd = wake_fd
+    def __init__(self, state_dir: Path) -> None:
+        self._requests: queue.SimpleQueue[tuple[Request, Future[object]]] = queue.SimpleQueue()
+        self.wake_fd, self._wake_out = os.pipe()  # readable while a request waits
         self._path = state_dir / _SOCKET_NAME
         self._path.unlink(missing_ok=True)  # left by a crash: we hold the state's lock
         with _address(state_dir) as address:
             super().__init__(address, socketserver.BaseRequestHandler)
         threading.Thread(target=self.serve_forever, args=(3600,), daemon=True).start()
 
+    def serve_waiting(self, answer: Callable[[Request], object]) -> None:
+        """For the main loop: answer the request that waits, if there is one."""
+        if self._requests.empty():
+            return
+        os.read(self.wake_fd, 1)
+        request, future = self._requests.get()
+        try:
+            future.set_result(answer(request))
+        except StreamsegError as error:
+            future.set_exception(error)
+
     def finish_request(self, connection: Any, _: Any) -> None:
         connection.settimeout(_TIMEOUT_S)
-        answer: Future[Result] = Future()
+        answer: Future[object] = Future()
         try:
             with connection.makefile("rb") as stream:
                 request = msgspec.msgpack.decode(stream.read(MAX_REQUEST_BYTES), type=Request)
-            self.requests.put((request, answer))
-            os.write(self._wake_fd, b".")
-            reply = {"result": answer.result(_TIMEOUT_S)}
+            self._requests.put((request, answer))
+            os.write(self._wake_out, b".")
+            reply = _Reply(answer.result(_TIMEOUT_S))
         except (StreamsegError, msgspec.DecodeError, OSError) as error:
-            reply = {"error": str(error) or "the daemon did not answer in time"}  # type: ignore[dict-item]
+            reply = _Reply(error=str(error) or "the daemon did not answer in time")
         with suppress(OSError):
             connection.sendall(msgspec.msgpack.encode(reply))
 
@@ -81,41 +93,59 @@ class ControlServer(socketserver.UnixStreamServer):
             self._path.unlink()
 
 
-def ask(settings: Settings, command: str, meter: str = "", argument: Any = None) -> Result:
+def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Result:
     """Have the daemon do it; if none runs, do it on the stored state."""
-    packed = msgspec.msgpack.encode(Request(command, meter, argument))
+    try:
+        result = _ask_daemon(settings.state_dir, request)
+    except (FileNotFoundError, ConnectionRefusedError):
+        result = msgspec.to_builtins(_do_without_daemon(settings, request))
+    try:
+        return msgspec.convert(result, result_type)
+    except msgspec.ValidationError as error:
+        raise StreamsegError(
+            f"cannot read the daemon's answer ({error}): if it is an older release, restart it"
+        ) from None
+
+
+def ask_status(settings: Settings, meter: str = "") -> Status:
+    """Of one meter, or of all."""
+    return ask(settings, Request(STATUS, meter), Status)
+
+
+def _ask_daemon(state_dir: Path, request: Request) -> object:
+    packed = msgspec.msgpack.encode(request)
     if len(packed) > MAX_REQUEST_BYTES:
         raise StreamsegError(f"the request is over {MAX_REQUEST_BYTES:,} bytes: split it")
     try:
-        with socket.socket(socket.AF_UNIX) as channel, _address(settings.state_dir) as address:
+        with socket.socket(socket.AF_UNIX) as channel, _address(state_dir) as address:
             channel.settimeout(2 * _TIMEOUT_S)
             channel.connect(address)
             channel.sendall(packed)
             channel.shutdown(socket.SHUT_WR)
             with channel.makefile("rb") as stream:
-                reply = msgspec.msgpack.decode(stream.read())
+                reply = msgspec.msgpack.decode(stream.read(), type=_Reply)
     except (FileNotFoundError, ConnectionRefusedError):
-        return _without_daemon(settings, Request(command, meter, argument))
+        raise  # no daemon runs
     except PermissionError:
         raise StreamsegError(
-            f"no permission to reach the daemon through {settings.state_dir}: run this as its user"
+            f"no permission to reach the daemon through {state_dir}: run this as its user"
         ) from None
     except (OSError, msgspec.DecodeError):
         raise StreamsegError("the daemon stopped or hung before it answered") from None
-    if "error" in reply:
-        raise StreamsegError(reply["error"])
-    return dict(reply["result"])
+    if reply.error is not None:
+        raise StreamsegError(reply.error)
+    return reply.result
 
 
-def _without_daemon(settings: Settings, request: Request) -> Result:
-    if request.command == "status":
+def _do_without_daemon(settings: Settings, request: Request) -> msgspec.Struct:
+    if request.command == STATUS:
         with Database.read(settings.state_dir) as database:
-            return stored_status(Meters(database, settings, Stats()), request.meter)
-    creates = request.command in ("labels/import", "params/set")
-    if not creates and not (settings.state_dir / FILE_NAME).exists():
+            return stored_status(Registry(database, settings), request.meter)
+    has_state = (settings.state_dir / FILE_NAME).exists()
+    if not has_state and not COMMANDS[request.command].creates_meter:
         raise no_state(settings.state_dir)
     with closing(Database.open(settings.state_dir)) as database:
-        meters = Meters(database, settings, Stats())
-        result = execute(meters, *request)
-        meters.commit()
+        registry = Registry(database, settings)
+        result = execute(registry, database, request)
+        registry.commit()
     return result

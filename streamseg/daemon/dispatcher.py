@@ -1,24 +1,22 @@
-"""Sends each message and each local request to where it is dealt with."""
+"""Sends each message to the intake or to the table of commands, and local commands likewise."""
 
 import logging
 import sqlite3
+from collections import Counter
 from contextlib import suppress
-from typing import Any
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
 
 from streamseg.core.errors import StreamsegError
-from streamseg.daemon.commands import Result, execute
-from streamseg.daemon.committer import MAX_QUEUE, Committer
-from streamseg.daemon.ingest import Ingest
-from streamseg.daemon.meters import Meters
-from streamseg.daemon.receipts import Receipts
-from streamseg.daemon.session import Session
-from streamseg.daemon.settings import Settings
-from streamseg.daemon.stats import Stats
-from streamseg.daemon.topics import COMMANDS, Topics
+from streamseg.daemon.delivery import Delivery
 from streamseg.feeds.devices import check_meter_name
+from streamseg.meters.commands import COMMANDS, Request, execute
+from streamseg.meters.intake import Intake
+from streamseg.meters.news import Response
+from streamseg.meters.registry import Registry
+from streamseg.mqtt.packets import Message
+from streamseg.mqtt.topics import Topics
+from streamseg.store.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -26,103 +24,87 @@ MAX_COMMAND_BYTES = 2**20
 
 
 class Dispatcher:
+    """A shard leaves commands for meters that it does not have to the other shards."""
+
     def __init__(
         self,
-        settings: Settings,
-        session: Session,
-        ingest: Ingest,
-        meters: Meters,
-        committer: Committer,
-        stats: Stats,
+        topics: Topics,
+        database: Database,
+        registry: Registry,
+        intake: Intake,
+        delivery: Delivery,
+        *,
+        is_shard: bool,
     ) -> None:
-        self._settings = settings
-        self._topics = Topics(settings)
-        self._session = session
-        self._ingest = ingest
-        self._meters = meters
-        self._committer = committer
-        self._stats = stats
-        self._receipts = Receipts(meters.journal, settings.mqtt.receive_maximum)
+        self._topics = topics
+        self._database = database
+        self._registry = registry
+        self._intake = intake
+        self._delivery = delivery
+        self._is_shard = is_shard
+        # For the metrics:
+        self.commands = Counter(accepted=0, refused=0)
+        self.drops: Counter[str] = Counter()
+        self.ignored: Counter[str] = Counter()
 
-    def reconnected(self) -> None:
-        self._committer.turning_away = False
-        self._receipts.reconnected()
-
-    def receive(self, message: MQTTMessage) -> None:
-        stats, committer, topics = self._stats, self._committer, self._topics
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        own = topics.parse(topic) if topic.startswith(topics.starts) else None
-        is_command = own is not None and own[1] in COMMANDS and self._settings.mqtt.commands
-        if is_command and not committer.error:
-            committer.commit()
-        if committer.error and (is_command or committer.queue_depth >= MAX_QUEUE):
-            committer.turning_away = True
-        if committer.turning_away:
-            stats.drops["queue_full"] += not message.qos
+    def take_message(self, message: Message, listened_s: float) -> None:
+        own = self._topics.parse(message.topic)
+        if not self._delivery.admit(message, is_command=bool(own and own.command)):
             return
-        stats.messages += 1
-        if message.qos:
-            self._session.unacknowledged.append(message.mid)
-            if not self._receipts.is_new(message, topic):
-                stats.ignored["redelivered"] += 1
-                return
         try:
-            if own is not None:
-                if is_command:
-                    self._take_command(*own, message)
-            elif topic != topics.birth:
-                self._ingest.take(
-                    topic, bytes(message.payload), message.retain, self._session.listened_s
-                )
-            elif message.payload == b"online" and not message.retain:
-                self._meters.renew_news()
+            if own:
+                if own.command:
+                    self._take_command(own.command, own.meter, message)
+            elif message.topic != self._topics.birth:
+                self._intake.take(message.topic, message.payload, message.retained, listened_s)
+            elif message.payload == b"online" and not message.retained:
+                self._registry.renew_news()
         except sqlite3.Error:
             raise
         except Exception:  # a bug that one message trips must not stop every meter, for ever
-            log.exception("failed on a message on %r", topic)
-            stats.drops["internal_error"] += 1
+            log.exception("failed on a message on %r", message.topic)
+            self.drops["internal_error"] += 1
 
-    def answer(self, command: str, name: str, argument: Any) -> Result:
+    def answer(self, request: Request) -> msgspec.Struct:
         """A local command, answered once it is saved."""
-        committer = self._committer
-        committer.commit()
-        if committer.error:
-            raise StreamsegError(committer.error)
-        result = self._execute(command, name, argument)
-        committer.commit()
-        if committer.error:
-            raise StreamsegError(f"done, but not yet saved: {committer.error}")
+        delivery = self._delivery
+        delivery.commit()
+        if delivery.write_error:
+            raise StreamsegError(delivery.write_error)
+        result = self._execute(request)
+        delivery.commit()
+        if delivery.write_error:
+            raise StreamsegError(f"done, but not yet saved: {delivery.write_error}")
         return result
 
-    def _take_command(self, name: str, command: str, message: MQTTMessage) -> None:
-        if message.retain:
+    def _take_command(self, command: str, name: str, message: Message) -> None:
+        if message.retained:
             log.warning("ignored a retained %s for %r: publish it without retain", command, name)
-            self._stats.ignored["retained_command"] += 1
+            self.ignored["retained_command"] += 1
             return
-        clears_retained = not message.payload and command != "retune"
-        if clears_retained or (self._settings.shard and name not in self._meters.by_name):
+        takes_argument = COMMANDS[command].takes_argument
+        clears_retained = takes_argument and not message.payload
+        if clears_retained or (self._is_shard and not self._registry.find(name)):
             return
         try:
-            argument = None if command == "retune" else _decode(message.payload)
-            response = {"ok": True, **self._execute(command, name, argument)}
+            argument = _decode(message.payload) if takes_argument else None
+            response = Response(name, command, self._execute(Request(command, name, argument)))
         except StreamsegError as error:
-            self._stats.commands["refused"] += 1
+            self.commands["refused"] += 1
             log.warning("refused %s for %r: %s", command, name, error)
-            response = {"ok": False, "error": str(error)}
+            response = Response(name, command, error=str(error))
         with suppress(StreamsegError):  # such a name makes no topic to answer on
-            self._meters.respond(check_meter_name(name), {"command": command, **response})
+            check_meter_name(name)
+            self._registry.respond(response)
 
-    def _execute(self, command: str, name: str, argument: Any) -> Result:
-        result = execute(self._meters, command, name, argument)
-        self._stats.commands["accepted"] += 1
-        log.info("accepted %s for %r", command, name)
+    def _execute(self, request: Request) -> msgspec.Struct:
+        result = execute(self._registry, self._database, request)
+        self.commands["accepted"] += 1
+        log.info("accepted %s for %r", request.command, request.meter)
         return result
 
 
-def _decode(payload: bytes | bytearray) -> Any:
+def _decode(payload: bytes) -> object:
     if len(payload) > MAX_COMMAND_BYTES:
         raise StreamsegError(
             f"a command may have {MAX_COMMAND_BYTES:,} bytes, not {len(payload):,}"

@@ -1,10 +1,8 @@
 """/metrics, /healthz and /readyz."""
 
-import socket
 import threading
-from collections.abc import Callable
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from prometheus_client import (
@@ -16,19 +14,18 @@ from prometheus_client import (
 from prometheus_client.registry import Collector
 
 from streamseg.core.errors import StreamsegError
-from streamseg.daemon.settings import MetricsSettings
+from streamseg.daemon.health import Health
+from streamseg.daemon.http_server import HttpServer
+from streamseg.settings.model import MetricsSettings
 
-Check = Callable[[], list[str]]  # gives what is wrong
 
-
-def serve_endpoints(
-    settings: MetricsSettings, collector: Collector, health: Check, readiness: Check
-) -> ThreadingHTTPServer:
+def serve_endpoints(settings: MetricsSettings, collector: Collector, health: Health) -> str:
+    """In threads of their own, until the process ends. Gives the server's address."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     registry.register(collector)
     ProcessCollector(registry=registry)
-    checks = {"/healthz": health, "/readyz": readiness}
+    checks = {"/healthz": health.why_not_alive, "/readyz": health.why_not_ready}
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
@@ -52,15 +49,12 @@ def serve_endpoints(
         def log_message(self, *_: Any, **__: Any) -> None:
             """Scrapes are not worth a line each."""
 
-    class Server(ThreadingHTTPServer):
-        address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-
     try:
-        server = Server((settings.host, settings.port), Handler)
+        server = HttpServer(settings.host, settings.port, Handler)
     except OSError as error:
         raise StreamsegError(
             f"cannot serve metrics on {settings.host}:{settings.port}: {error.strerror}; "
             "stop what holds that port, or set metrics.port"
         ) from None
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    return server
+    return server.url

@@ -1,40 +1,32 @@
-"""The main loop: the one thread that owns the engines, the database and the connection."""
+"""The main loop: the one thread that drives the engines, the database and the connection."""
 
 import gc
+import json
 import logging
-import os
-import secrets
 import signal
 import time
+from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
+
+from msgspec import Struct
 
 from streamseg.core.errors import StreamsegError
 from streamseg.daemon import systemd
-from streamseg.daemon.commands import Result
-from streamseg.daemon.committer import Committer
-from streamseg.daemon.control import ControlServer, Request
-from streamseg.daemon.dispatcher import Dispatcher
+from streamseg.daemon.control import STATUS, ControlServer
 from streamseg.daemon.endpoints import serve_endpoints
-from streamseg.daemon.ingest import Ingest
-from streamseg.daemon.meters import Meters
-from streamseg.daemon.metrics import DaemonCollector, Snapshot
-from streamseg.daemon.pacing import Pacing
-from streamseg.daemon.publisher import Publisher
-from streamseg.daemon.retuner import Retuner
-from streamseg.daemon.session import Session
-from streamseg.daemon.settings import Settings
-from streamseg.daemon.stats import Stats
-from streamseg.daemon.status import live_status
-from streamseg.daemon.topics import Topics
-from streamseg.feeds.devices import Router
+from streamseg.daemon.metrics import DaemonCollector
+from streamseg.daemon.parts import Parts, assemble
+from streamseg.meters.commands import Request
+from streamseg.meters.status import live_status
+from streamseg.mqtt.packets import Message, PublishAnswer
+from streamseg.settings.model import Settings
 from streamseg.store.database import Database, explained
 
 log = logging.getLogger(__name__)
 
 _TEND_S = 0.1
 _SURVEY_S = 0.5  # for the chores that visit every meter
-_STALLED_S = 30.0
 _FAREWELL_S = 3.0
 _RELOADABLE = {"sources", "segmentation", "retune", "log_level"}
 
@@ -45,182 +37,135 @@ def run_daemon(settings: Settings, reload: Callable[[], Settings]) -> None:
         closing(Database.open(settings.state_dir, patience_s=1)) as database,
         explained(database.path),
     ):
-        if not database.get("instance"):  # the broker knows our session by it
-            database.put("instance", secrets.token_hex(7))
-            database.commit()
         gc.set_threshold(10_000)  # a batch of messages should die young
-        Daemon(settings, database, reload).run()
+        Loop(settings, assemble(settings, database), reload).run()
 
 
-class Daemon:
-    def __init__(
-        self, settings: Settings, database: Database, reload: Callable[[], Settings]
-    ) -> None:
+class Loop:
+    def __init__(self, settings: Settings, parts: Parts, reload: Callable[[], Settings]) -> None:
         self._settings = settings
-        self._database = database
         self._reload = reload
-        self._stats = stats = Stats()
-        self._topics = Topics(settings)
-        self._meters = meters = Meters(database, settings, stats)
-        self._session = Session(settings.mqtt, self._topics.status, database, stats)
-        self._publisher = Publisher(
-            self._session, self._topics, database, stats, settings.storage.max_outbox
-        )
-        self._ingest = Ingest(Router(settings.sources), meters, stats, self._publisher.turns_away)
-        self._retuner = Retuner(settings.retune, meters, stats)
-        self._pacing = Pacing(settings.storage.commit_interval, settings.mqtt.receive_maximum)
-        self._committer = Committer(
-            meters, self._session, self._publisher, self._topics, self._pacing, stats
-        )
-        self._dispatcher = Dispatcher(
-            settings, self._session, self._ingest, meters, self._committer, stats
-        )
+        self._database = parts.database
+        self._topics = parts.topics
+        self._registry = parts.registry
+        self._session = parts.session
+        self._delivery = parts.delivery
+        self._intake = parts.intake
+        self._dispatcher = parts.dispatcher
+        self._retunes = parts.retunes
+        self._health = parts.health
+        self._reloads = Counter(applied=0, refused=0)
+        self._collector = DaemonCollector(settings, parts, self._reloads)
         self._watchdog = systemd.Watchdog()
         self._signals: set[int] = set()
-        self._wake_in, self._wake_out = os.pipe()
-        self._turned_s = self._surveyed_s = time.monotonic()
-        self._problems: dict[str, str] = self._session.problems()
-        self._session.on_connect = self._on_connect
-        self._session.subscribe(self._topics.filters(self._ingest.router.filters))
-        meters.follow_config(settings)
+        self._tended_s = self._surveyed_s = time.monotonic()
+        self._saved_filters = self._session.held_filters
 
     def run(self) -> None:
+        settings = self._settings
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda number, _: self._signals.add(number))
-        collector = DaemonCollector(self._settings.metrics, self._stats, self._snapshot)
-        with ExitStack() as stack:
-            stack.callback(self._retuner.stop)
-            http = serve_endpoints(self._settings.metrics, collector, self._health, self._readiness)
-            control = stack.enter_context(
-                closing(ControlServer(self._settings.state_dir, self._wake_out))
-            )
-            log.info("metrics on http://%s:%d/metrics", *http.server_address[:2])
+        self._session.subscribe(self._topics.filters(self._intake.filters))
+        self._registry.follow_config(settings.segmentation.params())
+        url = serve_endpoints(settings.metrics, self._collector, self._health)
+        with closing(ControlServer(settings.state_dir)) as control:
+            log.info("metrics on %smetrics", url)
             systemd.notify("READY=1")
-            while not self._signals - {signal.SIGHUP}:
-                self._turn(control)
+            try:
+                while not self._signals - {signal.SIGHUP}:
+                    self._turn(control)
+            finally:
+                self._retunes.stop()
             systemd.notify("STOPPING=1")
         self._say_farewell()
 
     def _turn(self, control: ControlServer) -> None:
-        session, committer = self._session, self._committer
-        timeout_s = min(_TEND_S, max(0.0, committer.due_s - time.monotonic()))
-        messages = session.poll(self._wake_in, timeout_s)
-        for message in messages:
-            self._dispatcher.receive(message)
+        session, delivery = self._session, self._delivery
+        timeout_s = min(_TEND_S, max(0.0, delivery.commit_due_s - time.monotonic()))
+        messages_came = False
+        for incoming in session.poll(timeout_s, control.wake_fd):
+            if isinstance(incoming, Message):
+                messages_came = True
+                self._dispatcher.take_message(incoming, session.listened_s)
+            elif isinstance(incoming, PublishAnswer):
+                delivery.take_answer(incoming)
+            else:
+                self._on_connected()
         now_s = time.monotonic()
-        if messages:
-            self._pacing.pending(now_s, len(session.unacknowledged))
-        if now_s >= committer.due_s:
-            committer.commit()
-        self._publisher.send()
-        if not control.requests.empty():
-            self._serve(control)
-        if now_s - self._turned_s >= _TEND_S:
-            self._turned_s = now_s
+        delivery.advance(now_s, messages_came=messages_came)
+        control.serve_waiting(self._answer)
+        if now_s - self._tended_s >= _TEND_S:
+            self._tended_s = now_s
             self._tend(now_s)
 
-    def _serve(self, control: ControlServer) -> None:
-        os.read(self._wake_in, 1)
-        request, answer = control.requests.get()
-        try:
-            answer.set_result(self._answer(request))
-        except StreamsegError as error:
-            answer.set_exception(error)
+    def _on_connected(self) -> None:
+        self._delivery.reconnected()
+        self._intake.reconnected()
+        self._registry.renew_news()
 
-    def _answer(self, request: Request) -> Result:
-        if request.command != "status":
-            return self._dispatcher.answer(*request)
-        notes = self._ingest.notes
-        return live_status(self._meters, request.meter, notes, self._retuner, self._problems)
+    def _answer(self, request: Request) -> Struct:
+        if request.command != STATUS:
+            return self._dispatcher.answer(request)
+        notes, problems = self._intake.notes, self._health.problems
+        return live_status(self._registry, request.meter, notes, self._retunes.busy_with, problems)
 
     def _tend(self, now_s: float) -> None:
+        """The chores that time brings, rather than a message."""
         session = self._session
         self._watchdog.feed()
         if signal.SIGHUP in self._signals:
             self._signals.remove(signal.SIGHUP)
-            self._apply_reload()
+            self._reload_settings()
         session.tend()
-        self._publisher.retry_refused()
-        if now_s - self._surveyed_s >= _SURVEY_S and not self._committer.error:
+        if session.held_filters != self._saved_filters:
+            self._saved_filters = session.held_filters
+            self._database.put("filters", json.dumps(session.held_filters))
+        if now_s - self._surveyed_s >= _SURVEY_S and not self._delivery.write_error:
             self._surveyed_s = now_s
-            self._ingest.notice_silences(session.listened_s)
-            self._retuner.tend()
+            self._intake.notice_silences(session.listened_s)
+            self._retunes.tend()
         if session.connected:
-            for topic, payload in self._ingest.router.keepalives(now_s):
+            for topic, payload in self._intake.keepalives(now_s):
                 session.publish(topic, payload, qos=0)
-        if self._pacing.idle and (
-            self._database.unsaved or self._meters.journal.entries or session.unacknowledged
-        ):
-            self._pacing.pending(now_s, 0)
-        self._problems = self._find_problems()
+        self._health.report(session.problems() | self._delivery.problems())
 
-    def _on_connect(self) -> None:
-        for part in (self._publisher, self._dispatcher, self._pacing, self._ingest):
-            part.reconnected()
-        self._meters.renew_news()
-
-    def _apply_reload(self) -> None:
+    def _reload_settings(self) -> None:
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
             new = self._reload()
         except (StreamsegError, OSError) as error:
             log.error("reload refused, the old settings stay: %s", error)
-            self._stats.reloads["refused"] += 1
+            self._reloads["refused"] += 1
         else:
-            old = self._settings
-            changed = {name for name, value in new if value != getattr(old, name)}
-            if fixed := changed - _RELOADABLE:
-                log.warning("changes to %s need a restart", ", ".join(sorted(fixed)))
-            self._settings = old.model_copy(
-                update={name: getattr(new, name) for name in _RELOADABLE}
-            )
-            if "sources" in changed:
-                self._ingest.router = Router(new.sources)
-                self._session.subscribe(self._topics.filters(self._ingest.router.filters))
-            self._retuner.settings = new.retune
-            self._meters.follow_config(self._settings)
-            logging.getLogger().setLevel(new.log_level.upper())
+            self._apply_settings(new)
             log.info("reloaded the settings")
-            self._stats.reloads["applied"] += 1
+            self._reloads["applied"] += 1
         systemd.notify("READY=1")
+
+    def _apply_settings(self, new: Settings) -> None:
+        old = self._settings
+        changed = {name for name, value in new if value != getattr(old, name)}
+        if fixed := changed - _RELOADABLE:
+            log.warning("changes to %s need a restart", ", ".join(sorted(fixed)))
+        self._settings = old.model_copy(update={name: getattr(new, name) for name in _RELOADABLE})
+        if "sources" in changed:
+            self._intake.set_sources(new.sources)
+            self._session.subscribe(self._topics.filters(self._intake.filters))
+        self._retunes.configure(new.retune)
+        self._registry.follow_config(new.segmentation.params())
+        logging.getLogger().setLevel(new.log_level.upper())
 
     def _say_farewell(self) -> None:
         """Messages that arrive meanwhile are not acknowledged, so they come again next time."""
-        self._committer.commit(save_all=True)
-        self._publisher.announce_status(b"offline")
+        session, delivery = self._session, self._delivery
+        delivery.commit(save_all=True)
+        delivery.announce_status(b"offline")
         deadline_s = time.monotonic() + _FAREWELL_S
-        while self._session.connected and self._publisher.busy and time.monotonic() < deadline_s:
-            self._publisher.send()
-            self._session.poll(self._wake_in, _TEND_S)
-        self._session.close()
-        self._committer.commit()
+        while session.connected and delivery.is_publishing and time.monotonic() < deadline_s:
+            delivery.publish()
+            for incoming in session.poll(_TEND_S):
+                if isinstance(incoming, PublishAnswer):
+                    delivery.take_answer(incoming)
+        session.close()
+        delivery.commit()
         log.info("stopped")
-
-    def _find_problems(self) -> dict[str, str]:
-        problems = self._session.problems() | self._publisher.problems()
-        if self._committer.error:
-            problems["write_failed"] = self._committer.error
-        return problems
-
-    # The HTTP threads call these three.
-
-    def _health(self) -> list[str]:
-        stalled_s = time.monotonic() - self._turned_s
-        return [f"the main loop has not turned for {stalled_s:.0f} s"] * (stalled_s > _STALLED_S)
-
-    def _readiness(self) -> list[str]:
-        return self._health() + list(self._problems.values())
-
-    def _snapshot(self) -> Snapshot:
-        session = self._session
-        return Snapshot(
-            connected=session.connected,
-            problems=self._problems,
-            queue_depth=self._committer.queue_depth,
-            outbox_depth=self._publisher.depth,
-            max_outbox=self._settings.storage.max_outbox,
-            database_bytes=self._database.size_bytes(),
-            listened_s=session.listened_s,
-            stalled_s=time.monotonic() - self._turned_s,
-            meters=list(self._meters.by_name.values()),
-        )

@@ -1,108 +1,131 @@
-"""The Prometheus metrics, read from the daemon's own numbers at each scrape."""
+"""The Prometheus metrics.
 
+Each part of the daemon counts in plain numbers of its own, as a metric's lock would cost more than
+a reading. They are read here at each scrape, from an HTTP thread, which copies before it iterates.
+"""
+
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from itertools import islice
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from streamseg.core.events import State
-from streamseg.daemon.meter import Meter
-from streamseg.daemon.settings import MetricsSettings
-from streamseg.daemon.stats import Stats
+from streamseg.daemon.health import PROBLEMS
+from streamseg.daemon.parts import Parts
+from streamseg.meters.meter import Meter
+from streamseg.settings.model import Settings
 
-PROBLEMS = (
-    *("disconnected", "login_refused", "subscribing", "subscription_refused", "publish_refused"),
-    *("evicted", "write_failed", "outbox_full"),
-)
+# A series that starts at 0 shows its first increase.
+_USUAL_DROPS = dict.fromkeys(("repeated", "backward", "wild"), 0)
 
 
-class Snapshot(NamedTuple):
-    connected: bool
-    problems: dict[str, str]
-    queue_depth: int
-    outbox_depth: int
-    max_outbox: int
-    database_bytes: int
-    listened_s: float
-    stalled_s: float
-    meters: list[Meter]
+def _level_w(meter: Meter) -> float | None:
+    current = meter.record.state
+    return current.power_w if current else None
 
 
 _PER_METER: dict[str, tuple[str, Callable[[Meter], float | None]]] = {
-    "level_watts": ("Level of the current state.", lambda m: (m.record.state or {}).get("power_w")),
+    "level_watts": ("Level of the current state.", _level_w),
     "last_seen_timestamp_seconds": ("When the last reading arrived.", lambda m: m.arrived_s),
-    "epsilon_watts": ("Current epsilon.", lambda m: m.segmenter.effective_params.epsilon),
-    "delta_watts": ("Current delta.", lambda m: m.segmenter.effective_params.delta),
-    "smooth_seconds": ("Current look-ahead.", lambda m: m.segmenter.params.smooth),
+    "epsilon_watts": ("Current epsilon.", lambda m: m.effective_params.epsilon),
+    "delta_watts": ("Current delta.", lambda m: m.effective_params.delta),
+    "smooth_seconds": ("Current look-ahead.", lambda m: m.params.smooth),
     "params_version": ("Version of the current parameters.", lambda m: m.version),
 }
 
 
 class DaemonCollector(Collector):
-    def __init__(
-        self, settings: MetricsSettings, stats: Stats, snapshot: Callable[[], Snapshot]
-    ) -> None:
-        self._settings = settings
-        self._stats = stats
-        self._snapshot = snapshot
+    def __init__(self, settings: Settings, parts: Parts, reloads: Mapping[str, int]) -> None:
+        self._settings = settings.metrics
+        self._max_outbox = settings.storage.max_outbox
+        self._database = parts.database
+        self._registry = parts.registry
+        self._session = parts.session
+        self._delivery = parts.delivery
+        self._intake = parts.intake
+        self._dispatcher = parts.dispatcher
+        self._retunes = parts.retunes
+        self._health = parts.health
+        self._reloads = reloads
         self._version = version("streamseg")
 
     def collect(self) -> Iterator[Metric]:
-        stats, now = self._stats, self._snapshot()
+        meters, listened_s = self._registry.snapshot(), self._session.listened_s
+        fresh = (m for m in meters if listened_s - m.heard_s < self._settings.expire_after)
+        shown = list(islice(fresh, self._settings.max_meters))
+        yield from self._counters()
+        yield from self._labelled_counters()
+        yield from self._gauges(len(meters), len(shown))
+        delivery = self._delivery
+        for histogram in (delivery.latency, delivery.commit_duration, self._retunes.duration):
+            yield from histogram.collect()
+        yield from _meter_metrics(shown)
+
+    def _counters(self) -> Iterator[Metric]:
+        session, delivery, intake = self._session, self._delivery, self._intake
         for name, description, count in [
-            ("messages", "MQTT messages received.", stats.messages),
-            ("readings", "Readings given to an engine.", stats.readings),
-            ("distrusted_times", "Readings whose device clock was stuck.", stats.distrusted_times),
-            ("mqtt_connections", "Connections that the broker accepted.", stats.connections),
-            ("write_errors", "Commits that failed.", stats.write_errors),
+            ("messages", "MQTT messages received.", delivery.messages),
+            ("readings", "Readings given to an engine.", intake.readings),
+            ("distrusted_times", "Readings whose device clock was stuck.", intake.distrusted_times),
+            ("mqtt_connections", "Connections that the broker accepted.", session.connections),
+            ("write_errors", "Commits that failed.", delivery.write_errors),
         ]:
             yield CounterMetricFamily(f"streamseg_{name}", description, count)
+
+    def _labelled_counters(self) -> Iterator[Metric]:
+        registry, delivery = self._registry, self._delivery
+        intake, dispatcher = self._intake, self._dispatcher
+        drops = _total(
+            _USUAL_DROPS, delivery.drops, dispatcher.drops, intake.drops, registry.count_drops()
+        )
+        ignored = _total(delivery.ignored, dispatcher.ignored, intake.ignored)
         for name, description, label, counts in [
-            ("dropped", "Messages and readings refused.", "reason", stats.drops),
-            ("ignored", "Well-formed messages with no reading.", "reason", stats.ignored),
-            ("events", "Events decided.", "type", stats.events),
-            ("mqtt_refusals", "Refusals by the broker.", "action", stats.refusals),
-            ("commands", "Commands received.", "outcome", stats.commands),
-            ("reloads", "Reloads of the settings.", "outcome", stats.reloads),
-            ("retune_runs", "Retune jobs.", "outcome", stats.retunes),
+            ("dropped", "Messages and readings refused.", "reason", drops),
+            ("ignored", "Well-formed messages with no reading.", "reason", ignored),
+            ("events", "Events decided.", "type", registry.event_counts),
+            ("mqtt_refusals", "Refusals by the broker.", "action", self._session.refusals),
+            ("commands", "Commands received.", "outcome", dispatcher.commands),
+            ("reloads", "Reloads of the settings.", "outcome", self._reloads),
+            ("retune_runs", "Retune jobs.", "outcome", self._retunes.outcomes),
         ]:
             family = CounterMetricFamily(f"streamseg_{name}", description, labels=[label])
             for key, count in dict(counts).items():
                 family.add_metric([key], count)
             yield family
 
-        fresh = (m for m in now.meters if now.listened_s - m.heard_s < self._settings.expire_after)
-        shown = list(islice(fresh, self._settings.max_meters))
+    def _gauges(self, meters: int, shown: int) -> Iterator[Metric]:
+        delivery, health = self._delivery, self._health
         for name, description, value in [
-            ("mqtt_connected", "Whether the broker is connected.", now.connected),
-            ("loop_stalled_seconds", "Time since the main loop last turned.", now.stalled_s),
-            ("queue_depth", "Messages waiting for a commit.", now.queue_depth),
-            ("outbox_depth", "Events that the broker has not yet taken.", now.outbox_depth),
-            ("outbox_limit", "The depth at which readings are refused.", now.max_outbox),
-            ("database_bytes", "Size of the state database.", now.database_bytes),
-            ("meters", "Meters known.", len(now.meters)),
-            (
-                "meters_without_series",
-                "Meters past the cap, or expired.",
-                len(now.meters) - len(shown),
-            ),
+            ("mqtt_connected", "Whether the broker is connected.", self._session.connected),
+            ("loop_stalled_seconds", "Time since the main loop last turned.", health.stalled_s),
+            ("queue_depth", "Messages waiting for a commit.", delivery.queue_depth),
+            ("outbox_depth", "Events that the broker has not yet taken.", delivery.outbox_depth),
+            ("outbox_limit", "The depth at which readings are refused.", self._max_outbox),
+            ("database_bytes", "Size of the state database.", self._database.size_bytes()),
+            ("meters", "Meters known.", meters),
+            ("meters_without_series", "Meters past the cap, or expired.", meters - shown),
             (
                 "retune_last_success_timestamp_seconds",
                 "When a retune job last ran to its end; 0 if none has since the start.",
-                stats.last_retune_success_s,
+                self._retunes.last_success_s,
             ),
         ]:
             yield GaugeMetricFamily(f"streamseg_{name}", description, value)
         yield _gauge("build_info", "The version.", ["version"], {(self._version,): 1})
-        problems = {(name,): name in now.problems for name in PROBLEMS}
+        problems = {(name,): name in health.problems for name in PROBLEMS}
         yield _gauge("problem", "Why the daemon is not ready.", ["problem"], problems)
-        for histogram in (stats.latency, stats.commit_duration, stats.retune_duration):
-            yield from histogram.collect()
-        yield from _meter_metrics(shown)
+
+
+def _total(*counts: Mapping[str, int]) -> Counter[str]:
+    total: Counter[str] = Counter()
+    for each in counts:
+        total.update(dict(each))
+    return total
 
 
 def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
@@ -110,11 +133,11 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
     events = CounterMetricFamily("streamseg_meter_events", "Its events, ever.", labels=["meter"])
     for meter in meters:
         readings.add_metric([meter.name], meter.readings)
-        events.add_metric([meter.name], (meter.record.state or {}).get("seq", 0))
+        events.add_metric([meter.name], meter.record.state.seq if meter.record.state else 0)
     yield from (readings, events)
     for name, (description, read) in _PER_METER.items():
         yield _gauge(f"meter_{name}", description, ["meter"], {(m.name,): read(m) for m in meters})
-    states = {(m.name, s): m.segmenter.state == s for m in meters for s in get_args(State)}
+    states = {(m.name, s): m.state == s for m in meters for s in get_args(State)}
     yield _gauge("meter_state", "1 for the current state.", ["meter", "state"], states)
     scores = {
         (meter.name, score): scores[score]

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterator
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from streamseg.store import history
 from streamseg.store.database import Database
@@ -10,7 +12,7 @@ from streamseg.store.database import Database
 Interval = tuple[float, float]
 
 
-class Window(NamedTuple):
+class Window(Struct, frozen=True):
     id: int
     start_s: float
     end_s: float
@@ -83,4 +85,4 @@ def read_readings(
 def _cut(window: Window, start_s: float, end_s: float) -> Window:
     start_s, end_s = max(start_s, window.start_s), min(end_s, window.end_s)
     labels = [label for label in window.labels if start_s <= label[0] <= end_s]
-    return window._replace(start_s=start_s, end_s=end_s, labels=labels)
+    return replace(window, start_s=start_s, end_s=end_s, labels=labels)

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from urllib.parse import unquote_to_bytes, urlsplit
 
 from streamseg.core.errors import StreamsegError, quote
-from streamseg.daemon.settings import WebSettings
+from streamseg.settings.model import WebSettings
 
 _LEAST_TOKEN_LENGTH = 16  # guesses are not throttled
 

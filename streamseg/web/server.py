@@ -1,18 +1,16 @@
 """HTTP for the page."""
 
 import gzip
-import socket
-import socketserver
-import sys
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import parse_qsl
 
 import msgspec
 
 from streamseg.core.errors import StreamsegError
-from streamseg.daemon.settings import Settings
+from streamseg.daemon.http_server import HttpServer
+from streamseg.settings.model import Settings
 from streamseg.web import api
 from streamseg.web.assets import Asset, load_assets
 from streamseg.web.guard import Guard, RefusedError, check_same_site
@@ -32,7 +30,7 @@ _HEADERS = {
 }
 
 
-class Server(ThreadingHTTPServer):
+class Server(HttpServer):
     request_queue_size = 64  # a browser asks for all the modules at once
 
     def __init__(self, settings: Settings, other_names: list[str]) -> None:
@@ -40,23 +38,13 @@ class Server(ThreadingHTTPServer):
         self.settings = settings
         self.guard = Guard(settings.web, other_names)
         self.assets = load_assets()
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            super().__init__((host, port), _Handler)
+            super().__init__(host, port, _Handler)
         except OSError as error:
             raise StreamsegError(
                 f"cannot serve the page on {host}:{port}: {error.strerror}; "
                 "give another --host or --port"
             ) from None
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/"
-
-    def server_bind(self) -> None:
-        """Without the base class's look-up of our name, which stalls where there is no DNS."""
-        socketserver.TCPServer.server_bind(self)
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), ConnectionError):  # the browser left
-            super().handle_error(request, client_address)
 
 
 class _Handler(BaseHTTPRequestHandler):

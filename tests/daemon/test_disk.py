@@ -24,7 +24,7 @@ def limit_file_size(daemon, most_bytes):
 
 @pytest.mark.parametrize("ending", ["space returns", "queue overflows", "killed"])
 def test_a_full_disk_loses_nothing(broker, make_daemon, ending):
-    source = "import streamseg.daemon.committer as c; c.MAX_QUEUE = 300"
+    source = "import streamseg.daemon.delivery as c; c.MAX_QUEUE = 300"
     daemon = make_daemon().start(command=patched(source if ending == "queue overflows" else ""))
     peer = broker.peer("streamseg/#")
     peer.send("a", READINGS[:500])

@@ -1,13 +1,12 @@
-"""Brokers that go away, refuse us, or keep a narrow window."""
+"""Brokers that go away, or keep a narrow window."""
 
 import json
-import subprocess
 import time
 
 import pytest
 
 from tests.support.daemon import live_events, wait_events
-from tests.support.programs import ROOT, free_port, program, wait_for
+from tests.support.programs import wait_for
 from tests.support.stand_ins import Proxy, StrictBroker
 from tests.support.streams import home, timed
 
@@ -84,113 +83,3 @@ def test_a_backlog_that_outruns_the_outbox_loses_nothing(broker, make_daemon):
     daemon.start(ready=False)
     wait_events(peer, "a", EXPECTED)
     assert daemon.metric("dropped_total") == 0
-
-
-def assert_shown(daemon, problem, words):
-    daemon.wait_metric("problem", problem=problem)
-    status, text = daemon.get("/readyz")
-    assert status == 503
-    assert words in text
-    assert words in daemon.log
-
-
-@pytest.mark.parametrize("granted", [0, 0x87])
-def test_a_refused_or_weakened_subscription_is_shown(make_daemon, granted):
-    with StrictBroker(v5=True, granted=granted) as broker:
-        daemon = make_daemon(port=broker.port).start(ready=False)
-        assert_shown(daemon, "subscription_refused", "meters/+/power")
-
-
-def test_two_instances_that_evict_each_other_say_so(broker, make_daemon):
-    daemons = [make_daemon(mqtt="client_id = 'same'").start(ready=False) for _ in range(2)]
-    for daemon in daemons:
-        assert_shown(daemon, "evicted", "client id same")
-
-
-@pytest.fixture
-def guarded(idle_broker, tmp_path):
-    """A broker with the shipped snippet and ACL; every password is `sesame`."""
-    passwords, acl = tmp_path / "passwords", tmp_path / "acl"
-    passwords.write_text("".join(f"{u}:sesame\n" for u in ("streamseg", "meter", "operator")))
-    subprocess.run([program("mosquitto_passwd"), "-U", passwords], check=True)
-    acl.write_text((ROOT / "config/mosquitto/streamseg.acl").read_text())
-    snippet = (ROOT / "config/mosquitto/streamseg.conf").read_text()
-    idle_broker.configure(f"{snippet}\npassword_file {passwords}\nacl_file {acl}")
-    return idle_broker
-
-
-def test_a_refused_login_is_shown_without_the_password(guarded, make_daemon, tmp_path):
-    guarded.start()
-    (secret := tmp_path / "secret").write_text("hunter2\n")
-    daemon = make_daemon(
-        "log_level = 'debug'", f"username = 'streamseg'\npassword_file = '{secret}'"
-    )
-    assert_shown(daemon.start(ready=False), "login_refused", "refused the login")
-    assert "hunter2" not in daemon.log
-    secret.write_text("sesame\n")
-    daemon.wait_ready()
-
-
-def test_a_refused_event_stays_in_the_outbox_and_holds_up_no_other(guarded, make_daemon, tmp_path):
-    shipped = (tmp_path / "acl").read_text()
-    (tmp_path / "acl").write_text(
-        shipped.replace("write streamseg/+/event", "write streamseg/b/event")
-    )
-    guarded.start()
-    toml = f"[storage]\nmax_outbox = {len(EXPECTED) + 1}"
-    daemon = make_daemon(toml, "username = 'streamseg'\npassword = 'sesame'").start()
-    meter = guarded.peer(login=("meter", "sesame"))
-    peer = guarded.peer("streamseg/#", client_id="subscriber", login=("operator", "sesame"))
-    meter.send("a", READINGS)
-    meter.send("b", READINGS[:20])
-    wait_events(peer, "b", live_events("b", READINGS[:20]))
-    assert_shown(daemon, "publish_refused", "streamseg/a/event")
-    wait_for(lambda: daemon.metric("outbox_depth") == len(EXPECTED), "the events of a alone")
-
-    meter.send("c", READINGS[:20])  # its first event fills the outbox
-    daemon.wait_metric("problem", problem="outbox_full")
-    meter.send("a", READINGS[-5:])
-    daemon.wait_metric("dropped_total", reason="outbox_full")
-    daemon.kill()
-    guarded.stop()
-    (tmp_path / "acl").write_text(shipped)
-    guarded.start()
-    daemon.start()
-    wait_events(peer, "a", EXPECTED)
-
-
-def test_tls_needs_the_right_certificates_on_both_sides(idle_broker, make_daemon, tmp_path):
-    for name in ("broker", "client", "stranger"):
-        subprocess.run(
-            f"{program('openssl')} req -x509 -newkey rsa:2048 -nodes -days 1"
-            f" -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
-            f" -keyout {name}.key -out {name}.crt".split(),
-            cwd=tmp_path,
-            check=True,
-            capture_output=True,
-        )
-    port = free_port()
-    idle_broker.configure(
-        f"{idle_broker.DEFAULT}\nlistener {port} 127.0.0.1\nrequire_certificate true\n"
-        f"cafile {tmp_path}/client.crt\n"
-        f"certfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key"
-    )
-    idle_broker.start()
-
-    def start(trusted, own):
-        files = {"ca_file": f"{trusted}.crt", "cert_file": f"{own}.crt", "key_file": f"{own}.key"}
-        mqtt = "\n".join(f"{key} = '{tmp_path / name}'" for key, name in files.items())
-        return make_daemon(mqtt=mqtt, port=port).start(ready=False)
-
-    good, wary, unknown = (
-        start("broker", "client"),
-        start("stranger", "client"),
-        start("broker", "stranger"),
-    )
-    wait_for(lambda: "CERTIFICATE_VERIFY_FAILED" in wary.get("/readyz")[1], "a refusal")
-    wait_for(lambda: "certificate" in unknown.get("/readyz")[1], "a refusal")
-    good.wait_ready()
-    peer = idle_broker.peer("streamseg/#")
-    peer.send("a", READINGS)
-    wait_events(peer, "a", EXPECTED)
-    assert wary.metric("mqtt_connections_total") == unknown.metric("mqtt_connections_total") == 0

@@ -5,7 +5,7 @@ import shutil
 
 import yaml
 
-from streamseg.daemon.load_settings import load_settings
+from streamseg.settings.loading import load_settings
 from tests.support.programs import ROOT
 
 COMPOSE = yaml.safe_load((ROOT / "compose.yaml").read_text())

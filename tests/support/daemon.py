@@ -85,6 +85,14 @@ class Daemon:
     def wait_metric(self, name, least=1, **labels):
         wait_for(lambda: self.metric(name, **labels) >= least, f"{name} {labels} to reach {least}")
 
+    def wait_problem(self, problem, words):
+        """Until the metric, /readyz and the log all show it."""
+        self.wait_metric("problem", problem=problem)
+        status, text = self.get("/readyz")
+        assert status == 503
+        assert words in text
+        assert words in self.log
+
     def cli(self, *args, **options):
         return cli(*args, "--config", self.config, **options)
 

@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 STREAMSEG = [sys.executable, "-m", "streamseg"]
+NO_RECORDING = "a recording is missing from ../shared"
 
 
 def program(name):
@@ -21,7 +22,7 @@ def program(name):
 
 def shared(name):
     path = ROOT.parent / "shared" / name
-    return path if path.exists() else pytest.skip(f"../shared/{name} is missing")
+    return path if path.exists() else pytest.skip(f"{NO_RECORDING}: {name}")
 
 
 def free_port():

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streamseg.core.times import format_time
-from streamseg.store import meters, windows
+from streamseg.store import saved_meters, windows
 from streamseg.store.database import Database
 from tests.support import streams
 from tests.support.programs import wait_for
@@ -22,7 +22,7 @@ def at(*offsets_s):
 
 def saved(daemon, meter):
     with Database.read(daemon.state_dir) as database:
-        [window] = windows.read_all(database, meters.find(database, meter)[0])
+        [window] = windows.read_all(database, saved_meters.find(database, meter)[0])
     return [start_s for start_s, _ in window.labels]
 
 

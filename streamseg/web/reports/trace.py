@@ -6,8 +6,8 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from streamseg.core.events import Event
+from streamseg.traces.downsample import extremes
 from streamseg.tuning.series import Series, Spans
-from streamseg.web.downsample import extremes
 from streamseg.web.reports.page import BLUE, GREEN, GREY, ORANGE
 
 _MOST_POINTS = 60_000

@@ -1,0 +1,43 @@
+"""The messages, other than events, that tell subscribers of committed news."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from streamseg.meters.news import News, Response
+from streamseg.mqtt import homeassistant
+from streamseg.mqtt.packets import Outgoing
+from streamseg.mqtt.topics import Topics
+from streamseg.store.records import to_json
+
+
+def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
+    for name in news.forgotten:
+        yield _cleared(topics.of(name, "state"))
+        yield _cleared(topics.of(name, "params"))
+        if topics.birth:
+            yield _cleared(homeassistant.discovery_topic(topics, name))
+    for meter in news.added if topics.birth else ():
+        config = homeassistant.discovery_config(topics, meter.name)
+        yield _retained(homeassistant.discovery_topic(topics, meter.name), config)
+    for meter in news.states:
+        yield _retained(topics.of(meter.name, "state"), meter.record.state)
+    for meter in news.params:
+        yield _retained(topics.of(meter.name, "params"), meter.current_params())
+    for response in news.responses:
+        yield Outgoing(topics.of(response.meter, "response"), _response_payload(response))
+
+
+def _retained(topic: str, content: object) -> Outgoing:
+    return Outgoing(topic, to_json(content).encode(), retain=True)
+
+
+def _cleared(topic: str) -> Outgoing:
+    return Outgoing(topic, b"", retain=True)
+
+
+def _response_payload(response: Response) -> bytes:
+    fields: dict[str, object] = {"command": response.command, "ok": response.error is None}
+    if response.error is not None:
+        fields["error"] = response.error
+    return to_json(fields | msgspec.to_builtins(response.result or {})).encode()

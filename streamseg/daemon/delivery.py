@@ -1,0 +1,240 @@
+"""Delivery: commit, then acknowledge, then publish.
+
+A reading passes through four stages, and this module alone moves it from one to the next.
+
+    pending       `admit` has let it in. It, and the events that it decided, are only in memory.
+    committed     `commit` has written both in one transaction. The events are in the outbox.
+    acknowledged  The broker has been told, and forgets the reading.
+    published     The broker has accepted an event, which then leaves the outbox.
+
+Why nothing is lost: at every moment a reading is with the broker or on our disk, since we
+acknowledge only what is committed; and an event is in the outbox or with the broker, since it
+leaves the one only when the other has accepted it.
+
+Why nothing is doubled: a crash before the commit leaves no trace, as no event was published, and
+the broker sends the readings again. After the commit it may also send them again, if our
+acknowledgement never arrived; but their fingerprints were committed with them, so they are known
+and skipped. An event may be published twice, with the same id and content, by which subscribers
+drop the second.
+
+The helpers decide nothing of this, and touch neither the disk nor the socket: `commit_timer.py`
+says when to commit, `redeliveries.py` knows a message again, and `send_queue.py` keeps the order.
+"""
+
+import logging
+import time
+from collections import Counter
+
+from prometheus_client import Histogram
+
+from streamseg.daemon.announcements import announcements
+from streamseg.daemon.commit_timer import CommitTimer
+from streamseg.daemon.redeliveries import Redeliveries
+from streamseg.daemon.send_queue import SendQueue
+from streamseg.meters.news import News, OutboxEntry
+from streamseg.meters.registry import Registry
+from streamseg.mqtt.packets import Message, Outgoing, PublishAnswer
+from streamseg.mqtt.session import Session
+from streamseg.mqtt.topics import Topics
+from streamseg.settings.model import Settings
+from streamseg.store import events, journal
+from streamseg.store.database import Database, WriteError
+
+log = logging.getLogger(__name__)
+
+MAX_QUEUE = 20_000  # messages, or readings, held in memory while commits fail
+
+_RETRY_S = 1.0
+_BUCKETS_S = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30]
+
+
+class Delivery:
+    def __init__(
+        self,
+        settings: Settings,
+        database: Database,
+        registry: Registry,
+        session: Session,
+        topics: Topics,
+    ) -> None:
+        self._database = database
+        self._registry = registry
+        self._session = session
+        self._topics = topics
+        self._max_outbox = settings.storage.max_outbox
+        window = settings.mqtt.receive_maximum
+        self._timer = CommitTimer(settings.storage.commit_interval, window)
+        self._redeliveries = Redeliveries(journal.read_fingerprints(database), window)
+        self._queue = SendQueue()
+        for event_id, meter in events.waiting(database):
+            self._queue_event(OutboxEntry(event_id, meter, time.monotonic()))
+        self._unacknowledged: list[int] = []  # packet ids of this connection, in order of arrival
+        self._pending_messages = 0
+        # Once a message is left with the broker, so must all after it be, until a new connection
+        # has the broker send them again in order.
+        self._turning_away = False
+        self._retry_s = 0.0
+        self.write_error: str | None = None  # why the last commit failed
+        # For the metrics:
+        self.messages = 0
+        self.write_errors = 0
+        self.drops: Counter[str] = Counter()
+        self.ignored: Counter[str] = Counter()
+        self.commit_duration = _histogram("commit_duration", "Time taken by a commit.")
+        self.latency = _histogram(
+            "event_latency", "From deciding an event to the broker taking it."
+        )
+
+    def reconnected(self) -> None:
+        """The broker will send again what we did not acknowledge, and we what it did not."""
+        self._unacknowledged.clear()
+        self._turning_away = False
+        self._redeliveries.reconnected()
+        self._timer.reconnected()
+        self._queue.reconnected()
+
+    # Pending.
+
+    @property
+    def queue_depth(self) -> int:
+        return max(self._pending_messages, self._registry.uncommitted_entries)
+
+    def admit(self, message: Message, *, is_command: bool) -> bool:
+        """Whether to act on the message. If so, the next commit acknowledges it."""
+        if is_command and not self.write_error:
+            self.commit()  # a command reads the database
+        if self.write_error and (is_command or self.queue_depth >= MAX_QUEUE):
+            self._turning_away = True
+        if self._turning_away:
+            self.drops["queue_full"] += message.packet_id is None
+            return False
+        self.messages += 1
+        self._pending_messages += 1
+        if message.packet_id is None:
+            return True
+        self._unacknowledged.append(message.packet_id)
+        if self._redeliveries.is_new(message):
+            return True
+        self.ignored["redelivered"] += 1
+        return False
+
+    def turns_away(self, meter: str) -> bool:
+        """Whether its readings must be dropped: the outbox is full, and its events cannot leave."""
+        queue = self._queue
+        return queue.depth >= self._max_outbox and queue.is_refused(self._topics.of(meter, "event"))
+
+    # Committed, then acknowledged.
+
+    @property
+    def commit_due_s(self) -> float:
+        """On the monotonic clock."""
+        if self.write_error:
+            return self._retry_s
+        return 0.0 if self._registry.urgent else self._timer.due_s
+
+    def advance(self, now_s: float, *, messages_came: bool) -> None:
+        """Commit if that is due, and publish what the broker has room for."""
+        if messages_came:
+            self._timer.pending(now_s, len(self._unacknowledged))
+        elif self._timer.idle and (self._registry.has_uncommitted or self._unacknowledged):
+            self._timer.pending(now_s, 0)
+        if now_s >= self.commit_due_s:
+            self.commit()
+        self._queue.retry_refused(now_s)
+        self.publish()
+
+    def commit(self, *, save_all: bool = False) -> None:
+        """The only place where a message is acknowledged, or news is let out."""
+        news = self._write(save_all)
+        if news is None:
+            return
+        self._queue_news(news)
+        # Both are safe from here on. The events go first, since people wait for them.
+        self.publish()
+        # The broker's answers to our events queue behind its readings, so under a long backlog
+        # the outbox grows. Holding the acknowledgements makes it pause until we have caught up.
+        if self._unacknowledged and not self._outbox_is_behind():
+            self._session.acknowledge(self._unacknowledged)
+            self._unacknowledged.clear()
+        if self._turning_away and self._session.connected:
+            self._session.drop()
+
+    def _write(self, save_all: bool) -> News | None:
+        """None if the disk refused, in which case all stays pending."""
+        started_s = time.monotonic()
+        try:
+            news = self._registry.commit(self._redeliveries.release_unsaved(), save_all=save_all)
+        except WriteError as error:
+            log.error("%s Nothing is acknowledged until it is saved.", error)
+            self.write_errors += 1
+            self.write_error, self._retry_s = str(error), time.monotonic() + _RETRY_S
+            return None
+        self.commit_duration.observe(time.monotonic() - started_s)
+        if self.write_error:
+            log.info("the database can be written again")
+        self.write_error, self._pending_messages = None, 0
+        self._timer.committed()
+        return news
+
+    def _outbox_is_behind(self) -> bool:
+        """It is full, and not merely of events that the broker refuses."""
+        queue = self._queue
+        return queue.depth >= self._max_outbox and 2 * queue.count_held_up() < queue.depth
+
+    # Published.
+
+    @property
+    def outbox_depth(self) -> int:
+        return self._queue.depth
+
+    @property
+    def is_publishing(self) -> bool:
+        return self._queue.busy
+
+    def publish(self) -> None:
+        session, queue = self._session, self._queue
+        while session.connected and (item := queue.next(session.publish_window)):
+            payload = item.payload
+            if item.event:
+                payload = events.payload(self._database, item.event.event_id)
+            queue.sent(session.publish(item.topic, payload, item.retain), item)
+
+    def take_answer(self, answer: PublishAnswer) -> None:
+        """The only place where an event leaves the outbox."""
+        if answer.refusal:
+            if item := self._queue.refused(answer.packet_id):
+                log.error("the broker refused to publish on %r (%s)", item.topic, answer.refusal)
+        elif event := self._queue.accepted(answer.packet_id):
+            events.mark_delivered(self._database, event.event_id)
+            self.latency.observe(time.monotonic() - event.decided_s)
+
+    def announce_status(self, status: bytes) -> None:
+        self._queue.add_first(Outgoing(self._topics.status, status, retain=True))
+
+    def problems(self) -> dict[str, str]:
+        problems = {}
+        if topic := self._queue.first_refused_topic():
+            problems["publish_refused"] = (
+                f"the broker refused to publish on {topic!r}: check its ACL; events are kept"
+            )
+        if self._queue.depth >= self._max_outbox:
+            problems["outbox_full"] = "the outbox is full (storage.max_outbox)"
+        if self.write_error:
+            problems["write_failed"] = self.write_error
+        return problems
+
+    def _queue_news(self, news: News) -> None:
+        if news.renewed:
+            self.announce_status(b"online")
+        for event in news.events:
+            self._queue_event(event)
+        for message in announcements(news, self._topics):
+            if not self._queue.add(message):
+                self.drops["responses_full"] += 1
+
+    def _queue_event(self, event: OutboxEntry) -> None:
+        self._queue.add_event(self._topics.of(event.meter, "event"), event)
+
+
+def _histogram(name: str, description: str) -> Histogram:
+    return Histogram(f"streamseg_{name}_seconds", description, buckets=_BUCKETS_S, registry=None)

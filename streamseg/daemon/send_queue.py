@@ -1,0 +1,135 @@
+"""The order in which committed messages go to the broker.
+
+Events come first, then responses, then retained messages. A topic has one event in flight at a
+time, so that a refusal can neither reorder a meter's events nor hold up those of other meters.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+from streamseg.meters.news import OutboxEntry
+from streamseg.mqtt.packets import Outgoing
+
+MAX_RESPONSES = 1000  # past this the oldest is dropped
+
+_RETRY_S = 2.0
+_RETRIES_PER_S = 100
+
+
+class Item(NamedTuple):
+    topic: str
+    payload: bytes = b""  # an event's stays in the database until it is sent
+    retain: bool = False
+    event: OutboxEntry | None = None
+
+
+class SendQueue:
+    def __init__(self) -> None:
+        self.depth = 0  # the events that the broker has not yet accepted
+        self._events: dict[str, deque[OutboxEntry]] = {}  # by topic
+        self._ready: deque[str] = deque()  # the topics whose first event may go
+        self._responses: deque[Item] = deque(maxlen=MAX_RESPONSES)
+        self._retained: dict[str, bytes] = {}  # only a topic's latest matters, which bounds this
+        self._in_flight: dict[int, Item] = {}  # by packet id
+        self._refused: dict[str, Item] = {}  # by topic, until the broker accepts a message on it
+        self._to_retry: list[Item] = []
+        self._retry_s = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._in_flight or self._ready or self._retained or self._responses)
+
+    def is_refused(self, topic: str) -> bool:
+        return topic in self._refused
+
+    def first_refused_topic(self) -> str | None:
+        return next(iter(self._refused), None)
+
+    def count_held_up(self) -> int:
+        """The events that wait on topics which the broker refuses."""
+        return sum(len(self._events.get(topic, ())) for topic in self._refused)
+
+    def add_event(self, topic: str, event: OutboxEntry) -> None:
+        if topic not in self._events:
+            self._events[topic] = deque()
+            self._ready.append(topic)
+        self._events[topic].append(event)
+        self.depth += 1
+
+    def add(self, message: Outgoing) -> bool:
+        """False if the oldest response had to make room for it."""
+        if message.retain:
+            self._retained[message.topic] = message.payload
+            return True
+        had_room = len(self._responses) < MAX_RESPONSES
+        self._responses.append(Item(*message))
+        return had_room
+
+    def add_first(self, message: Outgoing) -> None:
+        """A retained message, ahead of the others."""
+        self._retained.pop(message.topic, None)
+        self._retained = {message.topic: message.payload} | self._retained
+
+    def next(self, window: int) -> Item | None:
+        """What to send now, if the broker takes `window` messages at a time. Then call `sent`."""
+        if len(self._in_flight) >= window:
+            return None
+        if self._ready:
+            topic = self._ready.popleft()
+            return Item(topic, event=self._events[topic][0])
+        if len(self._in_flight) * 2 > window:
+            return None  # the rest of the window is kept for events
+        if self._responses:
+            return self._responses.popleft()
+        if self._retained:
+            topic = next(iter(self._retained))
+            return Item(topic, self._retained.pop(topic), retain=True)
+        return None
+
+    def sent(self, packet_id: int, item: Item) -> None:
+        self._in_flight[packet_id] = item
+
+    def accepted(self, packet_id: int) -> OutboxEntry | None:
+        """Gives the event, if the message was one."""
+        item = self._in_flight.pop(packet_id, None)
+        if item is None:  # a device's keepalive, which does not pass through here
+            return None
+        self._refused.pop(item.topic, None)
+        if item.event:
+            waiting = self._events[item.topic]
+            waiting.popleft()
+            self.depth -= 1
+            if waiting:
+                self._ready.append(item.topic)
+            else:
+                del self._events[item.topic]
+        return item.event
+
+    def refused(self, packet_id: int) -> Item | None:
+        """An event or a retained message will be tried again; a response is given up."""
+        item = self._in_flight.pop(packet_id, None)
+        if item and (item.retain or item.event):
+            self._refused[item.topic] = item
+            self._to_retry.append(item)
+        return item
+
+    def retry_refused(self, now_s: float) -> None:
+        if self._to_retry and now_s >= self._retry_s:
+            self._retry_s = now_s + max(_RETRY_S, len(self._to_retry) / _RETRIES_PER_S)
+            while self._to_retry:
+                self._queue_again(self._to_retry.pop())
+
+    def reconnected(self) -> None:
+        """What was in flight may or may not have arrived, so it goes again."""
+        for item in [*self._in_flight.values(), *self._to_retry]:
+            self._queue_again(item)
+        self._in_flight.clear()
+        self._to_retry.clear()
+
+    def _queue_again(self, item: Item) -> None:
+        if item.event:
+            self._ready.append(item.topic)
+        elif not item.retain:
+            self._responses.append(item)
+        elif self._refused.get(item.topic) is item or item in self._in_flight.values():
+            self._retained.setdefault(item.topic, item.payload)  # unless a newer one waits

@@ -1,0 +1,88 @@
+"""How the meters reach the disk.
+
+Every commit writes the journal: one row, however many meters it touches. A meter itself is written
+only at a checkpoint, which saves its engine and record and moves its readings into the history.
+That happens every few minutes, or at once after a change that the journal cannot express. The
+journal is kept back to the oldest checkpoint, so that `restore.py` can replay it.
+"""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from streamseg.meters.meter import Meter
+from streamseg.store import events, history, saved_meters
+from streamseg.store.database import Database
+from streamseg.store.journal import Journal
+
+_DUE_AFTER_S = 300.0
+_DUE_AFTER_READINGS = 2000  # for backlogs and replays
+_MOST_PER_COMMIT = 25  # so that no event waits behind many
+
+
+class _Lead(NamedTuple):
+    """Since when a meter is ahead of its checkpoint."""
+
+    row_id: int
+    since_s: float
+
+
+class Checkpoints:
+    def __init__(
+        self, database: Database, retention_s: float, replayed: Mapping[Meter, int]
+    ) -> None:
+        self._database = database
+        self._retention_s = retention_s
+        self._journal = Journal(database)
+        overdue_s = time.monotonic() - _DUE_AFTER_S
+        self._ahead = {meter: _Lead(row_id, overdue_s) for meter, row_id in replayed.items()}
+        self._due: dict[Meter, None] = {}  # an ordered set
+
+    def add_entry(self, meter: Meter, time_s: float, power_w: float) -> None:
+        self._journal.append(meter.id, time_s, power_w)
+        if meter not in self._ahead:
+            self._ahead[meter] = _Lead(self._journal.open_id, time.monotonic())
+        elif meter.unsaved_readings >= _DUE_AFTER_READINGS:
+            self._due[meter] = None
+
+    def request(self, meter: Meter) -> None:
+        """Have the next commit save this meter."""
+        self._due[meter] = None
+
+    def forget(self, meter: Meter) -> None:
+        self._ahead.pop(meter, None)
+        self._due.pop(meter, None)
+        saved_meters.forget(self._database, meter.id)
+
+    def write(self, fingerprints: Sequence[int], *, save_all: bool) -> list[Meter]:
+        """Leave the journal's row, and the checkpoints that are due, for the commit to write.
+
+        Gives the meters whose level was found to have drifted.
+        """
+        row_id = self._journal.close_row(fingerprints)
+        overdue_s = time.monotonic() - _DUE_AFTER_S
+        for count, (meter, lead) in enumerate(self._ahead.items()):  # the oldest first
+            if not save_all and (lead.since_s > overdue_s or count == _MOST_PER_COMMIT):
+                break
+            self._due[meter] = None
+        if not self._due:
+            return []
+        drifted = [meter for meter in self._due if meter.follow_drift()]
+        for meter in self._due:
+            self._save(meter, row_id)
+        self._due.clear()
+        oldest = next(iter(self._ahead.values()), None)
+        self._journal.trim(oldest.row_id if oldest else self._journal.open_id)
+        return drifted
+
+    def _save(self, meter: Meter, row_id: int) -> None:
+        database = self._database
+        if meter.unsaved_readings:
+            times_s, powers_w = meter.release_readings()
+            age_s = meter.record.age_s
+            history.append(database, meter.id, age_s, times_s, powers_w)
+            if (expired_s := age_s - self._retention_s) > 0:
+                history.purge(database, meter.id, expired_s)
+                events.purge(database, meter.id, expired_s)
+        self._ahead.pop(meter, None)
+        saved_meters.save(database, meter.checkpoint(row_id))

@@ -1,0 +1,191 @@
+"""What users can ask of a meter: one table, whichever way a command arrives.
+
+To add a command, write its function and give it a row in COMMANDS. A function checks first and
+changes afterwards, so that a refusal changes nothing. It may read the database, because all that
+was pending has been committed before it runs.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.params import parse_params
+from streamseg.core.times import format_time
+from streamseg.feeds.devices import check_meter_name
+from streamseg.meters.labels import check_room, parse_window
+from streamseg.meters.meter import CurrentParams
+from streamseg.meters.registry import Registry
+from streamseg.store import events, history, versions, windows
+from streamseg.store.database import Database
+from streamseg.store.records import ParamsVersion
+
+
+class Request(NamedTuple):
+    command: str
+    meter: str = ""
+    argument: Any = None  # as the user sent it: the command's function checks it
+
+
+class WindowStored(Struct):
+    window: int
+    labels: int
+
+
+class WindowDeleted(Struct):
+    window: int
+
+
+class Queued(Struct):
+    outcome: str = "queued"
+
+
+class Done(Struct):
+    pass
+
+
+def execute(registry: Registry, database: Database, request: Request) -> Struct:
+    """Gives the command's result. A refusal raises StreamsegError."""
+    if request.command not in COMMANDS:
+        raise StreamsegError(
+            f"the daemon does not know {quote(request.command)}: is it an older release?"
+        )
+    command = COMMANDS[request.command]
+    return command.run(registry, database, check_meter_name(request.meter), request.argument)
+
+
+def _add_labels(registry: Registry, database: Database, name: str, fields: object) -> WindowStored:
+    meter = registry.get(name)
+    window = parse_window(fields, windows.next_id(database), imported=False)
+    readings = history.read(database, meter.id, window.start_s, window.end_s)
+    if not any(time_s >= window.start_s for time_s, _ in readings):
+        last_s = meter.last_time_s
+        raise StreamsegError(
+            f"there are no readings from {format_time(window.start_s)} to "
+            f"{format_time(window.end_s)} (the latest: {last_s and format_time(last_s)}); "
+            "check the time zone, or import the labels with their readings"
+        )
+    return _store_window(registry, database, name, window, None)
+
+
+def _import_labels(registry: Registry, database: Database, name: str, fields: Any) -> WindowStored:
+    window = parse_window(fields, windows.next_id(database), imported=True)
+    return _store_window(registry, database, name, window, fields["readings"])
+
+
+def _store_window(
+    registry: Registry,
+    database: Database,
+    name: str,
+    window: windows.Window,
+    readings: bytes | None,
+) -> WindowStored:
+    meter = registry.find(name)
+    others = windows.read_all(database, meter.id) if meter else []
+    replaced = [w for w in others if (w.start_s, w.end_s) == (window.start_s, window.end_s)]
+    check_room([window, *(other for other in others if other not in replaced)])
+    meter = meter or registry.add(name)
+    for other in replaced:
+        windows.delete(database, other.id)
+    windows.add(database, meter.id, window, readings)
+    meter.note_labels_changed()
+    registry.changed(meter)
+    return WindowStored(window.id, len(window.labels))
+
+
+def _delete_labels(
+    registry: Registry, database: Database, name: str, window_id: object
+) -> WindowDeleted:
+    meter = registry.get(name)
+    window = next((w for w in windows.read_all(database, meter.id) if w.id == window_id), None)
+    if window is None:
+        raise StreamsegError(f"{quote(name)} has no window {quote(window_id)}")
+    windows.delete(database, window.id)
+    meter.note_labels_changed()
+    registry.changed(meter)
+    return WindowDeleted(window.id)
+
+
+def _set_params(registry: Registry, _: Database, name: str, fields: Any) -> CurrentParams:
+    meter = registry.find(name)
+    params = parse_params(fields, meter.params if meter else registry.configured_params)
+    meter = meter or registry.add(name)  # so that a meter can be set up before its first reading
+    if isinstance(fields.get("pinned"), bool):
+        registry.set_pinned(meter, fields["pinned"])
+    registry.swap(meter, params, "set")
+    return meter.current_params()
+
+
+def _reset_params(registry: Registry, _: Database, name: str, _argument: object) -> CurrentParams:
+    meter = registry.get(name)
+    registry.reset_params(meter)
+    return meter.current_params()
+
+
+def _roll_back(registry: Registry, database: Database, name: str, version: object) -> CurrentParams:
+    meter = registry.get(name)
+    target = _rollback_target(versions.read_all(database, meter.id), version)
+    if target is None:
+        wanted = "earlier parameters" if version is None else f"version {quote(version)}"
+        raise StreamsegError(f"{quote(name)} has no {wanted} to roll back to")
+    registry.swap(meter, target.given, "rollback", target.scores, restores=target.version)
+    return meter.current_params()
+
+
+def _rollback_target(newest_first: list[ParamsVersion], version: object) -> ParamsVersion | None:
+    if version is not None:
+        return next((each for each in newest_first if each.version == version), None)
+    # Going on from where the last rollback went, so that repeating it walks further back.
+    current = newest_first[0]
+    here = current.restores or current.version
+    return next((v for v in newest_first if v.version < here and v.given != current.given), None)
+
+
+def _pin(registry: Registry, _: Database, name: str, pinned: object) -> CurrentParams:
+    meter = registry.get(name)
+    if pinned and meter.params.delta is None:
+        registry.swap(meter, meter.effective_params, "set")  # or calibration would go on
+    registry.set_pinned(meter, bool(pinned))
+    return meter.current_params()
+
+
+def _retune(registry: Registry, _: Database, name: str, _argument: object) -> Queued:
+    meter = registry.get(name)
+    if meter.record.pinned:
+        raise StreamsegError(f"the parameters of {quote(name)} are pinned: unpin them first")
+    meter.request_retune()
+    registry.changed(meter)
+    return Queued()
+
+
+def _forget(registry: Registry, database: Database, name: str, _argument: object) -> Done:
+    meter = registry.get(name)
+    if any(owner == name for _, owner in events.waiting(database)):
+        raise StreamsegError(f"{quote(name)} has events that the broker has not yet taken")
+    registry.forget(meter)
+    return Done()
+
+
+class Command(NamedTuple):
+    """The command line may send any command; the other two ways are opened one by one."""
+
+    run: Callable[[Registry, Database, str, Any], Struct]
+    over_mqtt: bool = False  # on the topic <prefix>/<meter>/<its name>
+    from_page: bool = False
+    takes_argument: bool = True
+    creates_meter: bool = False  # so it also works where no daemon has ever run
+
+
+COMMANDS = {
+    "labels": Command(_add_labels, over_mqtt=True, from_page=True),
+    "labels/import": Command(_import_labels, creates_meter=True),
+    "labels/delete": Command(_delete_labels, from_page=True),
+    "params/set": Command(_set_params, over_mqtt=True, from_page=True, creates_meter=True),
+    "params/reset": Command(_reset_params, from_page=True, takes_argument=False),
+    "params/rollback": Command(_roll_back, from_page=True),
+    "params/pin": Command(_pin, from_page=True),
+    "retune": Command(_retune, over_mqtt=True, from_page=True, takes_argument=False),
+    "forget": Command(_forget, takes_argument=False),
+}
+MQTT_COMMANDS = tuple(name for name, command in COMMANDS.items() if command.over_mqtt)

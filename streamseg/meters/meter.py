@@ -1,0 +1,224 @@
+"""One meter: its engine, its record, and the readings that are not yet in its history."""
+
+import time
+from array import array
+from collections import Counter
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamseg.core.events import Event, State
+from streamseg.core.params import Params
+from streamseg.core.segmenter import Segmenter
+from streamseg.core.times import format_time
+from streamseg.store import history, journal
+from streamseg.store.records import (
+    CurrentState,
+    MeterRecord,
+    Origin,
+    ParamsVersion,
+    Scores,
+    Verdict,
+)
+from streamseg.store.saved_meters import SavedMeter
+
+_DRIFT_READINGS = 30  # enough that a step still in the look-ahead cannot be their median
+
+
+class CurrentParams(Struct, frozen=True):
+    """The payload of the params topic."""
+
+    epsilon: float
+    delta: float
+    smooth: float
+    version: int
+    origin: Origin
+    scores: Scores | None
+    pinned: bool
+
+
+class Meter:
+    """Anyone may read it. It does no I/O, so whoever changes it must see that it is saved.
+
+    The methods that drive the engine are for the registry alone, which does that. After a method
+    that changes only the record, call `Registry.changed`.
+    """
+
+    __slots__ = (
+        *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
+        *("readings", "record", "version"),
+    )
+
+    def __init__(self, meter_id: int, name: str, segmenter: Segmenter, record: MeterRecord) -> None:
+        self.id = meter_id
+        self.name = name
+        self.record = record
+        self.version = segmenter.params_version  # the newest in its history of parameters
+        self._segmenter = segmenter
+        self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
+        self._eventful = True  # those readings decided an event
+        # Since this process started:
+        self.readings = 0
+        self.heard_s = 0.0  # the last reading's arrival, in listening time
+        self.arrived_s: float | None = None  # the same, on the wall clock
+        self.offline = False
+
+    # What the engine knows.
+
+    @property
+    def params(self) -> Params:
+        """As they were given."""
+        return self._segmenter.params
+
+    @property
+    def effective_params(self) -> Params:
+        """With the calibrated values filled in."""
+        return self._segmenter.effective_params
+
+    @property
+    def has_recalibrated(self) -> bool:
+        """Calibration has made a version that is not yet in the history of parameters."""
+        return self._segmenter.params_version != self.version
+
+    @property
+    def state(self) -> State | None:
+        return self._segmenter.state
+
+    @property
+    def last_time_s(self) -> float | None:
+        return self._segmenter.last_time_s
+
+    @property
+    def idle_due_s(self) -> float | None:
+        """The silence that the engine should next be told of, if any."""
+        return self._segmenter.idle_due_s
+
+    @property
+    def drops(self) -> Counter[str]:
+        """Readings that the engine left out for their times, by reason."""
+        return self._segmenter.drops
+
+    @property
+    def unsaved_readings(self) -> int:
+        return len(self._unsaved) // 2
+
+    def current_params(self) -> CurrentParams:
+        params, record = self.effective_params, self.record
+        values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
+        return CurrentParams(*values, self.version, record.origin, record.scores, record.pinned)
+
+    # Signs of life. These are not saved.
+
+    def note_arrival(self, listened_s: float, now_s: float) -> None:
+        self.readings += 1
+        self.heard_s, self.arrived_s, self.offline = listened_s, now_s, False
+
+    def note_offline(self) -> None:
+        self.offline = True
+
+    # Changes to the record alone.
+
+    def note_labels_changed(self) -> None:
+        self.record = replace(self.record, labels_revision=self.record.labels_revision + 1)
+
+    def request_retune(self) -> None:
+        self.record = replace(self.record, retune_requested=True)
+
+    def note_retune(self, verdict: Verdict) -> None:
+        record = replace(self.record, retune_requested=False, last_retune=verdict)
+        if not verdict.failed and verdict.outcome != "superseded":
+            record = replace(record, tuned_revision=record.labels_revision)
+        self.record = record
+
+    # For the registry.
+
+    def apply(self, time_s: float, power_w: float) -> list[Event]:
+        """Give the engine one entry of the journal."""
+        segmenter = self._segmenter
+        if power_w == journal.IDLE:
+            return self._follow(segmenter.idle(time_s))
+        self._unsaved.append(time_s)
+        self._unsaved.append(power_w)
+        if power_w != power_w:  # journal.UNAVAILABLE, which is NaN
+            return self._follow(segmenter.interrupt(time_s - (segmenter.last_time_s or 0)))
+        decided = segmenter.update(time_s, power_w)
+        return decided and self._follow(decided)
+
+    def replay(self, time_s: float, power_w: float) -> None:
+        """As `apply`, after a restart: the events and versions that it makes are stored already."""
+        self.apply(time_s, power_w)
+        self.version = self._segmenter.params_version
+
+    def rewind(self) -> list[Event]:
+        """End the stream here, so that the next reading may have any time."""
+        return self._follow(self._segmenter.interrupt(rewind=True))
+
+    def set_gap_after(self, gap_after_s: float | None) -> None:
+        self.record = replace(self.record, gap_after_s=gap_after_s)
+        self._segmenter.set_gap_after(gap_after_s)
+
+    def set_params(self, params: Params, *, follows_config: bool) -> list[Event]:
+        self.record = replace(self.record, follows_config=follows_config)
+        return self._follow(self._segmenter.set_params(params))
+
+    def set_pinned(self, pinned: bool) -> None:
+        self.record = replace(self.record, pinned=pinned)
+
+    def begin_version(
+        self, origin: Origin, scores: Scores | None = None, restores: int | None = None
+    ) -> ParamsVersion:
+        """Give the entry for the history of parameters that describes the engine's present ones."""
+        self.version = self._segmenter.params_version
+        self.record = replace(self.record, origin=origin, scores=scores)
+        current, last_s = self.current_params(), self.last_time_s
+        return ParamsVersion(
+            epsilon=current.epsilon,
+            delta=current.delta,
+            smooth=current.smooth,
+            version=self.version,
+            origin=origin,
+            scores=scores,
+            time=format_time(time.time()),
+            after_reading=None if last_s is None else format_time(last_s),
+            given=self.params,
+            restores=restores,
+        )
+
+    def follow_drift(self) -> bool:
+        """Move the retained level if it has crept off with no event; tell whether it had."""
+        if not self._unsaved:
+            return False
+        current, eventful, self._eventful = self.record.state, self._eventful, False
+        if eventful or not current or current.state != "steady" or current.power_w is None:
+            return False
+        powers_w = sorted(self._unsaved[1::2])
+        if len(powers_w) < _DRIFT_READINGS:
+            return False
+        level_w = powers_w[len(powers_w) // 2]
+        if not abs(level_w - current.power_w) > (self.effective_params.delta or 0) / 2:
+            return False
+        self.record = replace(self.record, state=replace(current, power_w=level_w))
+        return True
+
+    def release_readings(self) -> "tuple[array[float], array[float]]":
+        """Hand over the times and watts of the unsaved readings, and grow older by them."""
+        record, times_s, powers_w = self.record, self._unsaved[::2], self._unsaved[1::2]
+        age_s = record.age_s + history.ageing_s([record.aged_until_s or times_s[0], *times_s])
+        self.record = replace(record, age_s=age_s, aged_until_s=times_s[-1])
+        del self._unsaved[:]
+        return times_s, powers_w
+
+    def checkpoint(self, journal_id: int) -> SavedMeter:
+        return SavedMeter(self.id, self.name, journal_id, self.record, self._segmenter.save())
+
+    def _follow(self, decided: list[Event]) -> list[Event]:
+        """Keep the current state up with the events."""
+        for event in decided:
+            before, self._eventful = self.record.state, True
+            step_w = before.step_w if before else None
+            if event.type == "steady" and event.step_w is not None:
+                step_w = event.step_w
+            since = format_time(event.time_s)
+            state = CurrentState(event.type, event.power_w, step_w, since, event.seq)
+            self.record = replace(self.record, state=state)
+        return decided

@@ -1,0 +1,36 @@
+"""What the meters have to tell subscribers. It may be published only once it is committed."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from streamseg.meters.meter import Meter
+
+
+class OutboxEntry(NamedTuple):
+    event_id: int  # its row in the database, which holds the payload
+    meter: str
+    decided_s: float  # monotonic
+
+
+class Response(NamedTuple):
+    """The answer to a command. A retune that came to nothing has both a result and an error."""
+
+    meter: str
+    command: str
+    result: Struct | None = None
+    error: str | None = None
+
+
+@dataclass
+class News:
+    """The dictionaries stand for ordered sets."""
+
+    events: list[OutboxEntry] = field(default_factory=list)
+    states: dict[Meter, None] = field(default_factory=dict)
+    params: dict[Meter, None] = field(default_factory=dict)
+    added: dict[Meter, None] = field(default_factory=dict)
+    forgotten: list[str] = field(default_factory=list)
+    responses: list[Response] = field(default_factory=list)
+    renewed: bool = False  # all is being told again, beginning with our own status

@@ -1,0 +1,201 @@
+"""All meters, kept in step with the database.
+
+Whatever drives an engine comes through here, so that it is journalled or saved, its events go into
+the outbox, and subscribers are told. Nothing reaches the disk before `commit`.
+"""
+
+import json
+import secrets
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import get_args
+
+from streamseg.core.errors import StreamsegError
+from streamseg.core.events import Event, State
+from streamseg.core.params import Params
+from streamseg.core.segmenter import Segmenter
+from streamseg.meters.checkpoints import Checkpoints
+from streamseg.meters.meter import Meter
+from streamseg.meters.news import News, OutboxEntry, Response
+from streamseg.meters.restore import restore_meters
+from streamseg.settings.model import Settings
+from streamseg.store import events, saved_meters, versions
+from streamseg.store.database import Database
+from streamseg.store.records import MeterRecord, Origin, ParamsVersion, Scores
+
+
+class Registry:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        meters, replayed = restore_meters(database)
+        self._database = database
+        self._max_meters = settings.storage.max_meters
+        self._by_name = {meter.name: meter for meter in meters}
+        self._checkpoints = Checkpoints(
+            database, settings.storage.retention_days * 86_400, replayed
+        )
+        self._news = News()
+        self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
+        self._next_event_id = events.next_id(database)
+        # Corrects the engines' own counts, which include the replay and lose forgotten meters.
+        self._drops_offset: Counter[str] = Counter()
+        for meter in replayed:
+            self._drops_offset.subtract(meter.drops)
+        self.configured_params = settings.segmentation.params()
+        self.uncommitted_entries = 0
+        self.urgent = False  # there is news, so the commit should not wait
+        self.event_counts = Counter(dict.fromkeys(get_args(State), 0))
+
+    # Looking up.
+
+    def __iter__(self) -> Iterator[Meter]:
+        return iter(self._by_name.values())
+
+    def find(self, name: str) -> Meter | None:
+        return self._by_name.get(name)
+
+    def get(self, name: str) -> Meter:
+        if name not in self._by_name:
+            raise saved_meters.unknown_meter(name)
+        return self._by_name[name]
+
+    def snapshot(self) -> list[Meter]:
+        """All meters. Unlike iterating, this is safe from another thread."""
+        return list(self._by_name.values())
+
+    def count_drops(self) -> Counter[str]:
+        """Readings that the engines have left out since the start, by reason."""
+        drops = self._drops_offset.copy()
+        for meter in self.snapshot():
+            if meter.drops:
+                drops.update(dict(meter.drops))
+        return drops
+
+    # Adding and removing.
+
+    def add(self, name: str) -> Meter:
+        if len(self._by_name) >= self._max_meters:
+            raise StreamsegError(
+                f"there are already {self._max_meters} meters: raise storage.max_meters, "
+                "or forget some"
+            )
+        segmenter = Segmenter(name, self.configured_params, stream_id=secrets.token_hex(16))
+        meter = self._by_name[name] = Meter(self._next_meter_id, name, segmenter, MeterRecord())
+        self._next_meter_id += 1
+        self._news.added[meter] = None
+        self._add_version(meter, meter.begin_version(self._configured_origin()))
+        return meter
+
+    def forget(self, meter: Meter) -> None:
+        del self._by_name[meter.name]
+        self._drops_offset.update(meter.drops)
+        self._checkpoints.forget(meter)
+        news = self._news
+        for ordered_set in (news.states, news.params, news.added):
+            ordered_set.pop(meter, None)
+        news.forgotten.append(meter.name)
+        self.urgent = True
+
+    # Readings.
+
+    def take(self, meter: Meter, time_s: float, power_w: float) -> None:
+        """Journal an entry and act on it."""
+        self.uncommitted_entries += 1
+        self._checkpoints.add_entry(meter, time_s, power_w)
+        if decided := meter.apply(time_s, power_w):
+            self._emit(meter, decided)
+        if meter.has_recalibrated:
+            self._add_version(meter, meter.begin_version("calibrated"))
+
+    def rewind(self, meter: Meter) -> None:
+        self._emit(meter, meter.rewind())
+        self.changed(meter)
+
+    def set_gap_after(self, meter: Meter, gap_after_s: float | None) -> None:
+        meter.set_gap_after(gap_after_s)
+        self.changed(meter)
+
+    # Parameters.
+
+    def swap(
+        self,
+        meter: Meter,
+        params: Params,
+        origin: Origin,
+        scores: Scores | None = None,
+        restores: int | None = None,
+    ) -> None:
+        """Give the meter parameters of its own, which win over the settings."""
+        self._emit(meter, meter.set_params(params, follows_config=False))
+        self._add_version(meter, meter.begin_version(origin, scores, restores))
+
+    def reset_params(self, meter: Meter) -> None:
+        """Have the meter follow the settings."""
+        self._emit(meter, meter.set_params(self.configured_params, follows_config=True))
+        self._add_version(meter, meter.begin_version(self._configured_origin()))
+
+    def set_pinned(self, meter: Meter, pinned: bool) -> None:
+        meter.set_pinned(pinned)
+        self._news.params[meter] = None
+        self.changed(meter)
+
+    def follow_config(self, params: Params) -> None:
+        self.configured_params = params
+        for meter in self:
+            record = meter.record
+            if record.follows_config and not record.pinned and meter.params != params:
+                self.reset_params(meter)
+
+    # Saving and telling.
+
+    @property
+    def has_uncommitted(self) -> bool:
+        return self.uncommitted_entries > 0 or self._database.unsaved
+
+    def changed(self, meter: Meter) -> None:
+        """Save it with the next commit, since the journal cannot express the change."""
+        self._checkpoints.request(meter)
+        self.urgent = True
+
+    def respond(self, response: Response) -> None:
+        self._news.responses.append(response)
+        self.urgent = True
+
+    def renew_news(self) -> None:
+        """Tell all again: the broker may have lost what it retained."""
+        news = self._news
+        news.added, news.params = dict.fromkeys(self), dict.fromkeys(self)
+        news.states = {meter: None for meter in self if meter.record.state}
+        news.renewed = self.urgent = True
+
+    def commit(self, fingerprints: Sequence[int] = (), *, save_all: bool = False) -> News:
+        """Write all that is pending in one transaction, and give what may now be published.
+
+        If this raises, all stays pending, the fingerprints included.
+        """
+        for meter in self._checkpoints.write(fingerprints, save_all=save_all):
+            self._news.states[meter] = None
+        if self._database.unsaved:
+            self._database.commit()
+        self.uncommitted_entries = 0
+        news, self._news, self.urgent = self._news, News(), False
+        return news
+
+    def _emit(self, meter: Meter, decided: list[Event]) -> None:
+        for event in decided:
+            event_id, self._next_event_id = self._next_event_id, self._next_event_id + 1
+            payload = json.dumps(event.to_dict(), separators=(",", ":")).encode()
+            age_s = meter.record.age_s
+            events.append(self._database, event_id, meter.id, age_s, event.time_s, payload)
+            self.event_counts[event.type] += 1
+            self._news.events.append(OutboxEntry(event_id, meter.name, time.monotonic()))
+            self._news.states[meter] = None
+            self.urgent = True
+
+    def _add_version(self, meter: Meter, entry: ParamsVersion) -> None:
+        versions.add(self._database, meter.id, entry)
+        self._news.params[meter] = None
+        self.changed(meter)
+
+    def _configured_origin(self) -> Origin:
+        return "calibrated" if self.configured_params.delta is None else "config"

@@ -1,0 +1,112 @@
+"""Each meter in a few fields, and why one is silent. This is what `status --json` prints."""
+
+import time
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from streamseg.core.events import State
+from streamseg.core.times import format_time
+from streamseg.feeds.devices import belongs_to
+from streamseg.meters.intake import Note
+from streamseg.meters.meter import CurrentParams, Meter
+from streamseg.meters.registry import Registry
+from streamseg.store.records import Verdict
+
+_SILENT_S = 60
+
+
+class MeterStatus(Struct, kw_only=True):
+    meter: str
+    state: State | None
+    power_w: float | None
+    step_w: float | None
+    since: str | None
+    seq: int | None
+    readings: int  # since the daemon started
+    last_reading: str | None  # its time
+    last_seen: str | None  # when it arrived
+    params: CurrentParams
+    silence: str | None  # why nothing comes, if that is so
+    retuning: bool
+    last_retune: Verdict | None
+
+
+class Unread(Struct):
+    """A device that has sent messages, but never a reading."""
+
+    device: str
+    why: str
+
+
+class Status(Struct):
+    running: bool
+    problems: dict[str, str]  # why the daemon is not ready: a short name, and a sentence
+    meters: list[MeterStatus]
+    unread: list[Unread]
+
+
+def stored_status(registry: Registry, name: str) -> Status:
+    """Of the meter `name`, or of all if that is empty."""
+    problems = {"stopped": "the daemon is not running; start it with `streamseg run`"}
+    return Status(False, problems, [_describe(meter) for meter in _chosen(registry, name)], [])
+
+
+def live_status(
+    registry: Registry,
+    name: str,
+    notes: Mapping[str, Note],
+    being_retuned: Meter | None,
+    problems: dict[str, str],
+) -> Status:
+    unread, described = dict(notes), []
+    for meter in _chosen(registry, name):
+        # A meter's name begins with its device's; this spares most of the comparisons.
+        own = [d for d in notes if d[:1] == meter.name[:1] and belongs_to(meter.name, d)]
+        silence = _explain_silence(meter, [notes[device] for device in own])
+        described.append(_describe(meter, silence, meter is being_retuned))
+        for device in own:
+            unread.pop(device, None)
+    devices = [] if name else [Unread(device, _say(note)) for device, note in unread.items()]
+    return Status(True, problems, described, devices)
+
+
+def _chosen(registry: Registry, name: str) -> list[Meter]:
+    return [registry.get(name)] if name else sorted(registry, key=lambda meter: meter.name)
+
+
+def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) -> MeterStatus:
+    record = meter.record
+    current = record.state
+    return MeterStatus(
+        meter=meter.name,
+        state=current.state if current else None,
+        power_w=current.power_w if current else None,
+        step_w=current.step_w if current else None,
+        since=current.since if current else None,
+        seq=current.seq if current else None,
+        readings=meter.readings,
+        last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
+        last_seen=None if meter.arrived_s is None else format_time(meter.arrived_s),
+        params=meter.current_params(),
+        silence=silence,
+        retuning=job_runs or record.retune_requested,
+        last_retune=record.last_retune,
+    )
+
+
+def _explain_silence(meter: Meter, notes: list[Note]) -> str | None:
+    if meter.offline:
+        return "its device says that it is offline"
+    if meter.arrived_s is not None and time.time() - meter.arrived_s < _SILENT_S:
+        return None
+    if later := [note for note in notes if note.arrived_s > (meter.arrived_s or 0)]:
+        return _say(later[-1])
+    if meter.arrived_s is None:
+        return "no message since the daemon started; check the source's topic and the broker's ACL"
+    held = "; its level is held" if meter.state == "steady" else ""
+    return f"no message for {(time.time() - meter.arrived_s) / 60:,.0f} min{held}"
+
+
+def _say(note: Note) -> str:
+    return f"{note.messages:,} message{'s' * (note.messages != 1)}, {note.detail}"

@@ -1,0 +1,1 @@
+"""Speaking MQTT: the connection, our topics, and Home Assistant's messages."""

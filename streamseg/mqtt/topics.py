@@ -1,0 +1,56 @@
+"""Our own topics."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from paho.mqtt.client import topic_matches_sub
+
+from streamseg.settings.model import Settings
+
+_OUTPUTS = ("event", "state", "params", "response")
+
+
+class OwnTopic(NamedTuple):
+    """A topic that is never read as a reading, even where a source's filter matches it."""
+
+    meter: str = ""
+    command: str | None = None  # set if a message on it is to be obeyed
+
+
+class Topics:
+    """`commands` are the names of those that may arrive over MQTT."""
+
+    def __init__(self, settings: Settings, commands: Sequence[str] = ()) -> None:
+        self._start = settings.mqtt.prefix + "/"
+        self._discovery_start = f"{settings.homeassistant.prefix}/device/streamseg_"
+        self._starts = (self._start, self._discovery_start)
+        self._leaves = (*commands, *_OUTPUTS)
+        self._obeyed = commands if settings.mqtt.commands else ()
+        self.status = self._start + "status" + (f"/{settings.shard}" if settings.shard else "")
+        # Where Home Assistant says that it has started; None if discovery is off.
+        discovery = settings.homeassistant.discovery
+        self.birth = f"{settings.homeassistant.prefix}/status" if discovery else None
+
+    def of(self, meter: str, leaf: str) -> str:
+        return f"{self._start}{meter}/{leaf}"
+
+    def discovery(self, slug: str) -> str:
+        return f"{self._discovery_start}{slug}/config"
+
+    def parse(self, topic: str) -> OwnTopic | None:
+        """None if it is no topic of ours."""
+        if not topic.startswith(self._starts):
+            return None
+        meter, _, leaf = topic.removeprefix(self._start).partition("/")
+        if leaf in self._leaves:
+            return OwnTopic(meter, leaf if leaf in self._obeyed else None)
+        return OwnTopic() if meter == "status" or not topic.startswith(self._start) else None
+
+    def filters(self, source_filters: list[str]) -> list[str]:
+        """All that the daemon subscribes to. Where two overlap, a broker may deliver twice."""
+        own = [self.of("+", command) for command in self._obeyed]
+        if self.birth:
+            own.append(self.birth)
+        return source_filters + [
+            each for each in own if not any(topic_matches_sub(o, each) for o in source_filters)
+        ]

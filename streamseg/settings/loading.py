@@ -1,0 +1,91 @@
+"""Settings from a file, the environment and flags, with errors that say what to do."""
+
+import os
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import EnvSettingsSource, SettingsError
+
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.feeds.devices import Router
+from streamseg.feeds.files import read_text
+from streamseg.settings.model import ENV_PREFIX, Settings
+
+CONFIG_VARIABLE = ENV_PREFIX + "CONFIG"
+
+
+def load_settings(path: Path | None, flags: dict[str, Any] | None = None) -> Settings:
+    try:
+        from_file = tomllib.loads(read_text(path)) if path else {}
+        layers = _merge(_merge(from_file, _from_environment()), flags or {})
+        _refuse_unknown(layers)
+        settings = Settings(**layers)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise StreamsegError(f"{path} is not valid TOML: {error}") from None
+    except SettingsError as error:
+        raise StreamsegError(f"the environment holds a list that is not JSON: {error}") from None
+    except ValidationError as error:
+        lines = [_explain(problem) for problem in error.errors()]
+        raise StreamsegError("\n  ".join(["wrong settings:", *lines])) from None
+    settings.check_shares(Router(settings.sources).filters)
+    return settings
+
+
+def _refuse_unknown(layers: dict[str, Any]) -> None:
+    """Or BaseSettings would take a name that begins with an underscore for an option of its own."""
+    for name in layers:
+        if name not in Settings.model_fields:
+            raise StreamsegError(f"wrong settings:\n  {name}: {_unknown(name, Settings)}")
+
+
+def _from_environment() -> dict[str, Any]:
+    for variable in os.environ:
+        name = variable.upper().removeprefix(ENV_PREFIX).lower().partition("__")[0]
+        ours = variable.upper().startswith(ENV_PREFIX) and variable != CONFIG_VARIABLE
+        if ours and name not in Settings.model_fields:
+            raise StreamsegError(
+                f"{variable}: {_unknown(name, Settings)}; a section and its setting are joined by "
+                f"two underscores, as in {ENV_PREFIX}MQTT__PORT"
+            )
+    return EnvSettingsSource(Settings)()
+
+
+def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = base | over
+    for name, value in over.items():
+        if isinstance(value, dict) and isinstance(base.get(name), dict):
+            merged[name] = _merge(base[name], value)
+    return merged
+
+
+def _explain(problem: ErrorDetails) -> str:
+    location = problem["loc"]
+    name = ".".join(f"{part + 1}" if isinstance(part, int) else part for part in location)
+    if problem["type"] == "extra_forbidden":
+        return f"{name}: {_unknown(str(location[-1]), _section(str(location[0])))}"
+    if problem["type"] == "list_type" and location == ("sources",):
+        return f"{name}: write [[sources]], with double brackets"
+    message = problem["msg"].removeprefix("Value error, ")
+    value = problem["input"]
+    secret = any(word in name for word in ("password", "token")) or isinstance(value, dict | list)
+    if secret or problem["type"] == "value_error":
+        return f"{name}: {message}"
+    field = _section(str(location[0])).model_fields.get(str(location[-1]))
+    return f"{name}: {message}, not {quote(value)}. {field.description if field else ''}".strip()
+
+
+def _section(name: str) -> type[BaseModel]:
+    annotation = Settings.model_fields[name].annotation
+    models = (annotation, *get_args(annotation))
+    return next((m for m in models if isinstance(m, type) and issubclass(m, BaseModel)), Settings)
+
+
+def _unknown(name: str, section: type[BaseModel]) -> str:
+    names = [field.alias or key for key, field in section.model_fields.items()]
+    if close := get_close_matches(name, names, 1):
+        return f"unknown setting; did you mean {close[0]}?"
+    return f"unknown setting; remove it, or use one of {', '.join(names)}"

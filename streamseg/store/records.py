@@ -1,0 +1,88 @@
+"""What is stored of a meter beside its engine and its readings.
+
+Each is stored, and published, as a JSON object under these field names. So a name never changes,
+and a field that is added later needs a default.
+"""
+
+import json
+from typing import Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from streamseg.core.events import State
+from streamseg.core.params import Params
+
+Scores = dict[str, int | float]  # by name, as `evaluate --json` prints them
+Origin = Literal["config", "calibrated", "set", "rollback", "tuned"]
+Outcome = Literal["promoted", "kept", "too_few_labels", "superseded", "failed", "timeout"]
+
+_Record = TypeVar("_Record")
+
+
+class CurrentState(Struct, frozen=True):
+    """The payload of the state topic."""
+
+    state: State
+    power_w: float | None
+    step_w: float | None  # of the last step, however long ago
+    since: str
+    seq: int
+
+
+class ParamsVersion(Struct, frozen=True, omit_defaults=True):
+    """One entry of a meter's history of parameters."""
+
+    epsilon: float
+    delta: float
+    smooth: float
+    version: int
+    origin: Origin
+    scores: Scores | None
+    time: str
+    after_reading: str | None
+    given: Params  # before calibration filled in the thresholds
+    restores: int | None = None  # the version that a rollback went back to
+
+
+class Verdict(Struct, frozen=True, omit_defaults=True):
+    """How a retune ended."""
+
+    outcome: Outcome
+    reason: str
+    # After a search: the candidate, and the scores of the current parameters and of the candidate.
+    params: Params | None = None
+    before: Scores | None = None
+    after: Scores | None = None
+    # Added by the daemon: the version that a promotion made, and when the retune ended.
+    version: int | None = None
+    time: str | None = None
+
+    @property
+    def failed(self) -> bool:
+        """The job did not run to its end."""
+        return self.outcome in ("failed", "timeout")
+
+
+class MeterRecord(Struct, frozen=True):
+    gap_after_s: float | None = None
+    age_s: float = 0.0  # the time that its readings have covered, in which retention counts
+    aged_until_s: float | None = None  # the time of the last reading counted in `age_s`
+    state: CurrentState | None = None
+    origin: Origin = "config"
+    scores: Scores | None = None
+    follows_config: bool = True
+    pinned: bool = False
+    labels_revision: int = 0  # rises with each change to its labels
+    tuned_revision: int = 0  # the revision that the last retune saw
+    retune_requested: bool = False
+    last_retune: Verdict | None = None
+
+
+def to_json(record: object) -> str:
+    return json.dumps(msgspec.to_builtins(record))
+
+
+def from_json(text: str, kind: type[_Record]) -> _Record:
+    """Raises ValueError if the text is no such record."""
+    return msgspec.convert(json.loads(text), kind)

@@ -1,0 +1,1 @@
+"""A stretch of readings, prepared for a person to look at and to label."""

@@ -1,0 +1,76 @@
+import sys
+from contextlib import closing
+from subprocess import run
+
+import pytest
+
+from streamseg import Params, Segmenter
+from tests.kafka.tansu import GROUP, PARAMS, PARTITIONS, READINGS, Cluster
+from tests.support.programs import cli, wait_for
+from tests.support.streams import home, timed
+
+# Two on each partition.
+HOMES = {f"h{seed}": timed([w for _, w in home(600, seed)[0]], period_s=1) for seed in range(8)}
+NEW_PARAMS = {"epsilon": 20, "delta": 60, "smooth": 120}  # its state outgrows 64-bit integers
+BAD = [(None, "5"), (b"\xff", "5"), ("a/b", "5"), ("h0", None), ("h0", b"\xff"), ("h0", "{")]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with closing(Cluster(tmp_path)) as cluster:
+        cluster.start()
+        yield cluster
+
+
+def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster):
+    engines = {meter: Segmenter(meter, stream_id=GROUP) for meter in HOMES}
+    expected = {meter: [] for meter in HOMES}
+
+    def send(start, end):
+        for meter, readings in HOMES.items():
+            part = readings[start:end]
+            cluster.send(READINGS, [(meter, {"power": w, "time": s}) for s, w in part])
+            expected[meter] += [event for each in part for event in engines[meter].update(*each)]
+
+    def check():
+        for meter, events in expected.items():
+            wanted = [event.to_dict() for event in events]
+            wait_for(lambda m=meter, w=wanted: len(cluster.events(m)) >= len(w), meter, 60)
+            assert cluster.events(meter) == wanted
+
+    first = cluster.worker("first")
+    send(0, 200)
+    cluster.send(READINGS, [*BAD, ("h0", "1e9")])
+    cluster.send(PARAMS, [*BAD, ("h0", {"delta": -1})])
+    wait_for(lambda: cluster.committed() > 200 * len(HOMES) + len(BAD), "a commit", 60)
+    assert "dropped a record of b'h0'" in cluster.log("first")
+
+    cluster.send(PARAMS, [("h0", NEW_PARAMS), ("h1", NEW_PARAMS)])
+    for meter in ("h0", "h1"):
+        expected[meter] += engines[meter].set_params(Params(**NEW_PARAMS))
+    second = cluster.worker("second")
+    wait_for(lambda: "Recovery process complete" in cluster.log("second"), "a handover", 60)
+    send(200, 400)
+    check()
+    assert cluster.log("second").count("Recovery successful") == PARTITIONS // 2
+
+    first.kill()
+    send(400, 600)
+    check()
+    second.terminate()
+    assert second.wait(30) == 0, cluster.log("second")
+
+
+def test_topics_that_are_partitioned_differently_are_refused(cluster):
+    cluster.create("narrow", 1)
+    refusal = cli("kafka", "--brokers", cluster.address, "--params-topic", "narrow", status=1)
+    assert "same number of partitions" in refusal.stderr
+
+
+def test_without_the_extra_it_says_what_to_install():
+    hidden = (
+        "import sys; sys.modules['quixstreams'] = None; import streamseg.cli.main as m; m.main()"
+    )
+    done = run([sys.executable, "-c", hidden, "kafka"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.endswith('pip install ".[kafka]"\n')

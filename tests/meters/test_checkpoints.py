@@ -1,0 +1,54 @@
+"""What reaches the disk, and what leaves it. With no broker, simulated time runs fast."""
+
+import tracemalloc
+from itertools import islice
+
+import pytest
+
+from streamseg.feeds.simulator import simulate
+from streamseg.meters.commands import Request, execute
+from streamseg.meters.registry import Registry
+from streamseg.settings.model import Settings
+from tests.meters.helpers import RETENTION_S, feed, stored
+from tests.support.streams import START_S, timed
+
+
+def test_memory_and_size_level_off_and_labelled_readings_stay(registry, database):
+    home, sizes = simulate(1, START_S), []
+    feed(registry, database, islice(home, 300))
+    execute(
+        registry,
+        database,
+        Request("labels", "a", {"start": START_S + 100, "end": START_S + 500, "events": []}),
+    )
+    tracemalloc.start()
+    for _ in range(12):
+        feed(registry, database, islice(home, RETENTION_S // 2))
+        pages = database.query("PRAGMA page_count").fetchone()[0]
+        sizes.append((pages, tracemalloc.get_traced_memory()[0]))
+    tracemalloc.stop()
+    assert sizes[-1][0] < 1.1 * sizes[3][0]
+    assert sizes[-1][1] < sizes[3][1] + 100_000
+    assert RETENTION_S / 2 <= len(stored(database, START_S + 2000)) < RETENTION_S / 2 + 400
+    assert len(stored(database, START_S + 100, START_S + 500)) == 1 + 201
+
+
+def test_the_retained_level_follows_a_drift_that_gives_no_event(registry, database):
+    feed(registry, database, timed([100 + min(i, 1000) / 5 for i in range(1400)]))
+    state = registry.get("a").record.state
+    assert (state.seq, state.power_w) == (1, pytest.approx(300, abs=15))
+
+
+def test_a_clock_that_jumps_ahead_purges_nothing(registry, database):
+    feed(registry, database, timed([5] * 1000) + timed([5] * 1000, start_s=START_S + 3e8))
+    assert len(stored(database)) == 2000
+
+
+def test_a_restart_replays_the_journal_but_counts_nothing_again(registry, database):
+    feed(registry, database, [*timed([5] * 20 + [900] * 20), (START_S + 78, 900)])
+    assert (registry.count_drops()["repeated"], registry.event_counts.total()) == (1, 3)
+    restarted = Registry(database, Settings())
+    assert restarted.get("a").record == registry.get("a").record
+    assert (restarted.count_drops()["repeated"], restarted.event_counts.total()) == (0, 0)
+    registry.forget(registry.get("a"))
+    assert registry.count_drops()["repeated"] == 1
