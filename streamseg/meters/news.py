@@ -34,3 +34,13 @@ class News:
     forgotten: list[str] = field(default_factory=list)
     responses: list[Response] = field(default_factory=list)
     renewed: bool = False  # all is being told again, beginning with our own status
+
+    def renew(self, meters: list[Meter]) -> None:
+        self.added, self.params = dict.fromkeys(meters), dict.fromkeys(meters)
+        self.states = {meter: None for meter in meters if meter.record.state}
+        self.renewed = True
+
+    def forget(self, meter: Meter) -> None:
+        for ordered_set in (self.states, self.params, self.added):
+            ordered_set.pop(meter, None)
+        self.forgotten.append(meter.name)

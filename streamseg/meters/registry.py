@@ -90,10 +90,7 @@ class Registry:
         del self._by_name[meter.name]
         self._drops_offset.update(meter.drops)
         self._checkpoints.forget(meter)
-        news = self._news
-        for ordered_set in (news.states, news.params, news.added):
-            ordered_set.pop(meter, None)
-        news.forgotten.append(meter.name)
+        self._news.forget(meter)
         self.urgent = True
 
     # Readings.
@@ -163,10 +160,8 @@ class Registry:
 
     def renew_news(self) -> None:
         """Tell all again: the broker may have lost what it retained."""
-        news = self._news
-        news.added, news.params = dict.fromkeys(self), dict.fromkeys(self)
-        news.states = {meter: None for meter in self if meter.record.state}
-        news.renewed = self.urgent = True
+        self._news.renew(self.snapshot())
+        self.urgent = True
 
     def commit(self, fingerprints: Sequence[int] = (), *, save_all: bool = False) -> News:
         """Write all that is pending in one transaction, and give what may now be published.
