@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 
-class Connected:
+class Connected(NamedTuple):
     """The broker has accepted a new connection. Packet ids from before it mean nothing now."""
+
+    resumed: bool  # it had kept our session, and with it the QoS 1 messages that came meanwhile
 
 
 class Message(NamedTuple):

@@ -217,7 +217,7 @@ class Session:
             self._backoff_s = _BACKOFF_S[0]
         self.publish_window = min(PUBLISH_WINDOW, getattr(properties, "ReceiveMaximum", 65535))
         self.subscribe(self._filters)
-        self._inbox.append(Connected())
+        self._inbox.append(Connected(flags.session_present))
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:
