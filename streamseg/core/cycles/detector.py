@@ -147,8 +147,6 @@ class CycleDetector:
         self._add_energy(time_ms)
         self._count()
         self.in_gap, self.held_ms, self.plain_until_ms = True, None, 0
-        if self.run and not self.run.is_cycle:
-            self.run.busy_ms = 0
 
     def _resume(self, time_ms: int, power_mw: int) -> None:
         if not self.last_ms and power_mw >= 0:  # a first guess, lest the first cycle go unannounced
@@ -258,7 +256,9 @@ class CycleDetector:
         )
         self._record(run, end.time_ms, known_ms, summary)
         if run.complete:
-            self.habits.note_cycle(run.start.time_ms, PastCycle(run.age_ms, energy_mw_ms))
+            stayed_lit = self.band > REST or known_ms - run.awake_ms < MINUTE_MS
+            past = PastCycle(run.age_ms, energy_mw_ms, stayed_lit)
+            self.habits.note_cycle(run.start.time_ms, past)
 
     def _record(self, run: Run, time_ms: int, known_ms: int, summary: CycleSummary | None) -> None:
         times_s = (run.start.time_ms / 1000, time_ms / 1000, known_ms / 1000)

@@ -25,11 +25,13 @@ class Pause(NamedTuple):
 class PastCycle(NamedTuple):
     age_ms: int
     energy_mw_ms: int
+    stayed_lit: bool  # it did not come to rest afterwards
 
 
 # The shortest waits, by what is known of the cycle's age. The stiller the machine, the less likely
 # it is to go on: valves stay open for minutes, and a soak can tumble for half an hour.
-_WAIT_WHERE_CYCLES_END = Stillness(80_000, 150_000, 480_000)
+_WAIT_WHERE_CYCLES_END_LIT = Stillness(80_000, 150_000, 480_000)
+_WAIT_WHERE_CYCLES_END = Stillness(80_000, 360_000, 480_000)
 _WAIT_PAST_AN_END = Stillness(150_000, 480_000, 1_200_000)
 _WAIT_BEFORE_ANY_END = Stillness(480_000, 480_000, 1_800_000)
 
@@ -64,8 +66,9 @@ class Habits:
     def wait(self, age_ms: int) -> Stillness:
         """How long each kind of stillness must last to end a cycle of this age."""
         pauses = self.pauses
-        if _any_ended_at(age_ms, self.cycles):
-            wait = _WAIT_WHERE_CYCLES_END
+        if alike := _ended_at(age_ms, self.cycles):
+            stays_lit = any(cycle.stayed_lit for cycle in alike[-3:])
+            wait = _WAIT_WHERE_CYCLES_END_LIT if stays_lit else _WAIT_WHERE_CYCLES_END
             pauses = [pause for pause in pauses if _is_near(age_ms, pause.age_ms, _SAME_PAUSE)]
         elif any(cycle.age_ms < age_ms for cycle in self.cycles):
             wait = _WAIT_PAST_AN_END
@@ -95,7 +98,7 @@ class Habits:
             self.note_pause(Pause(first.age_ms, Stillness(soak_ms, soak_ms, soak_ms)))
             start_ms -= first.age_ms + soak_ms
             age_ms = first.age_ms + soak_ms + cycle.age_ms
-            cycle = PastCycle(age_ms, first.energy_mw_ms + cycle.energy_mw_ms)
+            cycle = PastCycle(age_ms, first.energy_mw_ms + cycle.energy_mw_ms, cycle.stayed_lit)
         self.cycles = [*self.cycles, cycle][-_KEPT_CYCLES:]
         self.last_start_ms = start_ms
 
@@ -120,13 +123,13 @@ class Habits:
         is_soak = (
             0 < between_ms <= _LONGEST_SOAK_MS
             and min(first.age_ms, cycle.age_ms) >= _SHORTEST_PART_MS
-            and not _any_ended_at(first.age_ms, [*earlier, cycle])
+            and not _ended_at(first.age_ms, [*earlier, cycle])
         )
         return between_ms if is_soak else None
 
 
-def _any_ended_at(age_ms: int, cycles: list[PastCycle]) -> bool:
-    return any(_is_near(age_ms, cycle.age_ms, _SAME_END) for cycle in cycles)
+def _ended_at(age_ms: int, cycles: list[PastCycle]) -> list[PastCycle]:
+    return [cycle for cycle in cycles if _is_near(age_ms, cycle.age_ms, _SAME_END)]
 
 
 def _is_near(age_ms: int, known_ms: int, share: float) -> bool:
@@ -139,5 +142,5 @@ def _with_margin(pause_ms: int) -> int:
 
 def _matters(pause: Pause) -> bool:
     """Whether it could lengthen any wait."""
-    waits = zip(pause.lasted, _WAIT_WHERE_CYCLES_END, strict=True)
+    waits = zip(pause.lasted, _WAIT_WHERE_CYCLES_END_LIT, strict=True)
     return any(_with_margin(lasted_ms) > wait_ms for lasted_ms, wait_ms in waits)
