@@ -1,6 +1,7 @@
 """Device messages into the engines: limits, clocks and silences."""
 
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
 from streamseg.feeds.devices import Router, Source, belongs_to
-from streamseg.feeds.messages import BadPayloadError, Offline, Reading
+from streamseg.feeds.messages import BadPayloadError, Offline, Outcome, Reading
 from streamseg.meters.registry import Registry
 from streamseg.store import journal
 
@@ -29,6 +30,7 @@ class Note(NamedTuple):
     messages: int
     detail: str
     arrived_s: float
+    may_be_meter: bool  # and is no bridge, switch or thermometer
 
 
 @dataclass(slots=True)
@@ -51,7 +53,8 @@ class Intake:
     def __init__(
         self, sources: list[Source], registry: Registry, turns_away: Callable[[str], bool]
     ) -> None:
-        self._router = Router(sources)
+        self._router = Router(sources, waits_for_units=True)
+        self._released: list[Outcome] = []  # by a router that was replaced
         self._registry = registry
         self._turns_away = turns_away
         self._stuck: dict[str, _Stuck] = {}
@@ -67,7 +70,8 @@ class Intake:
         return self._router.filters
 
     def set_sources(self, sources: list[Source]) -> None:
-        self._router = Router(sources)
+        self._released += self._router.overdue(math.inf)
+        self._router = Router(sources, waits_for_units=True)
 
     def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
         """The messages that devices need now in order to go on sending; `now_s` is monotonic."""
@@ -83,6 +87,9 @@ class Intake:
         except BadPayloadError as error:
             self._drop(error.device, error.reason, str(error))
             return
+        self._take_outcomes(items, now_s, listened_s)
+
+    def _take_outcomes(self, items: list[Outcome], now_s: float, listened_s: float) -> None:
         for item in items:
             if isinstance(item, Reading):
                 self._take_reading(item, now_s, listened_s)
@@ -90,9 +97,12 @@ class Intake:
                 self._take_offline(item, listened_s)
             else:
                 self.ignored[item.reason] += 1
-                self._note(item.device, item.detail)
+                self._note(item.device, item.detail, item.may_be_meter)
 
     def notice_silences(self, listened_s: float) -> None:
+        now_s = time.time()
+        released, self._released = self._released, []
+        self._take_outcomes(released + self._router.overdue(now_s), now_s, listened_s)
         for meter in self._registry:
             silent_s = listened_s - meter.heard_s
             if silent_s >= min(meter.record.gap_after_s or 10, 10):  # spares most meters the rest
@@ -164,10 +174,14 @@ class Intake:
     def _drop(self, device: str, reason: str, detail: str) -> None:
         log.warning("dropped a message of %r: %s", device, detail)
         self.drops[reason] += 1
-        self._note(device, f"the last refused: {detail}")
+        self._note(device, f"the last refused: {detail}", may_be_meter=True)
 
-    def _note(self, device: str, detail: str) -> None:
+    def _note(self, device: str, detail: str, may_be_meter: bool) -> None:
         earlier = self.notes.pop(device, None)  # so that the newest is last
-        self.notes[device] = Note(earlier.messages + 1 if earlier else 1, detail, time.time())
+        if earlier and earlier.may_be_meter and not may_be_meter:
+            self.notes[device] = earlier  # an "online" says less than what was wrong
+            return
+        messages = earlier.messages + 1 if earlier else 1
+        self.notes[device] = Note(messages, detail, time.time(), may_be_meter)
         if len(self.notes) > MAX_NOTES:
             del self.notes[next(iter(self.notes))]

@@ -33,7 +33,7 @@ class MeterStatus(Struct, kw_only=True):
 
 
 class Unread(Struct):
-    """A device that has sent messages, but never a reading."""
+    """A device that may be a meter, and has sent messages but never a reading."""
 
     device: str
     why: str
@@ -59,7 +59,8 @@ def live_status(
     being_retuned: Meter | None,
     problems: dict[str, str],
 ) -> Status:
-    unread, described = dict(notes), []
+    unread = {device: note for device, note in notes.items() if note.may_be_meter}
+    described = []
     for meter in _chosen(registry, name):
         # A meter's name begins with its device's; this spares most of the comparisons.
         own = [d for d in notes if d[:1] == meter.name[:1] and belongs_to(meter.name, d)]

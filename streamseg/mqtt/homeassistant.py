@@ -1,11 +1,13 @@
 """Home Assistant's MQTT discovery: one device for each meter."""
 
+import json
 import re
 from hashlib import blake2b
 from importlib.metadata import version
 from typing import Any, get_args
 
 from streamseg.core.events import State
+from streamseg.feeds.messages import OWN_ATTRIBUTE
 from streamseg.mqtt.topics import Topics
 
 _ORIGIN = {"name": "streamseg", "sw_version": version("streamseg")}
@@ -49,9 +51,19 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
         "availability_topic": topics.status,
         "qos": 1,
         "components": {
-            key: component | {"unique_id": f"{device_id}_{key}"}
+            key: component | _own_mark(component) | {"unique_id": f"{device_id}_{key}"}
             for key, component in components.items()
         },
+    }
+
+
+def _own_mark(component: dict[str, Any]) -> dict[str, str]:
+    """The statestream echoes every sensor, and by this attribute we tell ours from a meter."""
+    if component["platform"] != "sensor":
+        return {}
+    return {
+        "json_attributes_topic": component["state_topic"],  # so that no value comes without it
+        "json_attributes_template": json.dumps({OWN_ATTRIBUTE: True}),
     }
 
 

@@ -93,6 +93,7 @@ class Router:
         handlers: dict[object, Handler] = {}
         served: set[int] = set()
         device = reader = None
+        is_wanted = False
         for each in (*self._exact.get(topic, ()), *self._wide):
             source = each.source
             if id(source) in served or (values := topics.captures(each.filter, topic)) is None:
@@ -112,13 +113,15 @@ class Router:
                     handlers[job] = self._reader(match, each.setting == "export_topic")
             elif role is Role.OTHER:
                 device = device or match.name
+                is_wanted |= match.is_exact
             elif role in (Role.UNIT, Role.OWN_MARK):
                 attribute = self._statestream.unit if role is Role.UNIT else self._statestream.mark
                 handlers[id(source)] = partial(attribute, match)
             else:
                 handlers[id(source)] = partial(read_availability, match, self._meters)
         if not handlers:
-            ignored = Ignored(device or device_name(topic), "other_topic", "none on a power topic")
+            device = device or device_name(topic)
+            ignored = Ignored(device, "other_topic", "none on a power topic", is_wanted)
             return lambda *_: [ignored]
         first, *others = handlers.values()
         return partial(_all, [first, *others]) if others else first
