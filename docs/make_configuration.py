@@ -18,8 +18,9 @@ environment (`STREAMSEG_MQTT__PORT=8883`), overridden by flags (`--port 8883`, o
 An unknown or wrong setting is refused by name; `streamseg check-config` checks without running.
 [An example](../config/streamseg.example.toml) shows the common ones.
 
-SIGHUP applies changes to `sources`, `segmentation`, `retune` and `log_level`; others need a
-restart. [Tuning](tuning.md#which-parameters-win) says when `[segmentation]` applies to a meter, and
+SIGHUP applies changes to `sources`, `segmentation`, `cycles`, `retune` and `log_level`; others
+need a restart.
+[Tuning](tuning.md#which-parameters-win) says when `[segmentation]` applies to a meter, and
 [Devices](devices.md) explains `[[sources]]`.
 """
 

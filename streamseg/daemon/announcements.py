@@ -14,6 +14,7 @@ from streamseg.store.records import to_json
 def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
     for name in news.forgotten:
         yield _cleared(topics.of(name, "state"))
+        yield _cleared(topics.of(name, "usage"))
         yield _cleared(topics.of(name, "params"))
         if topics.birth:
             yield _cleared(homeassistant.discovery_topic(topics, name))
@@ -22,6 +23,8 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
         yield _retained(homeassistant.discovery_topic(topics, meter.name), config)
     for meter in news.states:
         yield _retained(topics.of(meter.name, "state"), meter.record.state)
+    for meter in news.usages:
+        yield _retained(topics.of(meter.name, "usage"), meter.usage())
     for meter in news.params:
         yield _retained(topics.of(meter.name, "params"), meter.current_params())
     for response in news.responses:

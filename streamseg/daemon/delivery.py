@@ -15,7 +15,7 @@ Why nothing is doubled: a crash before the commit leaves no trace, as no event w
 the broker sends the readings again. After the commit it may also send them again, if our
 acknowledgement never arrived; but their fingerprints were committed with them, so they are known
 and skipped. An event may be published twice, with the same id and content, by which subscribers
-drop the second.
+drop the second. Cycle records go the same way as events.
 
 The helpers decide nothing of this, and touch neither the disk nor the socket: `commit_timer.py`
 says when to commit, `redeliveries.py` knows a message again, and `send_queue.py` keeps the order.
@@ -66,8 +66,8 @@ class Delivery:
         self._timer = CommitTimer(settings.storage.commit_interval, window)
         self._redeliveries = Redeliveries(journal.read_fingerprints(database), window)
         self._queue = SendQueue()
-        for event_id, meter in events.waiting(database):
-            self._queue_event(OutboxEntry(event_id, meter, time.monotonic()))
+        for event_id, meter, kind in events.waiting(database):
+            self._queue_event(OutboxEntry(event_id, meter, time.monotonic(), kind))
         self._unacknowledged: list[int] = []  # packet ids of this connection, in order of arrival
         self._pending_messages = 0
         # Once a message is left with the broker, so must all after it be, until a new connection
@@ -233,7 +233,7 @@ class Delivery:
                 self.drops["responses_full"] += 1
 
     def _queue_event(self, event: OutboxEntry) -> None:
-        self._queue.add_event(self._topics.of(event.meter, "event"), event)
+        self._queue.add_event(self._topics.of(event.meter, event.kind), event)
 
 
 def _histogram(name: str, description: str) -> Histogram:

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 _TEND_S = 0.1
 _SURVEY_S = 0.5  # for the chores that visit every meter
 _FAREWELL_S = 3.0
-_RELOADABLE = {"sources", "segmentation", "retune", "log_level"}
+_RELOADABLE = {"sources", "segmentation", "cycles", "retune", "log_level"}
 
 
 def run_daemon(settings: Settings, reload: Callable[[], Settings]) -> None:
@@ -153,6 +153,7 @@ class Loop:
             self._session.subscribe(self._topics.filters(self._intake.filters))
         self._retunes.configure(new.retune)
         self._registry.follow_config(new.segmentation.params())
+        self._registry.follow_cycle_settings(new.cycles)
         logging.getLogger().setLevel(new.log_level.upper())
 
     def _say_farewell(self) -> None:

@@ -23,6 +23,8 @@ from streamseg.settings.model import Settings
 # A series that starts at 0 shows its first increase.
 _USUAL_DROPS = dict.fromkeys(("repeated", "backward", "wild"), 0)
 
+_JOULES_PER_WH = 3600  # Prometheus counts in base units
+
 
 def _level_w(meter: Meter) -> float | None:
     current = meter.record.state
@@ -65,6 +67,7 @@ class DaemonCollector(Collector):
         for histogram in (delivery.latency, delivery.commit_duration, self._retunes.duration):
             yield from histogram.collect()
         yield from _meter_metrics(shown)
+        yield from _usage_metrics(shown)
 
     def _counters(self) -> Iterator[Metric]:
         session, delivery, intake = self._session, self._delivery, self._intake
@@ -88,6 +91,7 @@ class DaemonCollector(Collector):
             ("dropped", "Messages and readings refused.", "reason", drops),
             ("ignored", "Well-formed messages with no reading.", "reason", ignored),
             ("events", "Events decided.", "type", registry.event_counts),
+            ("cycles", "Cycle records decided.", "type", registry.cycle_counts),
             ("mqtt_refusals", "Refusals by the broker.", "action", self._session.refusals),
             ("commands", "Commands received.", "outcome", dispatcher.commands),
             ("reloads", "Reloads of the settings.", "outcome", self._reloads),
@@ -147,6 +151,27 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
     }
     description = "Scores of tuned parameters on held-out labels."
     yield _gauge("meter_score", description, ["meter", "score"], scores)
+
+
+def _usage_metrics(meters: list[Meter]) -> Iterator[Metric]:
+    usages = {(meter.name,): meter.usage() for meter in meters}
+    energy = CounterMetricFamily(
+        "streamseg_meter_energy_joules", "Energy that it has drawn, ever.", labels=["meter"]
+    )
+    cycles = CounterMetricFamily(
+        "streamseg_meter_cycles", "Cycles that it has started, ever.", labels=["meter"]
+    )
+    for key, usage in usages.items():
+        energy.add_metric(key, usage.energy_wh * _JOULES_PER_WH)
+        cycles.add_metric(key, usage.cycles)
+    yield from (energy, cycles)
+    running = {key: usage.running for key, usage in usages.items()}
+    yield _gauge("meter_running", "1 while a cycle is under way.", ["meter"], running)
+    last = {key: usage.last_cycle for key, usage in usages.items() if usage.last_cycle}
+    seconds = {key: cycle.duration_s for key, cycle in last.items()}
+    joules = {key: cycle.energy_wh * _JOULES_PER_WH for key, cycle in last.items()}
+    yield _gauge("meter_last_cycle_duration_seconds", "Of its last cycle.", ["meter"], seconds)
+    yield _gauge("meter_last_cycle_energy_joules", "Of its last cycle.", ["meter"], joules)
 
 
 def _gauge(

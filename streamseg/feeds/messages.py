@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
+from streamseg.feeds.cycle_settings import CycleSettings
 
 # Our entities in Home Assistant have this attribute, so that we know them when they come back.
 OWN_ATTRIBUTE = "streamseg"
@@ -13,6 +14,7 @@ class Reading(NamedTuple):
     power_w: float  # finite, within the source's plausible range; import is positive
     time_s: float | None  # the device's time, if it can be trusted; else the arrival time applies
     gap_after_s: float | None  # the silence that is a gap; None: follow the feed's own rhythm
+    cycles: CycleSettings | None = None  # what its source says about cycles
 
 
 class Offline(NamedTuple):

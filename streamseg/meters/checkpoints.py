@@ -11,7 +11,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from streamseg.meters.meter import Meter
-from streamseg.store import events, history, saved_meters
+from streamseg.settings.model import StorageSettings
+from streamseg.store import cycles, events, history, saved_meters
 from streamseg.store.database import Database
 from streamseg.store.journal import Journal
 
@@ -27,12 +28,18 @@ class _Lead(NamedTuple):
     since_s: float
 
 
+class Written(NamedTuple):
+    saved: list[Meter]
+    drifted: list[Meter]  # those of them whose level was found to have drifted
+
+
 class Checkpoints:
     def __init__(
-        self, database: Database, retention_s: float, replayed: Mapping[Meter, int]
+        self, database: Database, storage: StorageSettings, replayed: Mapping[Meter, int]
     ) -> None:
         self._database = database
-        self._retention_s = retention_s
+        self._retention_s = storage.retention_days * 86_400
+        self._cycle_retention_s = storage.cycle_retention_days * 86_400
         self._journal = Journal(database)
         overdue_s = time.monotonic() - _DUE_AFTER_S
         self._ahead = {meter: _Lead(row_id, overdue_s) for meter, row_id in replayed.items()}
@@ -54,11 +61,8 @@ class Checkpoints:
         self._due.pop(meter, None)
         saved_meters.forget(self._database, meter.id)
 
-    def write(self, fingerprints: Sequence[int], *, save_all: bool) -> list[Meter]:
-        """Leave the journal's row, and the checkpoints that are due, for the commit to write.
-
-        Gives the meters whose level was found to have drifted.
-        """
+    def write(self, fingerprints: Sequence[int], *, save_all: bool) -> Written:
+        """Leave the journal's row, and the checkpoints that are due, for the commit to write."""
         row_id = self._journal.close_row(fingerprints)
         overdue_s = time.monotonic() - _DUE_AFTER_S
         for count, (meter, lead) in enumerate(self._ahead.items()):  # the oldest first
@@ -66,14 +70,15 @@ class Checkpoints:
                 break
             self._due[meter] = None
         if not self._due:
-            return []
+            return Written([], [])
+        saved = list(self._due)
         drifted = [meter for meter in self._due if meter.follow_drift()]
         for meter in self._due:
             self._save(meter, row_id)
         self._due.clear()
         oldest = next(iter(self._ahead.values()), None)
         self._journal.trim(oldest.row_id if oldest else self._journal.open_id)
-        return drifted
+        return Written(saved, drifted)
 
     def _save(self, meter: Meter, row_id: int) -> None:
         database = self._database
@@ -84,5 +89,7 @@ class Checkpoints:
             if (expired_s := age_s - self._retention_s) > 0:
                 history.purge(database, meter.id, expired_s)
                 events.purge(database, meter.id, expired_s)
+            if (expired_s := age_s - self._cycle_retention_s) > 0:
+                cycles.purge(database, meter.id, expired_s)
         self._ahead.pop(meter, None)
         saved_meters.save(database, meter.checkpoint(row_id))

@@ -161,7 +161,7 @@ def _retune(registry: Registry, _: Database, name: str, _argument: object) -> Qu
 
 def _forget(registry: Registry, database: Database, name: str, _argument: object) -> Done:
     meter = registry.get(name)
-    if any(owner == name for _, owner in events.waiting(database)):
+    if any(owner == name for _, owner, _ in events.waiting(database)):
         raise StreamsegError(f"{quote(name)} has events that the broker has not yet taken")
     registry.forget(meter)
     return Done()

@@ -115,7 +115,7 @@ class Intake:
         self._stuck.clear()  # old times are about to be redelivered
 
     def _take_reading(self, reading: Reading, now_s: float, listened_s: float) -> None:
-        name, power_w, time_s, gap_after_s = reading
+        name, power_w, time_s, gap_after_s, cycles = reading
         registry = self._registry
         try:
             meter = registry.find(name) or registry.add(name)
@@ -127,6 +127,8 @@ class Intake:
             return
         if gap_after_s != meter.record.gap_after_s:
             registry.set_gap_after(meter, gap_after_s)
+        if cycles is not meter.source_cycles or not meter.readings:
+            registry.configure_cycles(meter, cycles)
 
         last_s = meter.last_time_s or 0.0
         if last_s > now_s + _AHEAD_S:

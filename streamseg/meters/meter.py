@@ -7,10 +7,16 @@ from collections import Counter
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.cycles.options import CycleOptions
+from streamseg.core.cycles.records import CycleRecord
+from streamseg.core.cycles.saved import save_detector
 from streamseg.core.events import Event, State
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import format_time
+from streamseg.feeds.cycle_settings import CycleSettings
+from streamseg.meters.cycles import Usage, last_cycle, new_detector
 from streamseg.store import history, journal
 from streamseg.store.records import (
     CurrentState,
@@ -47,14 +53,24 @@ class Meter:
     __slots__ = (
         *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
         *("readings", "record", "version"),
+        *("_detector", "_told_usage", "source_cycles"),
     )
 
-    def __init__(self, meter_id: int, name: str, segmenter: Segmenter, record: MeterRecord) -> None:
+    def __init__(
+        self,
+        meter_id: int,
+        name: str,
+        segmenter: Segmenter,
+        record: MeterRecord,
+        detector: CycleDetector | None = None,
+    ) -> None:
         self.id = meter_id
         self.name = name
         self.record = record
         self.version = segmenter.params_version  # the newest in its history of parameters
         self._segmenter = segmenter
+        self._detector = detector or new_detector(name)
+        self._told_usage = 0  # the hash of the last one that was published
         self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
         self._eventful = True  # those readings decided an event
         # Since this process started:
@@ -62,6 +78,7 @@ class Meter:
         self.heard_s = 0.0  # the last reading's arrival, in listening time
         self.arrived_s: float | None = None  # the same, on the wall clock
         self.offline = False
+        self.source_cycles: CycleSettings | None = None  # as its last reading brought them
 
     # What the engine knows.
 
@@ -107,6 +124,16 @@ class Meter:
         values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
         return CurrentParams(*values, self.version, record.origin, record.scores, record.pinned)
 
+    # What the cycle detector knows.
+
+    @property
+    def has_cycle_records(self) -> bool:
+        return bool(self._detector.records)
+
+    def usage(self) -> Usage:
+        detector = self._detector
+        return Usage(detector.running, detector.energy_wh, detector.cycle, self.record.last_cycle)
+
     # Signs of life. These are not saved.
 
     def note_arrival(self, listened_s: float, now_s: float) -> None:
@@ -145,8 +172,9 @@ class Meter:
         return decided and self._follow(decided)
 
     def replay(self, time_s: float, power_w: float) -> None:
-        """As `apply`, after a restart: the events and versions that it makes are stored already."""
+        """As `apply`, after a restart: all that it decides is stored already."""
         self.apply(time_s, power_w)
+        self.take_cycle_records()
         self.version = self._segmenter.params_version
 
     def rewind(self) -> list[Event]:
@@ -160,6 +188,26 @@ class Meter:
     def set_params(self, params: Params, *, follows_config: bool) -> list[Event]:
         self.record = replace(self.record, follows_config=follows_config)
         return self._follow(self._segmenter.set_params(params))
+
+    def set_cycle_options(self, options: CycleOptions, of_source: CycleSettings | None) -> bool:
+        """Whether they differ from those that it had."""
+        self.source_cycles = of_source
+        if changed := options != self._detector.options:
+            self._detector.set_options(options)
+        return changed
+
+    def take_cycle_records(self) -> list[CycleRecord]:
+        """Those that driving the engine has decided since the last call."""
+        records = self._detector.take_records()
+        for record in records:
+            if finished := last_cycle(record):
+                self.record = replace(self.record, last_cycle=finished)
+        return records
+
+    def renew_usage(self) -> bool:
+        """Whether the usage has changed since the last call."""
+        told, self._told_usage = self._told_usage, hash(self.usage())
+        return told != self._told_usage
 
     def set_pinned(self, pinned: bool) -> None:
         self.record = replace(self.record, pinned=pinned)
@@ -209,7 +257,8 @@ class Meter:
         return times_s, powers_w
 
     def checkpoint(self, journal_id: int) -> SavedMeter:
-        return SavedMeter(self.id, self.name, journal_id, self.record, self._segmenter.save())
+        engine, detector = self._segmenter.save(), save_detector(self._detector)
+        return SavedMeter(self.id, self.name, journal_id, self.record, engine, detector)
 
     def _follow(self, decided: list[Event]) -> list[Event]:
         """Keep the current state up with the events."""

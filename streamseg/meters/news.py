@@ -6,12 +6,14 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from streamseg.meters.meter import Meter
+from streamseg.store.events import Kind
 
 
 class OutboxEntry(NamedTuple):
     event_id: int  # its row in the database, which holds the payload
     meter: str
     decided_s: float  # monotonic
+    kind: Kind = "event"
 
 
 class Response(NamedTuple):
@@ -29,6 +31,7 @@ class News:
 
     events: list[OutboxEntry] = field(default_factory=list)
     states: dict[Meter, None] = field(default_factory=dict)
+    usages: dict[Meter, None] = field(default_factory=dict)
     params: dict[Meter, None] = field(default_factory=dict)
     added: dict[Meter, None] = field(default_factory=dict)
     forgotten: list[str] = field(default_factory=list)
@@ -38,9 +41,10 @@ class News:
     def renew(self, meters: list[Meter]) -> None:
         self.added, self.params = dict.fromkeys(meters), dict.fromkeys(meters)
         self.states = {meter: None for meter in meters if meter.record.state}
+        self.usages = dict.fromkeys(meters)
         self.renewed = True
 
     def forget(self, meter: Meter) -> None:
-        for ordered_set in (self.states, self.params, self.added):
+        for ordered_set in (self.states, self.usages, self.params, self.added):
             ordered_set.pop(meter, None)
         self.forgotten.append(meter.name)

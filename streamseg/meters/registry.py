@@ -11,16 +11,18 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
+from streamseg.core.cycles.records import CycleType
 from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Event, State
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
+from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.meters.checkpoints import Checkpoints
 from streamseg.meters.meter import Meter
 from streamseg.meters.news import News, OutboxEntry, Response
 from streamseg.meters.restore import restore_meters
-from streamseg.settings.model import Settings
-from streamseg.store import events, saved_meters, versions
+from streamseg.settings.model import AllCycleSettings, Settings
+from streamseg.store import cycles, events, saved_meters, versions
 from streamseg.store.database import Database
 from streamseg.store.records import MeterRecord, Origin, ParamsVersion, Scores
 
@@ -31,9 +33,8 @@ class Registry:
         self._database = database
         self._max_meters = settings.storage.max_meters
         self._by_name = {meter.name: meter for meter in meters}
-        self._checkpoints = Checkpoints(
-            database, settings.storage.retention_days * 86_400, replayed
-        )
+        self._checkpoints = Checkpoints(database, settings.storage, replayed)
+        self._cycle_settings = settings.cycles
         self._news = News()
         self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
         self._next_event_id = events.next_id(database)
@@ -45,6 +46,7 @@ class Registry:
         self.uncommitted_entries = 0
         self.urgent = False  # there is news, so the commit should not wait
         self.event_counts = Counter(dict.fromkeys(get_args(State), 0))
+        self.cycle_counts = Counter(dict.fromkeys(get_args(CycleType), 0))
 
     # Looking up.
 
@@ -101,16 +103,30 @@ class Registry:
         self._checkpoints.add_entry(meter, time_s, power_w)
         if decided := meter.apply(time_s, power_w):
             self._emit(meter, decided)
+        if meter.has_cycle_records:
+            self._emit_cycles(meter)
         if meter.has_recalibrated:
             self._add_version(meter, meter.begin_version("calibrated"))
 
     def rewind(self, meter: Meter) -> None:
         self._emit(meter, meter.rewind())
+        self._emit_cycles(meter)
         self.changed(meter)
 
     def set_gap_after(self, meter: Meter, gap_after_s: float | None) -> None:
         meter.set_gap_after(gap_after_s)
         self.changed(meter)
+
+    def configure_cycles(self, meter: Meter, of_source: CycleSettings | None) -> None:
+        if meter.set_cycle_options(self._cycle_settings.options(meter.name, of_source), of_source):
+            self.changed(meter)
+
+    def follow_cycle_settings(self, settings: AllCycleSettings) -> None:
+        """A meter that has not been heard yet follows them from its first reading."""
+        self._cycle_settings = settings
+        for meter in self:
+            if meter.readings:
+                self.configure_cycles(meter, meter.source_cycles)
 
     # Parameters.
 
@@ -168,8 +184,11 @@ class Registry:
 
         If this raises, all stays pending, the fingerprints included.
         """
-        for meter in self._checkpoints.write(fingerprints, save_all=save_all):
+        written = self._checkpoints.write(fingerprints, save_all=save_all)
+        for meter in written.drifted:
             self._news.states[meter] = None
+        for meter in filter(Meter.renew_usage, written.saved):
+            self._news.usages[meter] = None
         if self._database.unsaved:
             self._database.commit()
         self.uncommitted_entries = 0
@@ -186,6 +205,15 @@ class Registry:
             self._news.events.append(OutboxEntry(event_id, meter.name, time.monotonic()))
             self._news.states[meter] = None
             self.urgent = True
+
+    def _emit_cycles(self, meter: Meter) -> None:
+        for record in meter.take_cycle_records():
+            row_id, self._next_event_id = self._next_event_id, self._next_event_id + 1
+            payload = json.dumps(record.to_dict(), separators=(",", ":")).encode()
+            cycles.append(self._database, row_id, meter.id, meter.record.age_s, record, payload)
+            self.cycle_counts[record.type] += 1
+            self._news.events.append(OutboxEntry(row_id, meter.name, time.monotonic(), "cycle"))
+            self.changed(meter)  # so that its usage is published with the record
 
     def _add_version(self, meter: Meter, entry: ParamsVersion) -> None:
         versions.add(self._database, meter.id, entry)

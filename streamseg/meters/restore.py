@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from streamseg.core.cycles.saved import restore_detector
 from streamseg.core.segmenter import Segmenter
 from streamseg.meters.meter import Meter
 from streamseg.store import journal, saved_meters
@@ -33,6 +34,7 @@ def restore_meters(database: Database) -> Restored:
 def _restore(database: Database, saved: SavedMeter) -> Meter:
     try:
         segmenter = Segmenter.restore(saved.engine)
-    except (ValueError, TypeError) as error:
+        detector = restore_detector(saved.detector) if saved.detector else None
+    except (ValueError, TypeError, KeyError) as error:
         raise saved_meters.corrupt_meter(database, saved.name, error) from None
-    return Meter(saved.id, saved.name, segmenter, saved.record)
+    return Meter(saved.id, saved.name, segmenter, saved.record, detector)

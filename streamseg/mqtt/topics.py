@@ -7,7 +7,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from streamseg.settings.model import Settings
 
-_OUTPUTS = ("event", "state", "params", "response")
+_OUTPUTS = ("event", "cycle", "state", "usage", "params", "response")
 
 
 class OwnTopic(NamedTuple):

@@ -6,8 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W, MAX_SMOOTH_S, Params
+from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices import Source
 from streamseg.feeds.files import read_text
 
@@ -114,6 +116,20 @@ class SegmentationSettings(_Section):
         return Params(self.epsilon, self.delta, self.smooth)
 
 
+class AllCycleSettings(CycleSettings):
+    meters: dict[str, CycleSettings] = _setting(
+        {},
+        "The same three for single meters, as `meters.washer = {pause = 600}` or "
+        "`meters.fridge = false`. They win over a source's, and those over this table's.",
+    )
+
+    def options(self, meter: str, of_source: CycleSettings | None) -> CycleOptions:
+        options = CycleOptions()
+        for settings in (self, of_source, self.meters.get(meter)):
+            options = settings.over(options) if settings else options
+        return options
+
+
 class RetuneSettings(_Section):
     interval: float = _setting(
         3600, "Seconds between retunes of meters with new labels; 0: only on request.", ge=0, le=1e9
@@ -126,6 +142,9 @@ class RetuneSettings(_Section):
 class StorageSettings(_Section):
     retention_days: float = _setting(
         7, "Days of readings and events to keep for each meter.", gt=0, le=3650
+    )
+    cycle_retention_days: float = _setting(
+        365, "Days of cycle records to keep for each meter.", gt=0, le=36_500
     )
     commit_interval: float = _setting(
         8, "The most seconds between commits. An event is committed at once.", gt=0, le=20
@@ -173,6 +192,7 @@ class Settings(BaseSettings):
     mqtt: MqttSettings = MqttSettings()
     metrics: MetricsSettings = MetricsSettings()
     segmentation: SegmentationSettings = SegmentationSettings()
+    cycles: AllCycleSettings = AllCycleSettings()
     retune: RetuneSettings = RetuneSettings()
     storage: StorageSettings = StorageSettings()
     homeassistant: HomeAssistantSettings = HomeAssistantSettings()

@@ -1,13 +1,19 @@
-"""Events, and the outbox of those that the broker has not yet taken."""
+"""Events, and the outbox of the events and cycle records that the broker has not yet taken."""
 
 import json
-from typing import Any
+from typing import Any, Literal
 
 from streamseg.store.database import Database
 
+Kind = Literal["event", "cycle"]  # also the last level of its topic
+
 
 def next_id(database: Database) -> int:
-    return int(database.query("SELECT coalesce(max(id), 0) + 1 FROM events").fetchone()[0])
+    newest = database.query(
+        "SELECT max(id) FROM"
+        " (SELECT max(id) AS id FROM events UNION ALL SELECT max(id) FROM cycles)"
+    )
+    return int(newest.fetchone()[0] or 0) + 1
 
 
 def append(
@@ -18,16 +24,23 @@ def append(
     database.defer("INSERT INTO outbox VALUES (?)", event_id)
 
 
-def waiting(database: Database) -> list[tuple[int, str]]:
-    """The outbox, oldest first: event id and meter name."""
+def waiting(database: Database) -> list[tuple[int, str, Kind]]:
+    """The outbox, oldest first: row id, meter name and kind."""
     return database.query(
-        "SELECT event_id, name FROM outbox JOIN events ON events.id = event_id"
-        " JOIN meters ON meters.id = meter_id ORDER BY event_id"
+        "SELECT event_id, name, CASE WHEN cycles.id IS NULL THEN 'event' ELSE 'cycle' END"
+        " FROM outbox LEFT JOIN events ON events.id = event_id"
+        " LEFT JOIN cycles ON cycles.id = event_id"
+        " JOIN meters ON meters.id = coalesce(events.meter_id, cycles.meter_id) ORDER BY event_id"
     ).fetchall()
 
 
 def payload(database: Database, event_id: int) -> bytes:
-    return bytes(database.query("SELECT payload FROM events WHERE id = ?", event_id).fetchone()[0])
+    rows = database.query(
+        "SELECT payload FROM events WHERE id = ?1"
+        " UNION ALL SELECT payload FROM cycles WHERE id = ?1",
+        event_id,
+    )
+    return bytes(rows.fetchall()[0][0])
 
 
 def mark_delivered(database: Database, event_id: int) -> None:

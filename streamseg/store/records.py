@@ -64,6 +64,17 @@ class Verdict(Struct, frozen=True, omit_defaults=True):
         return self.outcome in ("failed", "timeout")
 
 
+class LastCycle(Struct, frozen=True):
+    """A meter's newest finished cycle."""
+
+    start: str
+    end: str
+    duration_s: float
+    energy_wh: float
+    peak_w: float
+    complete: bool
+
+
 class MeterRecord(Struct, frozen=True):
     gap_after_s: float | None = None
     age_s: float = 0.0  # the time that its readings have covered, in which retention counts
@@ -77,6 +88,7 @@ class MeterRecord(Struct, frozen=True):
     tuned_revision: int = 0  # the revision that the last retune saw
     retune_requested: bool = False
     last_retune: Verdict | None = None
+    last_cycle: LastCycle | None = None
 
 
 def to_json(record: object) -> str:

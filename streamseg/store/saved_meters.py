@@ -16,24 +16,29 @@ class SavedMeter(NamedTuple):
     journal_id: int  # the last row of the journal that the engine has taken in
     record: MeterRecord
     engine: dict[str, Any]  # from `Segmenter.save`; only the engine knows what is in it
+    detector: dict[str, Any] | None  # from `save_detector`; None in a database of schema 1
 
 
 def save(database: Database, meter: SavedMeter) -> None:
-    engine = zlib.compress(json.dumps(meter.engine, separators=(",", ":")).encode(), 1)
-    row = (meter.id, meter.name, meter.journal_id, to_json(meter.record), engine)
+    engine, detector = _pack(meter.engine), _pack(meter.detector)
+    row = (meter.id, meter.name, meter.journal_id, to_json(meter.record), engine, detector)
     database.defer(
-        "INSERT INTO meters VALUES (?1, ?2, ?3, ?4, ?5)"
-        " ON CONFLICT (id) DO UPDATE SET journal_id = ?3, record = ?4, engine = ?5",
+        "INSERT INTO meters VALUES (?1, ?2, ?3, ?4, ?5, ?6)"
+        " ON CONFLICT (id) DO UPDATE SET journal_id = ?3, record = ?4, engine = ?5, detector = ?6",
         *row,
     )
 
 
 def load_all(database: Database) -> Iterator[SavedMeter]:
-    rows = database.query("SELECT id, name, journal_id, record, engine FROM meters")
-    for meter_id, name, journal_id, record, packed in rows:
+    rows = database.query("SELECT id, name, journal_id, record, engine, detector FROM meters")
+    for meter_id, name, journal_id, record, engine, detector in rows:
         try:
-            engine = json.loads(zlib.decompress(packed))
-            yield SavedMeter(meter_id, name, journal_id, from_json(record, MeterRecord), engine)
+            parts = (
+                from_json(record, MeterRecord),
+                _unpack(engine),
+                detector and _unpack(detector),
+            )
+            yield SavedMeter(meter_id, name, journal_id, *parts)
         except (zlib.error, ValueError) as error:
             raise corrupt_meter(database, name, error) from None
 
@@ -47,7 +52,7 @@ def find(database: Database, name: str) -> tuple[int, MeterRecord]:
 
 
 def forget(database: Database, meter_id: int) -> None:
-    for table in ("history", "events", "versions", "windows"):
+    for table in ("history", "events", "cycles", "versions", "windows"):
         database.defer(f"DELETE FROM {table} WHERE meter_id = ?", meter_id)
     database.defer("DELETE FROM meters WHERE id = ?", meter_id)
 
@@ -58,3 +63,11 @@ def unknown_meter(name: str) -> StreamsegError:
 
 def corrupt_meter(database: Database, name: str, cause: Exception) -> StreamsegError:
     return corruption(database.path, f"meter {quote(name)}: {cause}")
+
+
+def _pack(saved: object) -> bytes:
+    return zlib.compress(json.dumps(saved, separators=(",", ":")).encode(), 1)
+
+
+def _unpack(packed: bytes) -> Any:
+    return json.loads(zlib.decompress(packed))

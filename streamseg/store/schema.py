@@ -58,4 +58,19 @@ MIGRATIONS = [
     );
     CREATE INDEX windows_by_meter ON windows (meter_id, start_s, end_s);
     """,
+    """
+    -- `id` is from the same sequence as the events', so that the outbox can hold either.
+    CREATE TABLE cycles (
+        id INTEGER PRIMARY KEY,
+        meter_id INTEGER NOT NULL,
+        age_s REAL NOT NULL,
+        start_s REAL NOT NULL,
+        time_s REAL NOT NULL,
+        payload BLOB NOT NULL
+    );
+    CREATE INDEX cycles_by_age ON cycles (meter_id, age_s, start_s, time_s);
+
+    -- The cycle detector, as of the same journal row as `engine`.
+    ALTER TABLE meters ADD COLUMN detector BLOB;
+    """,
 ]

@@ -29,12 +29,13 @@ def has_shortcut(source: Source) -> bool:
 class GenericShortcut:
     """Gives what `reader` would, and leaves the first message and anything unusual to it."""
 
-    __slots__ = ("_gap_after_s", "_max_w", "_meter", "_min_w", "_reader")
+    __slots__ = ("_cycles", "_gap_after_s", "_max_w", "_meter", "_min_w", "_reader")
 
     def __init__(self, reader: TopicReader, source: Source) -> None:
         self._reader = reader
         self._meter: str | None = None
         self._min_w, self._max_w, self._gap_after_s = source.min_w, source.max_w, source.gap_after
+        self._cycles = source.cycles
 
     def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
         # Fields that msgspec skips are checked for neither encoding nor depth.
@@ -50,7 +51,7 @@ class GenericShortcut:
                     time is None or (type(time) is float and EARLIEST_S < time <= now_s + AHEAD_S)
                 ):
                     time = trusted_time_s(time, None, now_s)
-                return [Reading(self._meter, power_w + 0.0, time, self._gap_after_s)]
+                return [Reading(self._meter, power_w + 0.0, time, self._gap_after_s, self._cycles)]
         outcomes = self._reader(payload, retained, now_s)
         if isinstance(first := outcomes[0], Reading) and b"[" not in payload:  # not a channel's
             self._meter = first.meter

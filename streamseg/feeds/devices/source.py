@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.params import MAX_POWER_W
+from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices.meter_names import check_meter_name
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, is_filter, wildcards
@@ -93,6 +94,11 @@ class Source(BaseModel):
         gt=0,
         description="The seconds of silence that are a gap. Default: a day for devices that may"
         " report only changes; for others it follows from their rhythm.",
+    )
+    cycles: CycleSettings | None = Field(
+        default=None,
+        description="false turns cycles off for its meters. A table such as {pause = 600} takes"
+        " the place of those values in [cycles].",
     )
 
     @field_validator("preset")

@@ -186,7 +186,7 @@ class TopicReader:
         time_s = self._time_s(record, found, now_s)
         if self._preset.has_two_topics:
             time_s = meter.admit(match.topic, power_w, time_s, now_s)
-        return Reading(name, power_w, time_s, self._gap_after_s)
+        return Reading(name, power_w, time_s, self._gap_after_s, self._match.source.cycles)
 
     def _scale(self, unit: object) -> float:
         unit = unit or self._preset.unit
