@@ -17,6 +17,7 @@ lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/biome ci --error-on-warnings
 
 # DATA: a folder of labelled sets (see docs/benchmarks.md); without it, the simulator is used.
 bench: .venv/bench.installed

@@ -25,16 +25,17 @@ def add_settings_options(parser: argparse.ArgumentParser, *, broker: bool = True
         default=[],
         type=_assignment,
         metavar="NAME=VALUE",
-        help="any setting, as in mqtt.prefix=home",
+        help="any setting, as in mqtt.prefix=home; it wins over the other flags",
     )
 
 
 def load_settings_from(args: argparse.Namespace) -> Settings:
-    """An option whose `dest` has a dot is the setting of that name."""
+    """An option whose `dest` has a dot is the setting of that name. `--set` wins over any."""
     given = [(name, value) for name, value in vars(args).items() if "." in name]
-    given += [("state_dir", args.state_dir), *args.set]
+    given += [("state_dir", args.state_dir)]
     if args.command == "run":
         given += [(f"segmentation.{name}", getattr(args, name)) for name in PARAM_NAMES]
+    given += args.set
     flags: dict[str, Any] = {}
     for name, value in given:
         if value is not None:

@@ -46,7 +46,11 @@ export function coalesced(load) {
   let waiting = null;
   const start = () => {
     waiting = null;
-    return (running = load());
+    running = load();
+    return running;
   };
-  return () => (waiting ??= running.then(start, start));
+  return () => {
+    waiting ??= running.then(start, start);
+    return waiting;
+  };
 }

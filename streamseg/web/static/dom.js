@@ -44,5 +44,5 @@ export function fill(parent, ...children) {
     else if (!old[i].cloneNode().isEqualNode(node.cloneNode())) old[i].replaceWith(node);
     else if (!old[i].isEqualNode(node)) fill(old[i], ...node.childNodes);
   });
-  old.slice(fresh.length).forEach((node) => node.remove());
+  for (const node of old.slice(fresh.length)) node.remove();
 }

@@ -59,4 +59,6 @@ export function showCursor(time_s, ...remarks) {
   fill(byId("readout"), [format.clock(time_s), ...remarks].filter(Boolean).join(" · "));
 }
 
-export const hideCursor = () => (byId("cursor").hidden = true);
+export function hideCursor() {
+  byId("cursor").hidden = true;
+}

@@ -25,7 +25,8 @@ export const onChange = (listener) => listeners.push(listener);
 
 export function change(fields) {
   Object.assign(model, fields);
-  if (model.meter) listeners.forEach((listener) => listener());
+  if (!model.meter) return;
+  for (const listener of listeners) listener();
 }
 
 export const viewSpan_s = () => model.end_s - model.start_s;

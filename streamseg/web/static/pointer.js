@@ -97,7 +97,8 @@ area.onpointermove = (event) => {
   if (!pressed.has(event.pointerId)) return model.trace && hover(event);
   if (pressed.size > 1) pinch(event);
   pressed.set(event.pointerId, event.clientX);
-  if (drag && (drag.moved ||= Math.abs(event.clientX - drag.x) >= CLICK_PX)) {
+  if (drag) drag.moved ||= Math.abs(event.clientX - drag.x) >= CLICK_PX;
+  if (drag?.moved) {
     hideCursor();
     continueDrag(event);
   }

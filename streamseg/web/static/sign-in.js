@@ -7,7 +7,10 @@ let asking = null;
 
 export const storedToken = () => localStorage.getItem(KEY) ?? "";
 
-export const askForToken = () => (asking ??= new Promise(showDialog));
+export function askForToken() {
+  asking ??= new Promise(showDialog);
+  return asking;
+}
 
 function showDialog(done) {
   const input = element("input", {

@@ -24,7 +24,8 @@ byId("follow").onclick = () => (model.following ? pan(0) : follow(viewSpan_s()))
 
 // Once a frame, however many pointer events came.
 function redraw() {
-  frame ??= requestAnimationFrame(() => {
+  if (frame !== null) return;
+  frame = requestAnimationFrame(() => {
     frame = null;
     if (!model.meter) return;
     drawChart();
