@@ -19,6 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.target.exists():
         raise StreamsegError(f"{args.target} exists: name a new file")
-    with Database.read(load_settings_from(args).state_dir) as database:
+    with Database.read(load_settings_from(args).state_dir, as_stored=True) as database:
         database.back_up(args.target)
     print(f"wrote {args.target} ({args.target.stat().st_size:,} bytes)")

@@ -21,7 +21,7 @@ from streamseg.meters.commands import COMMANDS, Request, execute
 from streamseg.meters.registry import Registry
 from streamseg.meters.status import Status, stored_status
 from streamseg.settings.model import Settings
-from streamseg.store.database import FILE_NAME, Database, no_state
+from streamseg.store.database import FILE_NAME, Database, is_in_use, no_state
 
 MAX_REQUEST_BYTES = 32 * 2**20
 STATUS = "status"  # asked for like a command, but it changes nothing and needs no commit
@@ -127,6 +127,8 @@ def _ask_daemon(state_dir: Path, request: Request) -> object:
     except (FileNotFoundError, ConnectionRefusedError):
         raise  # no daemon runs
     except PermissionError:
+        if not is_in_use(state_dir):  # a crash left the socket, and we may not write there
+            raise ConnectionRefusedError from None
         raise StreamsegError(
             f"no permission to reach the daemon through {state_dir}: run this as its user"
         ) from None

@@ -12,11 +12,13 @@ from streamseg.core.errors import StreamsegError
 from streamseg.store.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "streamseg.db"
+_LOCK_NAME = "lock"
 
 # SD cards wear: a commit writes whole pages, and a checkpoint writes each page of the log once.
 _PAGE_BYTES = 512
 _LOG_PAGES = 8000
 _MOST_CHECKED_BYTES = 256 * 2**20  # checking a larger file would hold up the start
+_CANNOT_MAKE_INDEX = ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_IOERR_SHM")
 
 
 class StateInUseError(StreamsegError):
@@ -59,16 +61,25 @@ class Database:
 
     @classmethod
     @contextmanager
-    def read(cls, state_dir: Path) -> Iterator[Self]:
-        """One consistent view, beside a running daemon or without one."""
+    def read(cls, state_dir: Path, *, as_stored: bool = False) -> Iterator[Self]:
+        """One consistent view, beside a running daemon or without one. Nothing need be writable.
+
+        The state of an older release is read through a migrated copy, unless `as_stored`.
+        """
         path = state_dir / FILE_NAME
         if not path.exists():
             raise no_state(state_dir)
         with explained(path), closing(_connect_read_only(path)) as connection:
-            if _version(path, connection) < len(MIGRATIONS):
-                raise StreamsegError(f"{path} is from an older release: start `streamseg run` once")
-            connection.execute("BEGIN")
-            yield cls(path, connection, None)
+            version = _version(path, connection)
+            if as_stored or version == len(MIGRATIONS):
+                connection.execute("BEGIN")
+                yield cls(path, connection, None)
+                return
+            # With no name, SQLite keeps it in memory while it is small, and deletes it afterwards.
+            with closing(sqlite3.connect("", isolation_level=None)) as copy:
+                connection.backup(copy)
+                _run_migrations(copy, version)
+                yield cls(path, copy, None)
 
     @property
     def unsaved(self) -> bool:
@@ -123,17 +134,33 @@ class Database:
     def _migrate(self, version: int) -> None:
         if 0 < version < len(MIGRATIONS):
             self.back_up(self.path.with_name(f"before-schema-{version + 1}.db"))
-        for number, script in enumerate(MIGRATIONS[version:], version + 1):
-            self._connection.executescript(
-                f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
-                f"PRAGMA user_version = {number}; COMMIT"
-            )
+        _run_migrations(self._connection, version)
+
+
+def _run_migrations(connection: sqlite3.Connection, version: int) -> None:
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        connection.executescript(
+            f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
+            f"PRAGMA user_version = {number}; COMMIT"
+        )
+
+
+def is_in_use(state_dir: Path) -> bool:
+    """Whether a daemon, or a command that writes, has the state open."""
+    try:
+        with (state_dir / _LOCK_NAME).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except OSError:
+        return True
+    return False
 
 
 def _lock(state_dir: Path, patience_s: float) -> BinaryIO:
     try:
         state_dir.mkdir(parents=True, exist_ok=True)
-        lock = (state_dir / "lock").open("ab")
+        lock = (state_dir / _LOCK_NAME).open("ab")
     except OSError as error:
         raise StreamsegError(
             f"cannot write to {state_dir}: {error.strerror}; mend that, or set state_dir"
@@ -154,7 +181,31 @@ def _lock(state_dir: Path, patience_s: float) -> BinaryIO:
 
 
 def _connect_read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(path.resolve().as_uri() + "?mode=ro", uri=True, isolation_level=None)
+    """Readers share an index of the write-ahead log, which is a file that they may have to make.
+
+    If it is missing and cannot be made, no writer is at work, so we can do without locks. Then the
+    index can be in our own memory, and if there is no log either, the database is all there is.
+    """
+    try:
+        return _connect(path, "mode=ro")
+    except sqlite3.OperationalError as error:
+        if not error.sqlite_errorname.startswith(_CANNOT_MAKE_INDEX):
+            raise
+    if path.with_name(path.name + "-wal").exists():
+        return _connect(path, "mode=ro&vfs=unix-none", "PRAGMA locking_mode = EXCLUSIVE")
+    return _connect(path, "immutable=1")
+
+
+def _connect(path: Path, options: str, *pragmas: str) -> sqlite3.Connection:
+    uri = f"{path.resolve().as_uri()}?{options}"
+    connection = sqlite3.connect(uri, uri=True, isolation_level=None)
+    try:
+        for statement in (*pragmas, "PRAGMA user_version"):  # only a read opens the log
+            connection.execute(statement)
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
 
 
 def _inspect(path: Path) -> int:
