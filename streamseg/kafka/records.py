@@ -1,23 +1,42 @@
-"""What one Kafka record does to its meter's engine.
+"""What one Kafka record does to its meter.
 
 Nothing here reads a clock or draws a random number, so records that are read again after a crash
 decide the same events, with the same ids.
 """
 
 import json
+import logging
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Self
+
+import msgspec
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event
-from streamseg.core.params import parse_params
+from streamseg.core.params import PARAM_NAMES, Params, parse_params
 from streamseg.core.segmenter import Segmenter
+from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, Source, check_meter_name
 from streamseg.feeds.messages import Reading
+from streamseg.feeds.meter_clock import MeterClock
+from streamseg.kafka.arrivals import Arrival, Arrivals
+from streamseg.kafka.restating import GivenParams
 
-_BURST_S = 60.0  # an engine further ahead of a record than this has had a wrong time
+log = logging.getLogger(__name__)
 
 # The key names the meter, so all payloads are decoded as those of one stand-in.
 _STAND_IN = "meter"
 _router = Router([Source(topic=_STAND_IN, meter=_STAND_IN)])
+
+
+@dataclass(slots=True)
+class _Memory:
+    """What is kept of a meter beside its engine. Stored under the names of its fields."""
+
+    clock: MeterClock = field(default_factory=MeterClock)
+    arrivals: Arrivals = field(default_factory=Arrivals)
+    given: GivenParams = field(default_factory=GivenParams)
 
 
 def meter_of(key: bytes | None) -> str:
@@ -27,23 +46,72 @@ def meter_of(key: bytes | None) -> str:
         raise StreamsegError(f"the key is not UTF-8: {quote(key)}") from None
 
 
-def take_readings(segmenter: Segmenter, payload: bytes, stamp_s: float) -> list[Event]:
-    """The record's timestamp stands for the arrival time."""
-    events = []
-    for item in _router.decode(_STAND_IN, payload, False, stamp_s):
-        if not (isinstance(item, Reading) and item.meter == _STAND_IN):
-            raise StreamsegError(f'expected watts or {{"power": W}}, not {quote(payload[:60])}')
-        time_s = item.time_s or stamp_s
-        last_s = segmenter.last_time_s or 0.0
-        if item.time_s is None and 0 <= last_s - stamp_s < _BURST_S:
-            time_s = last_s + 0.001  # a producer stamps a backlog all at once
-        events += segmenter.update(time_s, item.power_w)
-    return events
+class KafkaMeter:
+    def __init__(self, name: str, segmenter: Segmenter, memory: _Memory | None = None) -> None:
+        memory = memory or _Memory()
+        self._name = name
+        self._segmenter = segmenter
+        self._clock, self._arrivals, self.given = memory.clock, memory.arrivals, memory.given
 
+    @classmethod
+    def restore(cls, name: str, engine: bytes, memory: bytes | None, defaults: Params) -> Self:
+        segmenter = Segmenter.restore(json.loads(engine))
+        if memory:
+            return cls(name, segmenter, msgspec.json.decode(memory, type=_Memory))
+        # Release 1.0 kept only the engine.
+        given = dict(asdict(segmenter.params).items() - asdict(defaults).items())
+        clock = MeterClock()
+        clock.catch_up(segmenter.last_time_s or 0.0, 0.0)
+        return cls(name, segmenter, _Memory(clock, given=GivenParams(given)))
 
-def take_params(segmenter: Segmenter, payload: bytes) -> list[Event]:
-    try:
-        fields = json.loads(payload)
-    except (ValueError, RecursionError):
-        raise StreamsegError(f"the parameters are not JSON: {quote(payload[:60])}") from None
-    return segmenter.set_params(parse_params(fields, segmenter.params))
+    def save(self) -> tuple[bytes, bytes]:
+        """The engine, and the rest. Only `json` can write the engine's very large integers."""
+        engine = json.dumps(self._segmenter.save(), separators=(",", ":")).encode()
+        return engine, msgspec.json.encode(_Memory(self._clock, self._arrivals, self.given))
+
+    def take_readings(self, payload: bytes, timestamp_s: float) -> list[Event]:
+        """The record's timestamp stands for the arrival time."""
+        if not 0 < timestamp_s < MAX_TIME_S:
+            raise StreamsegError(f"its timestamp is no time since 1970: {timestamp_s}")
+        readings = []
+        for item in _router.decode(_STAND_IN, payload, False, timestamp_s):
+            if not (isinstance(item, Reading) and item.meter == _STAND_IN):
+                raise StreamsegError(f'expected watts or {{"power": W}}, not {quote(payload[:60])}')
+            readings.append(Arrival(timestamp_s, item.time_s, item.power_w))
+        return [event for reading in readings for event in self._admit(reading)]
+
+    def take_params(self, payload: bytes, offset: int) -> list[Event]:
+        try:
+            fields = json.loads(payload)
+        except (ValueError, RecursionError):
+            raise StreamsegError(f"the parameters are not JSON: {quote(payload[:60])}") from None
+        events = self._segmenter.set_params(parse_params(fields, self._segmenter.params))
+        self.given.add({name: fields[name] for name in PARAM_NAMES if name in fields}, offset)
+        return events
+
+    def _admit(self, new: Arrival) -> list[Event]:
+        is_needed = new.stamp_s is None or self._clock.in_use != "device"
+        admitted = self._arrivals.admit(new, is_needed)
+        if admitted.strayed:
+            log.warning("%d records of %r had wrong timestamps", admitted.strayed, self._name)
+        if admitted.undoes_last and self._clock.is_set_back(new.arrival_s):
+            self._clock = MeterClock()  # the engine drops the one reading that jumped
+        return [event for each in admitted.arrivals for event in self._take(each)]
+
+    def _take(self, reading: Arrival) -> list[Event]:
+        arrival_s, stamp_s, power_w = reading
+        segmenter, events = self._segmenter, []
+        if self._clock.is_set_back(arrival_s):
+            log.warning("the timestamps of %r went back, so it restarts there", self._name)
+            events += segmenter.interrupt(rewind=True)
+            self._clock = MeterClock()
+        clock, fault = self._clock, self._clock.describe_fault()
+        drops: Counter[str] = Counter()
+        for timed in clock.place(stamp_s, power_w, arrival_s, False, drops):
+            events += segmenter.update(*timed)
+        if clock.fault and clock.describe_fault() != fault:
+            log.warning("the clock of %r %s", self._name, clock.describe_fault())
+        if drops or segmenter.drops:
+            reasons = ", ".join(drops + segmenter.drops)
+            log.warning("dropped a reading of %r for its time (%s)", self._name, reasons)
+        return events

@@ -1,6 +1,5 @@
 """Wires the engine into Quix Streams, which deals out partitions and keeps the state."""
 
-import json
 import logging
 from dataclasses import dataclass
 from functools import partial
@@ -13,13 +12,16 @@ from quixstreams.exceptions import QuixException
 from quixstreams.state.memory import MemoryStore
 
 from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.events import Event
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
-from streamseg.kafka.records import meter_of, take_params, take_readings
+from streamseg.kafka.positions import skip_expired
+from streamseg.kafka.records import KafkaMeter, meter_of
+from streamseg.kafka.restating import Restater, restated_offset
 
 log = logging.getLogger(__name__)
 
-_STATE_KEY = "segmenter"
+_STATE_KEYS = ("segmenter", "memory")
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,17 @@ def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
                 state_dir=state_dir,
                 loglevel=None,
             )
+            inputs = (job.readings_topic, job.params_topic)
+            skip_expired(app._consumer, inputs)  # Quix has no public way to its consumer
+            restater = Restater(job.params_topic, {"bootstrap.servers": brokers, **properties})
             readings, params = (
-                app.dataframe(app.topic(name, value_deserializer="bytes"))
-                for name in (job.readings_topic, job.params_topic)
+                app.dataframe(app.topic(name, value_deserializer="bytes")) for name in inputs
             )
             records = readings.concat(params)
             # Engines are small, and a worker with no disk has none that can go stale.
             records.register_store(MemoryStore)
             records.apply(
-                partial(_process, job), stateful=True, metadata=True, expand=True
+                partial(_process, job, restater), stateful=True, metadata=True, expand=True
             ).to_topic(app.topic(job.events_topic))
             app.run()
         except (QuixException, KafkaException) as error:
@@ -64,24 +68,47 @@ def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
 
 def _process(
     job: Job,
+    restater: Restater,
     value: bytes | None,
     key: bytes | None,
     stamp_ms: int,
-    _headers: Any,
+    headers: Any,
     state: State[str, bytes],
 ) -> list[dict[str, Any]]:
-    # Bytes, because Quix's JSON stops at 64-bit integers and the engine's do not.
-    saved = state.get_bytes(_STATE_KEY) if key else None
-    segmenter = Segmenter.restore(json.loads(saved)) if saved else None
-    topic = message_context().topic
+    record = message_context()
     try:
-        segmenter = segmenter or Segmenter(meter_of(key), job.params, stream_id=job.group)
-        if topic == job.params_topic:
-            events = take_params(segmenter, value or b"")
-        else:
-            events = take_readings(segmenter, value or b"", stamp_ms / 1000)
+        meter = _load(job, meter_of(key), state)
+        if record.topic != job.params_topic:
+            events = meter.take_readings(value or b"", stamp_ms / 1000)
+        elif (offset := restated_offset(headers)) is None:
+            events = _take_params(meter, key, value or b"", record.offset)
+            if meter.given.is_restated:
+                restater.restate(key or b"", meter.given, record.partition, stamp_ms)
+        else:  # it is news only if the record that it restates has been compacted away
+            events = meter.take_params(value or b"", offset) if offset > meter.given.offset else []
     except StreamsegError as error:
-        log.warning("dropped a record of %s on %s: %s", quote(key), topic, error)
+        _warn(key, error)
         return []
-    state.set_bytes(_STATE_KEY, json.dumps(segmenter.save(), separators=(",", ":")).encode())
+    for name, saved in zip(_STATE_KEYS, meter.save(), strict=True):
+        state.set_bytes(name, saved)
     return [event.to_dict() for event in events]
+
+
+def _load(job: Job, name: str, state: State[str, bytes]) -> KafkaMeter:
+    engine, memory = (state.get_bytes(key) for key in _STATE_KEYS)
+    if engine:
+        return KafkaMeter.restore(name, engine, memory, job.params)
+    return KafkaMeter(name, Segmenter(name, job.params, stream_id=job.group))
+
+
+def _take_params(meter: KafkaMeter, key: bytes | None, value: bytes, offset: int) -> list[Event]:
+    try:
+        return meter.take_params(value, offset)
+    except StreamsegError as error:
+        _warn(key, error)
+        meter.given.add({}, offset)  # compaction would keep a bad record in place of the good ones
+        return []
+
+
+def _warn(key: bytes | None, error: StreamsegError) -> None:
+    log.warning("dropped a record of %s on %s: %s", quote(key), message_context().topic, error)

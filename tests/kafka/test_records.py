@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 
 from streamseg import Params, Segmenter
 from streamseg.core.errors import StreamsegError
-from streamseg.kafka.records import take_params, take_readings
-from tests.support.streams import START_S
+from streamseg.kafka.records import KafkaMeter
+from tests.support.streams import START_S, home
+
+READINGS = home(800)[0]
 
 documents = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(),
@@ -19,34 +21,92 @@ documents = st.recursive(
 )
 
 
+def work(records, params=None, saved=None):
+    """The events of (timestamp, payload), with the meter stored between them as a worker does."""
+    saved, events = saved or KafkaMeter("a", Segmenter("a", params)).save(), []
+    for timestamp_s, payload in records:
+        meter = KafkaMeter.restore("a", *saved, Params())
+        events += meter.take_readings(json.dumps(payload).encode(), timestamp_s)
+        saved = meter.save()
+    return events
+
+
+def true_events(readings=READINGS):
+    segmenter = Segmenter("a")
+    return [event for reading in readings for event in segmenter.update(*reading)]
+
+
+def moved(first, count, by_s):
+    return [(s + by_s * (first <= i < first + count), w) for i, (s, w) in enumerate(READINGS)]
+
+
 def test_readings_without_a_time_take_the_records_and_keep_their_order():
-    segmenter = Segmenter(params=Params(5, 5, 0))
-    payloads = (b"0", b"0", b"0", b"900")
-    events = [event for each in payloads for event in take_readings(segmenter, each, START_S)]
+    events = work([(START_S, power) for power in (0, 0, 0, 900)], Params(5, 5, 0))
     assert [(event.type, event.time_s) for event in events] == [
         ("steady", START_S),
         ("transition", START_S + 0.003),
     ]
 
 
-def test_one_wild_timestamp_does_not_move_the_meter():
-    segmenter = Segmenter()
-    for after_s in (0, 2, 1e8, 4, 6):
-        take_readings(segmenter, b"5", START_S + after_s)
-    assert segmenter.last_time_s == START_S + 6
+@pytest.mark.parametrize("by_s", [86_400, -86_400, 3600, 1e8])
+@pytest.mark.parametrize("count", [1, 6, 15])
+def test_a_few_wrong_timestamps_change_no_event(count, by_s, caplog):
+    assert work(moved(200, count, by_s)) == true_events()
+    assert f"{count} records of 'a' had wrong timestamps" in caplog.text
+
+
+@pytest.mark.parametrize(("first", "by_s"), [(2, 1e8), (200, 300)])
+def test_one_wrong_timestamp_that_is_not_waited_on_costs_only_its_reading(first, by_s):
+    assert work(moved(first, 1, by_s)) == true_events(READINGS[:first] + READINGS[first + 1 :])
+
+
+def test_many_wrong_timestamps_do_not_silence_the_meter(caplog):
+    events = work(moved(200, 100, 86_400))
+    assert "went back" in caplog.text
+    assert [event.time_s for event in events[-5:]] == [e.time_s for e in true_events()[-5:]]
+
+
+def test_a_real_outage_is_believed():
+    readings = moved(200, len(READINGS), 86_400)
+    assert work(readings) == true_events(readings)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "words"),
+    [
+        (lambda _: READINGS[99][0], "stands still"),
+        (lambda time_s: time_s + 120, "is ahead"),
+        (lambda time_s: time_s - 3600, "moved by +3,600 s"),
+    ],
+)
+def test_a_wrong_device_clock_changes_no_event(stamp, words, caplog):
+    records = [
+        (time_s, {"power": power_w, "time": stamp(time_s) if i >= 100 else time_s})
+        for i, (time_s, power_w) in enumerate(READINGS)
+    ]
+    assert work(records) == true_events()
+    assert words in caplog.text
+
+
+def test_the_state_of_a_worker_that_kept_only_the_engine_goes_on():
+    segmenter = Segmenter("a")
+    events = [event for reading in READINGS[:400] for event in segmenter.update(*reading)]
+    saved = (json.dumps(segmenter.save()).encode(), None)
+    records = [(READINGS[-1][0], {"power": w, "time": s}) for s, w in READINGS[300:]]
+    assert events + work(records, saved=saved) == true_events()
 
 
 @pytest.mark.parametrize("payload", [b"", b"null", b"[1, 2]", b'{"volts": 230}', b"nan", b"1e9"])
 def test_what_is_no_reading_is_refused(payload):
     with pytest.raises(StreamsegError):
-        take_readings(Segmenter(), payload, START_S)
+        KafkaMeter("a", Segmenter()).take_readings(payload, START_S)
 
 
 @given(st.binary() | documents.map(lambda d: json.dumps(d).encode()), st.integers(-1, 2**63))
 def test_any_record_is_taken_or_refused_and_the_state_can_be_saved(payload, stamp_ms):
-    segmenter = Segmenter()
+    meter = KafkaMeter("a", Segmenter())
     with suppress(StreamsegError):
-        take_readings(segmenter, payload, stamp_ms / 1000)
+        meter.take_readings(payload, stamp_ms / 1000)
     with suppress(StreamsegError):
-        take_params(segmenter, payload)
-    assert Segmenter.restore(json.loads(json.dumps(segmenter.save()))).save() == segmenter.save()
+        meter.take_params(payload, 0)
+    assert KafkaMeter.restore("a", *meter.save(), Params()).save() == meter.save()

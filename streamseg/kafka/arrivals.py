@@ -1,0 +1,64 @@
+"""A record's timestamp stands for its arrival time, but its producer can get it wrong.
+
+A jump in the timestamps may be an outage or a producer's clock gone astray, and only what follows
+tells which. So records that jump wait for a while. If the timestamps come back, the waiting ones
+are spread over the time in between. If they do not, the jump is believed.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streamseg.feeds.meter_clock import OUR_STEP_BACK_S
+from streamseg.feeds.outages import Rhythm
+
+_JUMP_S = 600.0  # forward; it is also the longest that records wait
+_MOST_WAITING = 16
+
+
+class Arrival(NamedTuple):
+    arrival_s: float
+    stamp_s: float | None  # the device's time, from the payload
+    power_w: float
+
+
+class Admitted(NamedTuple):
+    arrivals: list[Arrival]
+    strayed: int = 0  # this many records have turned out to have a wrong timestamp
+    undoes_last: bool = False  # the one that was admitted before is among them
+
+
+@dataclass(slots=True)
+class Arrivals:
+    """One meter's. Stored under the names of its fields."""
+
+    rhythm: Rhythm = field(default_factory=Rhythm)
+    before_last_s: float = 0.0
+    waiting: list[Arrival] = field(default_factory=list)
+
+    def admit(self, new: Arrival, is_needed: bool) -> Admitted:
+        """`is_needed` says that the reading's time will follow from its arrival."""
+        rhythm, waiting = self.rhythm, self.waiting
+        moved_s = new.arrival_s - rhythm.last_s
+        goes_back = moved_s < -OUR_STEP_BACK_S
+        if goes_back and not waiting and 0 < self.before_last_s <= new.arrival_s:
+            return Admitted(self._admit([new]), 1, undoes_last=True)
+        # Without a rhythm a long silence is usual, and what ends it must not wait.
+        leaps = rhythm.is_regular and moved_s > max(_JUMP_S, 4 * rhythm.period_s)
+        if not (goes_back or (leaps and (is_needed or waiting))):
+            step_s = moved_s / (len(waiting) + 1)
+            spread = [
+                each._replace(arrival_s=rhythm.last_s + number * step_s)
+                for number, each in enumerate(waiting, 1)
+            ]
+            return Admitted(self._admit([*spread, new]), len(spread))
+        waiting.append(new)
+        if len(waiting) < _MOST_WAITING and abs(new.arrival_s - waiting[0].arrival_s) < _JUMP_S:
+            return Admitted([])
+        return Admitted(self._admit(waiting))
+
+    def _admit(self, arrivals: list[Arrival]) -> list[Arrival]:
+        self.waiting = []
+        for each in arrivals:
+            self.before_last_s = self.rhythm.last_s
+            self.rhythm.observe(each.arrival_s, each.power_w)
+        return arrivals
