@@ -11,6 +11,7 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import Router, Source, topics
 from streamseg.feeds.messages import Offline, Reading
+from streamseg.feeds.meter_clock import AHEAD_S
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    router = Router([_source(args)])
-    for outcome in router.decode(args.topic, sys.stdin.buffer.read(), False, time.time()):
+    router, payload, now_s = Router([_source(args)]), sys.stdin.buffer.read(), time.time()
+    for outcome in router.decode(args.topic, payload, False, now_s):
         if isinstance(outcome, Reading):
-            stated = None if outcome.time_s is None else format_time(outcome.time_s)
+            time_s = outcome.time_s
+            stated = format_time(time_s) if time_s and time_s <= now_s + AHEAD_S else None
             print(json.dumps({"meter": outcome.meter, "power_w": outcome.power_w, "time": stated}))
         elif isinstance(outcome, Offline):
             print(f"streamseg: no reading: {quote(outcome.device)} is offline", file=sys.stderr)

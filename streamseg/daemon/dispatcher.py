@@ -56,7 +56,8 @@ class Dispatcher:
                 if own.command:
                     self._take_command(own.command, own.meter, message)
             elif message.topic != self._topics.birth:
-                self._intake.take(message.topic, message.payload, message.retained, listened_s)
+                qos = 0 if message.packet_id is None else 1
+                self._intake.take(message.topic, message.payload, message.retained, listened_s, qos)
             elif message.payload == b"online" and not message.retained:
                 self._registry.renew_news()
         except sqlite3.Error:

@@ -50,6 +50,7 @@ class Loop:
         self._registry = parts.registry
         self._session = parts.session
         self._delivery = parts.delivery
+        self._timekeeper = parts.timekeeper
         self._intake = parts.intake
         self._dispatcher = parts.dispatcher
         self._retunes = parts.retunes
@@ -90,7 +91,7 @@ class Loop:
             elif isinstance(incoming, PublishAnswer):
                 delivery.take_answer(incoming)
             else:
-                self._on_connected()
+                self._on_connected(incoming.resumed)
         now_s = time.monotonic()
         delivery.advance(now_s, messages_came=messages_came)
         control.serve_waiting(self._answer)
@@ -98,9 +99,10 @@ class Loop:
             self._tended_s = now_s
             self._tend(now_s)
 
-    def _on_connected(self) -> None:
+    def _on_connected(self, resumed: bool) -> None:
         self._delivery.reconnected()
         self._intake.reconnected()
+        self._timekeeper.reconnected(resumed, self._session.listened_s)
         self._registry.renew_news()
 
     def _answer(self, request: Request) -> Struct:
@@ -159,6 +161,7 @@ class Loop:
     def _say_farewell(self) -> None:
         """Messages that arrive meanwhile are not acknowledged, so they come again next time."""
         session, delivery = self._session, self._delivery
+        self._timekeeper.save()
         delivery.commit(save_all=True)
         delivery.announce_status(b"offline")
         deadline_s = time.monotonic() + _FAREWELL_S

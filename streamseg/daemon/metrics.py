@@ -17,6 +17,7 @@ from prometheus_client.registry import Collector
 from streamseg.core.events import State
 from streamseg.daemon.health import PROBLEMS
 from streamseg.daemon.parts import Parts
+from streamseg.feeds.meter_clock import InUse
 from streamseg.meters.meter import Meter
 from streamseg.settings.model import Settings
 
@@ -37,6 +38,10 @@ _PER_METER: dict[str, tuple[str, Callable[[Meter], float | None]]] = {
     "epsilon_watts": ("Current epsilon.", lambda m: m.effective_params.epsilon),
     "delta_watts": ("Current delta.", lambda m: m.effective_params.delta),
     "smooth_seconds": ("Current look-ahead.", lambda m: m.params.smooth),
+    "clock_offset_seconds": (
+        "How far the device's clock is ahead of ours.",
+        lambda m: m.timing.clock.shown_offset_s,
+    ),
     "params_version": ("Version of the current parameters.", lambda m: m.version),
 }
 
@@ -49,6 +54,7 @@ class DaemonCollector(Collector):
         self._registry = parts.registry
         self._session = parts.session
         self._delivery = parts.delivery
+        self._timekeeper = parts.timekeeper
         self._intake = parts.intake
         self._dispatcher = parts.dispatcher
         self._retunes = parts.retunes
@@ -74,7 +80,7 @@ class DaemonCollector(Collector):
         for name, description, count in [
             ("messages", "MQTT messages received.", delivery.messages),
             ("readings", "Readings given to an engine.", intake.readings),
-            ("distrusted_times", "Readings whose device clock was stuck.", intake.distrusted_times),
+            ("distrusted_times", "Readings from a wrong clock.", self._timekeeper.distrusted_times),
             ("mqtt_connections", "Connections that the broker accepted.", session.connections),
             ("write_errors", "Commits that failed.", delivery.write_errors),
         ]:
@@ -84,7 +90,12 @@ class DaemonCollector(Collector):
         registry, delivery = self._registry, self._delivery
         intake, dispatcher = self._intake, self._dispatcher
         drops = _total(
-            _USUAL_DROPS, delivery.drops, dispatcher.drops, intake.drops, registry.count_drops()
+            _USUAL_DROPS,
+            delivery.drops,
+            dispatcher.drops,
+            intake.drops,
+            self._timekeeper.drops,
+            registry.count_drops(),
         )
         ignored = _total(delivery.ignored, dispatcher.ignored, intake.ignored)
         for name, description, label, counts in [
@@ -143,6 +154,8 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
         yield _gauge(f"meter_{name}", description, ["meter"], {(m.name,): read(m) for m in meters})
     states = {(m.name, s): m.state == s for m in meters for s in get_args(State)}
     yield _gauge("meter_state", "1 for the current state.", ["meter", "state"], states)
+    clocks = {(m.name, c): m.timing.clock.in_use == c for m in meters for c in get_args(InUse)}
+    yield _gauge("meter_clock", "1 for the clock in use.", ["meter", "clock"], clocks)
     scores = {
         (meter.name, score): scores[score]
         for meter in meters

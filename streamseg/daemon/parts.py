@@ -10,6 +10,7 @@ from streamseg.daemon.health import Health
 from streamseg.meters.commands import MQTT_COMMANDS
 from streamseg.meters.intake import Intake
 from streamseg.meters.registry import Registry
+from streamseg.meters.timekeeper import Timekeeper
 from streamseg.mqtt.session import Session
 from streamseg.mqtt.topics import Topics
 from streamseg.retune.runner import RetuneRunner
@@ -23,6 +24,7 @@ class Parts(NamedTuple):
     registry: Registry
     session: Session
     delivery: Delivery
+    timekeeper: Timekeeper
     intake: Intake
     dispatcher: Dispatcher
     retunes: RetuneRunner
@@ -36,13 +38,25 @@ def assemble(settings: Settings, database: Database) -> Parts:
     held_filters = json.loads(database.get("filters") or "[]")
     session = Session(settings.mqtt, client_id, topics.status, held_filters)
     delivery = Delivery(settings, database, registry, session, topics)
-    intake = Intake(settings.sources, registry, delivery.turns_away)
+    timekeeper = Timekeeper(registry, database)
+    intake = Intake(settings.sources, registry, timekeeper, delivery.turns_away)
     dispatcher = Dispatcher(
         topics, database, registry, intake, delivery, is_shard=bool(settings.shard)
     )
     retunes = RetuneRunner(settings.retune, settings.state_dir, registry)
     health = Health(session.problems())
-    return Parts(database, topics, registry, session, delivery, intake, dispatcher, retunes, health)
+    return Parts(
+        database,
+        topics,
+        registry,
+        session,
+        delivery,
+        timekeeper,
+        intake,
+        dispatcher,
+        retunes,
+        health,
+    )
 
 
 def _instance(database: Database) -> str:

@@ -12,7 +12,7 @@ OWN_ATTRIBUTE = "streamseg"
 class Reading(NamedTuple):
     meter: str
     power_w: float  # finite, within the source's plausible range; import is positive
-    time_s: float | None  # the device's time, if it can be trusted; else the arrival time applies
+    time_s: float | None  # as the device states it; a MeterClock decides whether it is used
     gap_after_s: float | None  # the silence that is a gap; None: follow the feed's own rhythm
     cycles: CycleSettings | None = None  # what its source says about cycles
 

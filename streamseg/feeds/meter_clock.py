@@ -25,9 +25,16 @@ Timed = tuple[float, float]  # seconds since 1970, and watts
 InUse = Literal["device", "corrected", "arrival"]
 Fault = Literal["ahead", "behind", "frozen"]
 
+_FAULT_WORDS: dict[Fault, str] = {
+    "ahead": "is ahead of ours",
+    "behind": "is behind its earlier readings",
+    "frozen": "stands still",
+}
+
 AHEAD_S = 5.0  # a stamp further ahead of its arrival is in the future
 AGREES_S = AHEAD_S / 2  # well inside AHEAD_S, so that a clock on the edge does not flap
 BURST_S = 0.05  # readings that come closer together have waited somewhere
+OUR_STEP_BACK_S = 60.0  # if our own clock goes back less, the readings just wait for it
 
 _STEP_S = 0.001  # the engine's resolution
 _JITTER_S = 1.5  # many stamps are whole seconds, and networks add their own delay
@@ -38,7 +45,6 @@ _MOST_UNSTAMPED = 8  # after so many in a row, the device counts as having no cl
 _OFFSET_LASTS_S = 600.0  # and after this long, its offset no longer moves them
 _QUICK_S = 60.0
 _JUMP_S, _YOUNG_READINGS = 20.0, 3  # a jump that more readings have followed is believed
-_OUR_STEP_BACK_S = 60.0  # if our own clock goes back less, the readings just wait for it
 _DAY_S = 86_400.0
 
 
@@ -120,9 +126,18 @@ class MeterClock:
         held = self.old.held[-1] if self.old and self.old.held else None
         return self.in_use, self.fault, offset_s, held
 
+    def describe_fault(self) -> str | None:
+        """Completes "its clock ..."."""
+        if not self.fault:
+            return None
+        if self.in_use == "corrected":
+            moved = f"its times are moved by {-self._correction_s():+,.0f} s"
+            return f"{_FAULT_WORDS[self.fault]}, so {moved}"
+        return f"{_FAULT_WORDS[self.fault]}, so arrival times are used"
+
     def is_set_back(self, arrival_s: float) -> bool:
         """Whether our own clock went back too far to wait for. If so, begin a new MeterClock."""
-        return self.newest_s > arrival_s + _OUR_STEP_BACK_S
+        return self.newest_s > arrival_s + OUR_STEP_BACK_S
 
     def catch_up(self, time_s: float, power_w: float) -> None:
         """Learn of a reading that was timed after this clock was saved."""

@@ -28,6 +28,10 @@ class Rhythm:
     period_s: float = 0.0
     votes: int = 0
 
+    @property
+    def is_regular(self) -> bool:
+        return self.votes >= _LEAST_VOTES
+
     def observe(self, time_s: float, power_w: float) -> None:
         interval_s, self.last_s, self.last_w = time_s - self.last_s, time_s, power_w
         if self.period_s / _LATE <= interval_s <= self.period_s * _LATE:
@@ -38,20 +42,20 @@ class Rhythm:
                 self.period_s, self.votes = interval_s, 1
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Outage:
     """One meter's outage, from our return until it is known whether it was a gap."""
 
     rhythm: Rhythm
     silent_s: float  # for how long after its last reading we still listened
     length_s: float
-    is_lost: bool  # the broker kept nothing for us
+    is_lost: bool | None  # the broker kept nothing for us; None if the next reading must tell
 
     @property
     def patience_s(self) -> float:
         """For how long after our return a lost feed's next reading is worth waiting for."""
         due_s = self.rhythm.period_s * _LATE
-        in_rhythm = self.rhythm.votes >= _LEAST_VOTES and self.silent_s <= due_s + _GRACE_S
+        in_rhythm = self.rhythm.is_regular and self.silent_s <= due_s + _GRACE_S
         return due_s + _GRACE_S if in_rhythm else 0.0
 
     def hides_a_change(

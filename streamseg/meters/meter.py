@@ -17,6 +17,7 @@ from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import format_time
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.meters.cycles import Usage, last_cycle, new_detector
+from streamseg.meters.timing import Timing
 from streamseg.store import history, journal
 from streamseg.store.records import (
     CurrentState,
@@ -52,7 +53,7 @@ class Meter:
 
     __slots__ = (
         *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
-        *("readings", "record", "version"),
+        *("readings", "record", "timing", "version"),
         *("_detector", "_told_usage", "source_cycles"),
     )
 
@@ -66,7 +67,8 @@ class Meter:
     ) -> None:
         self.id = meter_id
         self.name = name
-        self.record = record
+        self.record = replace(record, timing=None)
+        self.timing = Timing.restore(record.timing, segmenter.last_time_s)
         self.version = segmenter.params_version  # the newest in its history of parameters
         self._segmenter = segmenter
         self._detector = detector or new_detector(name)
@@ -173,6 +175,7 @@ class Meter:
 
     def replay(self, time_s: float, power_w: float) -> None:
         """As `apply`, after a restart: all that it decides is stored already."""
+        self.timing.replay(time_s, power_w)
         self.apply(time_s, power_w)
         self.take_cycle_records()
         self.version = self._segmenter.params_version
@@ -257,8 +260,9 @@ class Meter:
         return times_s, powers_w
 
     def checkpoint(self, journal_id: int) -> SavedMeter:
+        record = replace(self.record, timing=self.timing.save())
         engine, detector = self._segmenter.save(), save_detector(self._detector)
-        return SavedMeter(self.id, self.name, journal_id, self.record, engine, detector)
+        return SavedMeter(self.id, self.name, journal_id, record, engine, detector)
 
     def _follow(self, decided: list[Event]) -> list[Event]:
         """Keep the current state up with the events."""

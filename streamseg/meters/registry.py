@@ -170,6 +170,10 @@ class Registry:
         self._checkpoints.request(meter)
         self.urgent = True
 
+    def save_with_next_commit(self, meter: Meter) -> None:
+        """As `changed`, for a change that nobody waits to hear of."""
+        self._checkpoints.request(meter)
+
     def respond(self, response: Response) -> None:
         self._news.responses.append(response)
         self.urgent = True

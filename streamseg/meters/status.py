@@ -8,12 +8,19 @@ from msgspec import Struct
 from streamseg.core.events import State
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import belongs_to
+from streamseg.feeds.meter_clock import InUse, MeterClock
 from streamseg.meters.intake import Note
 from streamseg.meters.meter import CurrentParams, Meter
 from streamseg.meters.registry import Registry
 from streamseg.store.records import Verdict
 
 _SILENT_S = 60
+
+
+class ClockStatus(Struct):
+    in_use: InUse
+    offset_s: float | None  # how far the device's clock is ahead of ours, if it sends its time
+    fault: str | None  # completes "its clock ..."
 
 
 class MeterStatus(Struct, kw_only=True):
@@ -26,6 +33,7 @@ class MeterStatus(Struct, kw_only=True):
     readings: int  # since the daemon started
     last_reading: str | None  # its time
     last_seen: str | None  # when it arrived
+    clock: ClockStatus | None = None  # a daemon of release 1.0 gives none
     params: CurrentParams
     silence: str | None  # why nothing comes, if that is so
     retuning: bool
@@ -89,11 +97,18 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         readings=meter.readings,
         last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
         last_seen=None if meter.arrived_s is None else format_time(meter.arrived_s),
+        clock=_describe_clock(meter.timing.clock),
         params=meter.current_params(),
         silence=silence,
         retuning=job_runs or record.retune_requested,
         last_retune=record.last_retune,
     )
+
+
+def _describe_clock(clock: MeterClock) -> ClockStatus:
+    offset_s = clock.shown_offset_s
+    rounded_s = None if offset_s is None else round(offset_s, 1) + 0.0  # never -0.0
+    return ClockStatus(clock.in_use, rounded_s, clock.describe_fault())
 
 
 def _explain_silence(meter: Meter, notes: list[Note]) -> str | None:

@@ -5,7 +5,7 @@ and a field that is added later needs a default.
 """
 
 import json
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -88,6 +88,7 @@ class MeterRecord(Struct, frozen=True):
     tuned_revision: int = 0  # the revision that the last retune saw
     retune_requested: bool = False
     last_retune: Verdict | None = None
+    timing: dict[str, Any] | None = None  # in a checkpoint; only `Timing` knows what is in it
     last_cycle: LastCycle | None = None
 
 

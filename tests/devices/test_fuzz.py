@@ -58,7 +58,7 @@ def test_any_message_gives_sound_readings_or_a_refusal(preset, rng, rubbish, ext
         for each in results:
             if isinstance(each, Reading):
                 assert check_meter_name(each.meter) and abs(each.power_w) < 60_000
-                assert each.time_s is None or 946e6 < each.time_s <= NOW_S + 5
+                assert each.time_s is None or 946e6 < each.time_s < 4.2e9
             else:
                 assert "\n" not in "".join(map(str, each[1:])).encode().decode()
 

@@ -3,6 +3,7 @@
 from streamseg.feeds.devices import Source, statestream
 from streamseg.meters.intake import Intake
 from streamseg.meters.status import live_status
+from streamseg.meters.timekeeper import Timekeeper
 
 MESSAGES = {
     "zigbee2mqtt/bridge/state": "online",
@@ -16,13 +17,13 @@ MESSAGES = {
 }
 
 
-def make_intake(registry):
+def make_intake(registry, database):
     sources = [Source(preset=name) for name in ("zigbee2mqtt", "tasmota", "homeassistant")]
-    return Intake(sources, registry, lambda _: False)
+    return Intake(sources, registry, Timekeeper(registry, database), lambda _: False)
 
 
-def test_status_leaves_out_what_is_no_meter(registry):
-    intake = make_intake(registry)
+def test_status_leaves_out_what_is_no_meter(registry, database):
+    intake = make_intake(registry, database)
     for topic, payload in MESSAGES.items():
         for retained in (True, False):
             intake.take(topic, payload.encode(), retained, 0)
@@ -31,9 +32,9 @@ def test_status_leaves_out_what_is_no_meter(registry):
     assert "no value" in unread[0].why
 
 
-def test_a_value_whose_unit_never_comes_is_taken_in_the_end(registry, monkeypatch):
+def test_a_value_whose_unit_never_comes_is_taken_in_the_end(registry, database, monkeypatch):
     monkeypatch.setattr(statestream, "UNIT_WAIT_S", 0)
-    intake = make_intake(registry)
+    intake = make_intake(registry, database)
     intake.take("ha/sensor/oven_power/state", b"900", False, 0)
     assert intake.readings == 0
     intake.notice_silences(0)

@@ -1,13 +1,14 @@
-"""A device's time, where it can be trusted."""
+"""The time that a device states. Whether to trust it is for `feeds/meter_clock.py` to say."""
 
 import re
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 from streamseg.feeds.devices.payloads import NUMBER
+from streamseg.feeds.meter_clock import AHEAD_S
 
 EARLIEST_S = 946_684_800  # the year 2000; a clock that is not set counts from 1970
-AHEAD_S = 5.0
+_LATEST_S = 4_102_444_800  # the year 2100
 
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[Tt ]\d\d:?\d\d", re.ASCII)
 
@@ -16,7 +17,8 @@ class Relative(NamedTuple):
     after_arrival_s: float
 
 
-def trusted_time_s(stated: object, zone: tzinfo | None, now_s: float) -> float | None:
+def stated_time_s(stated: object, zone: tzinfo | None, now_s: float) -> float | None:
+    """None if it is ambiguous, or comes from a clock that is not set."""
     candidates_s: list[float] = []
     if isinstance(stated, Relative):
         candidates_s = [now_s + stated.after_arrival_s]
@@ -26,9 +28,11 @@ def trusted_time_s(stated: object, zone: tzinfo | None, now_s: float) -> float |
         elif NUMBER.fullmatch(stated):
             stated = float(stated)
     if isinstance(stated, int | float) and 0 < stated < 1e20:
-        # Seconds to nanoseconds: only one of them can fall between 2000 and now.
+        # Seconds to nanoseconds: only one of them can fall between 2000 and 2100.
         candidates_s = [stated / per_s for per_s in (1, 10**3, 10**6, 10**9)]
-    return max((t for t in candidates_s if EARLIEST_S < t <= now_s + AHEAD_S), default=None)
+    times_s = [time_s for time_s in candidates_s if EARLIEST_S < time_s < _LATEST_S]
+    past_s = [time_s for time_s in times_s if time_s <= now_s + AHEAD_S]
+    return max(past_s) if past_s else min(times_s, default=None)
 
 
 def _iso_times_s(text: str, zone: tzinfo | None) -> list[float]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import msgspec
 
-from streamseg.feeds.devices.clock import AHEAD_S, EARLIEST_S, trusted_time_s
+from streamseg.feeds.devices.clock import EARLIEST_S, stated_time_s
 from streamseg.feeds.devices.payloads import MAX_DEPTH
 from streamseg.feeds.devices.source import Source
 from streamseg.feeds.devices.topic_reader import TopicReader
@@ -47,10 +47,8 @@ class GenericShortcut:
                 return self._reader(payload, retained, now_s)
             power_w, time = (value, None) if isinstance(value, float) else (value.power, value.time)
             if self._min_w <= power_w <= self._max_w:
-                if not (
-                    time is None or (type(time) is float and EARLIEST_S < time <= now_s + AHEAD_S)
-                ):
-                    time = trusted_time_s(time, None, now_s)
+                if not (time is None or (type(time) is float and EARLIEST_S < time <= now_s)):
+                    time = stated_time_s(time, None, now_s)
                 return [Reading(self._meter, power_w + 0.0, time, self._gap_after_s, self._cycles)]
         outcomes = self._reader(payload, retained, now_s)
         if isinstance(first := outcomes[0], Reading) and b"[" not in payload:  # not a channel's

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 
 from streamseg.core.errors import quote
-from streamseg.feeds.devices.clock import trusted_time_s
+from streamseg.feeds.devices.clock import stated_time_s
 from streamseg.feeds.devices.errors import BadValue, NoReading
 from streamseg.feeds.devices.known_meters import KnownMeter, KnownMeters
 from streamseg.feeds.devices.meter_names import meter_name
@@ -248,9 +248,9 @@ class TopicReader:
         if path == NO_TIME:
             return None
         if not path and (stated := found.time or record.time):
-            return trusted_time_s(stated, self._zone, now_s)
+            return stated_time_s(stated, self._zone, now_s)
         for each in (path,) if path else self._preset.times:
             stated = lookup(record.document, each)
-            if stated is not MISSING and (time_s := trusted_time_s(stated, self._zone, now_s)):
+            if stated is not MISSING and (time_s := stated_time_s(stated, self._zone, now_s)):
                 return time_s
         return None

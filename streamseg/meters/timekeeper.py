@@ -1,0 +1,161 @@
+"""Gives each reading its time, and each silence its meaning.
+
+The rules are in `feeds/meter_clock.py` and `feeds/outages.py`. This module knows what they need to
+be told: when we were listening, what the broker kept meanwhile, and what has to be saved.
+"""
+
+import logging
+import time
+from collections import Counter
+from dataclasses import replace
+
+from streamseg.feeds.messages import Reading
+from streamseg.feeds.meter_clock import Timed
+from streamseg.feeds.outages import SHORT_S, Outage
+from streamseg.meters.meter import Meter
+from streamseg.meters.registry import Registry
+from streamseg.store import journal
+from streamseg.store.database import Database
+
+log = logging.getLogger(__name__)
+
+_LISTENED_KEY = "listened_until"
+_SAVE_EVERY_S = 60.0  # after a crash, up to this much listening counts as outage
+_QUIET_S = 1.0  # a pause this long ends the backlog that follows an outage
+_LONGEST_BACKLOG_S = 120.0  # for fleets that never pause
+
+
+class Timekeeper:
+    """`now_s` is on the wall clock, and `listened_s` is the session's listening time."""
+
+    def __init__(self, registry: Registry, database: Database) -> None:
+        self._registry = registry
+        self._database = database
+        self._until_s = float(database.get(_LISTENED_KEY) or 0)  # the last sign that we listened
+        self._saved_s = time.monotonic()
+        self._outages: dict[Meter, Outage] = {}  # those that are not yet judged
+        self._in_backlog = False
+        # In listening time: the end of the last outage, the last reading, and the last survey.
+        self._returned_s = self._heard_s = self._surveyed_s = 0.0
+        self.distrusted_times = 0
+        self.drops: Counter[str] = Counter()
+
+    def take(
+        self, meter: Meter, reading: Reading, qos: int, now_s: float, listened_s: float
+    ) -> None:
+        self._note_listening(now_s, listened_s)
+        self._heard_s = listened_s
+        registry, timing = self._registry, meter.timing
+        if timing.clock.is_set_back(now_s):
+            self._rewind(meter, now_s)
+        clock, outage = timing.clock, self._outages.get(meter) if self._outages else None
+        queued = outage is not None and qos > 0 and self._in_backlog
+        fault, lessons = clock.describe_fault(), clock.lessons
+        placed = clock.place(reading.time_s, reading.power_w, now_s, queued, self.drops)
+        if clock.lessons != lessons or qos != timing.qos:
+            timing.set_qos(qos)
+            registry.save_with_next_commit(meter)
+        if clock.fault and reading.time_s is not None:
+            self.distrusted_times += 1
+            if (described := clock.describe_fault()) != fault:
+                log.warning("the clock of %r %s", meter.name, described)
+        if outage and placed:
+            del self._outages[meter]
+            if _is_gap(meter, outage, placed[0], queued):
+                end_s = min((meter.last_time_s or 0) + outage.silent_s, placed[0][0] - 0.001)
+                self._begin_gap(meter, end_s)
+        meter.note_arrival(listened_s, now_s)
+        for time_s, power_w in placed:
+            timing.rhythm.observe(time_s, power_w)
+            registry.take(meter, time_s, power_w)
+
+    def take_offline(self, meter: Meter, listened_s: float) -> None:
+        meter.note_offline()
+        if outage := self._outages.pop(meter, None):
+            self._begin_outage_gap(meter, outage)
+        elif meter.last_time_s is not None:
+            self._begin_gap(meter, meter.last_time_s + listened_s - meter.heard_s)
+
+    def reconnected(self, resumed: bool, listened_s: float) -> None:
+        """`resumed`: the broker still had our session, and so has queued what came at QoS 1."""
+        now_s = time.time()
+        earlier, self._outages = self._outages, {}
+        for meter in self._registry:
+            if meter.last_time_s is None or meter.state == "gap":
+                continue
+            timing = meter.timing
+            began_s = max(self._until_s, timing.clock.arrived_s)
+            is_lost = not resumed or (None if timing.qos is None else timing.qos == 0)
+            outage = Outage(timing.rhythm, began_s - timing.clock.arrived_s, 0.0, is_lost)
+            if (unjudged := earlier.get(meter)) and unjudged.is_lost is not False:
+                outage = replace(unjudged, is_lost=is_lost or unjudged.is_lost)
+            self._outages[meter] = replace(outage, length_s=outage.length_s + now_s - began_s)
+        self._until_s, self._in_backlog = now_s, True
+        self._returned_s = self._heard_s = self._surveyed_s = listened_s
+        self._judge_outages(listened_s)
+
+    def survey(self, listened_s: float) -> None:
+        """Act on the silences that have grown long enough."""
+        if listened_s > self._surveyed_s:
+            self._surveyed_s = listened_s
+            self._note_listening(time.time(), listened_s)
+        if self._outages:
+            self._judge_outages(listened_s)
+        for meter in self._registry:
+            silent_s = listened_s - meter.heard_s
+            if silent_s >= min(meter.record.gap_after_s or 10, 10):  # spares most meters the rest
+                due_s = meter.idle_due_s
+                if due_s is not None and silent_s >= due_s:
+                    self._registry.take(meter, silent_s, journal.IDLE)
+        if time.monotonic() - self._saved_s >= _SAVE_EVERY_S:
+            self.save()
+
+    def save(self) -> None:
+        """Have the next commit say until when we listened, unless an outage would be forgotten."""
+        self._saved_s, until = time.monotonic(), repr(self._until_s)
+        is_open = any(outage.is_lost for outage in self._outages.values())
+        if not is_open and until != self._database.get(_LISTENED_KEY):
+            self._database.put(_LISTENED_KEY, until)
+
+    def _note_listening(self, now_s: float, listened_s: float) -> None:
+        """The broker answers every few seconds. If it seems not to have, we were not there."""
+        if now_s - self._until_s > SHORT_S:  # suspended or stopped, or our clock was set forward
+            self.reconnected(True, listened_s)
+        self._until_s = now_s
+
+    def _judge_outages(self, listened_s: float) -> None:
+        """Those that need no further reading, or have waited for one long enough."""
+        waited_s = listened_s - self._returned_s
+        if listened_s - self._heard_s > _QUIET_S or waited_s > _LONGEST_BACKLOG_S:
+            self._in_backlog = False
+        for meter, outage in list(self._outages.items()):
+            if self._registry.find(meter.name) is not meter:  # it has been forgotten
+                del self._outages[meter]
+            elif outage.is_lost and waited_s >= outage.patience_s:
+                self._begin_outage_gap(meter, self._outages.pop(meter))
+            elif outage.is_lost is False and not self._in_backlog:
+                del self._outages[meter]
+
+    def _begin_outage_gap(self, meter: Meter, outage: Outage) -> None:
+        self._begin_gap(meter, (meter.last_time_s or 0) + outage.silent_s)
+
+    def _begin_gap(self, meter: Meter, time_s: float) -> None:
+        if meter.state != "gap":
+            meter.timing.clock.skip_to(time_s)
+            self._registry.take(meter, time_s, journal.UNAVAILABLE)
+
+    def _rewind(self, meter: Meter, now_s: float) -> None:
+        back_s = meter.timing.clock.newest_s - now_s
+        log.warning("our clock went back by %.0f s: %r restarts there", back_s, meter.name)
+        self._outages.pop(meter, None)
+        meter.timing.restart_clock()
+        self._registry.rewind(meter)
+
+
+def _is_gap(meter: Meter, outage: Outage, first: Timed, queued: bool) -> bool:
+    """Judged by the first reading after the outage."""
+    if outage.is_lost or meter.timing.qos == 0:
+        reports_changes = meter.record.gap_after_s is not None
+        return outage.hides_a_change(*first, meter.effective_params.delta or 0, reports_changes)
+    by_arrival = meter.timing.clock.unstamped > 0 and first[0] > outage.rhythm.last_s + SHORT_S
+    return queued and by_arrival and outage.length_s > SHORT_S
