@@ -12,6 +12,8 @@ from streamseg.mqtt.topics import Topics
 
 _ORIGIN = {"name": "streamseg", "sw_version": version("streamseg")}
 _EVENT_TEMPLATE = "{{ dict(value_json, event_type=value_json.type) | tojson }}"
+# Home Assistant ignores an empty event, which is what a `started` record becomes.
+_FINISHED_TEMPLATE = "{% if value_json.type == 'finished' %}" + _EVENT_TEMPLATE + "{% endif %}"
 
 
 def discovery_topic(topics: Topics, meter: str) -> str:
@@ -44,6 +46,7 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
         "state": sensor("State", "state", device_class="enum", options=get_args(State)),
         "level": sensor("Level", "power_w", state_class="measurement", **watts),
         "last_step": sensor("Last step", "step_w", **watts),
+        **_usage_components(topics, meter),
     }
     return {
         "device": {"identifiers": [device_id], "name": meter, "manufacturer": "streamseg"},
@@ -54,6 +57,43 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
             key: component | _own_mark(component) | {"unique_id": f"{device_id}_{key}"}
             for key, component in components.items()
         },
+    }
+
+
+def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
+    def entity(platform: str, name: str, value: str, **more: Any) -> dict[str, Any]:
+        return {
+            "platform": platform,
+            "name": name,
+            "state_topic": topics.of(meter, "usage"),
+            "value_template": "{{ " + value + " }}",
+            **more,
+        }
+
+    def of_last_cycle(field: str, divisor: int) -> str:
+        value = f"(value_json.last_cycle.{field} / {divisor}) | round(3)"
+        return f"{value} if value_json.last_cycle else None"
+
+    kwh = {"device_class": "energy", "unit_of_measurement": "kWh"}
+    minutes = {"device_class": "duration", "unit_of_measurement": "min"}
+    running = "'ON' if value_json.running else 'OFF'"
+    total = "(value_json.energy_wh / 1000) | round(6)"
+    return {
+        "running": entity("binary_sensor", "Running", running, device_class="running"),
+        "finished": {
+            "platform": "event",
+            "name": "Cycle finished",
+            "state_topic": topics.of(meter, "cycle"),
+            "event_types": ["finished"],
+            "value_template": _FINISHED_TEMPLATE,
+        },
+        "last_cycle_energy": entity(
+            "sensor", "Last cycle energy", of_last_cycle("energy_wh", 1000), **kwh
+        ),
+        "last_cycle_duration": entity(
+            "sensor", "Last cycle duration", of_last_cycle("duration_s", 60), **minutes
+        ),
+        "energy": entity("sensor", "Energy", total, state_class="total_increasing", **kwh),
     }
 
 

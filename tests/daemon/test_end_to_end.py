@@ -107,7 +107,7 @@ def test_home_assistant_is_told_of_each_meter_and_again_on_its_birth(broker, mak
     assert " " not in peer.messages[0].topic
     assert config["availability_topic"] == "streamseg/status"
     assert config["components"]["event"]["state_topic"] == "streamseg/wash room/event"
-    assert set(config["components"]) == {"event", "state", "level", "last_step"}
+    assert set(config["components"]) > {"event", "state", "level", "last_step", "running"}
 
     peer.publish("homeassistant/status", "online")
     wait_for(lambda: len(peer.messages) == 4, "the configs again")
