@@ -25,6 +25,7 @@ bench: .venv/bench.installed
 
 docs: .venv/dev.installed
 	$(BIN)/python docs/make_configuration.py > docs/configuration.md
+	$(BIN)/python docs/make_commands.py > docs/commands.md
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'

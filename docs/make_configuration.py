@@ -18,6 +18,15 @@ environment (`STREAMSEG_MQTT__PORT=8883`), overridden by flags (`--port 8883`, o
 An unknown or wrong setting is refused by name; `streamseg check-config` checks without running.
 [An example](../config/streamseg.example.toml) shows the common ones.
 
+A relative path in the file, and the default `state_dir`, start at the file's own folder. So one
+config means one state, from whichever directory a command is run. A relative path in a flag or in
+the environment starts at the working directory, as does `state_dir` when there is no file.
+
+Release 1.0 started every path at the working directory. A state or a file that is found only there
+is still used, with a notice. Once the daemon has started on such a state, it leaves
+`<state_dir>.location` beside the config, through which commands find the state from anywhere. To
+end the notice, set `state_dir` to the full path, or stop the daemon and move the folder.
+
 SIGHUP applies changes to `sources`, `segmentation`, `cycles`, `retune` and `log_level`; others
 need a restart.
 [Tuning](tuning.md#which-parameters-win) says when `[segmentation]` applies to a meter, and

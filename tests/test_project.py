@@ -62,7 +62,12 @@ def test_no_object_writes_the_fields_of_another():
 
 
 def test_the_core_has_no_io_clock_or_library():
-    assert {name[0] for name in imports("core")} <= PURE | {"operator", "streamseg", "typing"}
+    assert {name[0] for name in imports("core")} <= PURE | {
+        "difflib",
+        "operator",
+        "streamseg",
+        "typing",
+    }
 
 
 @pytest.mark.parametrize(
@@ -74,9 +79,10 @@ def test_heavy_libraries_are_loaded_only_where_needed(module, heavy):
     assert not set(heavy.split()) & set(loaded)
 
 
-def test_the_configuration_page_is_up_to_date():
-    generated = subprocess.check_output([sys.executable, ROOT / "docs/make_configuration.py"])
-    assert (ROOT / "docs/configuration.md").read_bytes() == generated, "run `make docs`"
+@pytest.mark.parametrize("page", ["configuration", "commands"])
+def test_a_generated_page_is_up_to_date(page):
+    generated = subprocess.check_output([sys.executable, ROOT / f"docs/make_{page}.py"])
+    assert (ROOT / f"docs/{page}.md").read_bytes() == generated, "run `make docs`"
 
 
 def test_events_follow_their_schema():

@@ -21,6 +21,7 @@ def run(args: argparse.Namespace) -> None:
     settings.web.read_token()
     filters = Topics(settings, MQTT_COMMANDS).filters(Router(settings.sources).filters)
     print("The settings are valid. Subscriptions:", *filters, sep="\n  ")
+    print(f"State: {settings.state_dir.absolute()}")
     if not args.connect:
         return
     # Joining a shared group would take readings from the daemon.

@@ -1,4 +1,8 @@
-"""Read one payload from standard input, and print a JSON line for each reading in it."""
+"""Read one payload from standard input, and print a JSON line for each reading in it.
+
+The options are the settings of a source, so this is a way to try one. If the payload holds no
+reading, the reason goes to standard error. If it is bad, the exit status is 1.
+"""
 
 import argparse
 import json
@@ -15,12 +19,10 @@ from streamseg.feeds.meter_clock import AHEAD_S
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--topic", required=True, help="The topic that the payload came on.")
+    parser.add_argument("--topic", required=True, help="the topic that the payload came on")
     for name, field in Source.model_fields.items():
         if name != "topic":
-            parser.add_argument(
-                _flag(name), metavar=name.split("_")[-1].upper(), help=field.description
-            )
+            parser.add_argument(_flag(name), metavar=_metavar(name), help=field.description)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -55,6 +57,11 @@ def _source(args: argparse.Namespace) -> Source:
     ):
         return usual
     return source
+
+
+def _metavar(name: str) -> str:
+    special = {"meter": "NAME", "gap_after": "SECONDS", "off_is_zero": "true/false"}
+    return special.get(name, name.split("_")[-1].upper())
 
 
 def _flag(name: str) -> str:

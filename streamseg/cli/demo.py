@@ -1,4 +1,8 @@
-"""Run an embedded broker, a simulated home, the real daemon and the web page, all on loopback."""
+"""Run an embedded broker, a simulated home, the real daemon and the web page, all on loopback.
+
+It prints the events as they come, then mends a meter's poor parameters with labels and a retune.
+It ignores your own settings, and keeps nothing.
+"""
 
 import argparse
 import math
@@ -24,8 +28,14 @@ _HOST = "127.0.0.1"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--duration", type=bounded(float, 0, math.inf), default=math.inf, metavar="SECONDS")
-    add("--seed", type=int, default=1, metavar="N", help="another home")
+    add(
+        "--duration",
+        type=bounded(float, 0, math.inf),
+        default=math.inf,
+        metavar="SECONDS",
+        help="stop after this long (default: at Ctrl-C)",
+    )
+    add("--seed", type=int, default=1, metavar="N", help="another number gives another home")
     add("--free-ports", action="store_true", help="do not try the usual ports first")
 
 
@@ -40,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     usual = (MqttSettings().port, MetricsSettings().port, WebSettings().port)
     port, metrics_port, web_port = (_pick_port(0 if args.free_ports else p) for p in usual)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamseg-demo-")))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamseg-")))
         config = folder / "demo.toml"
         config.write_text(
             f"state_dir = '{folder}'\nlog_level = 'error'\n"
@@ -51,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
         client = stack.enter_context(connected_client(MqttSettings(port=port, protocol="3.1.1")))
         daemon = stack.enter_context(_child("run", config))
         print(
-            "streamseg demo: a simulated home, six hours behind and catching up. Ctrl-C stops it.\n"
+            "A simulated home, six hours behind and catching up. Ctrl-C stops it.\n"
             f"  events    mosquitto_sub -h {_HOST} -p {port} -v -t 'streamseg/+/event'\n"
             f"  metrics   http://{_HOST}:{metrics_port}/metrics\n"
             f"  meters    streamseg status --config {config}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from paho.mqtt.client import Client, MQTTMessage
 
-from streamseg.cli.display import EVENT_HEADING, event_row
+from streamseg.cli.display import EVENT_HEADING, event_row, say
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
 from streamseg.core.times import parse_time
@@ -24,6 +24,7 @@ _SPEEDS = (300, 60)  # until the swap, and after it
 _LABEL_AFTER_S = 3000  # simulated, as are the next two
 _JUDGE_AFTER_S = 900
 _UNDECIDED_S = 60
+_DATE_WIDTH = len("2026-01-15 ")  # left out of each row, to make room for the meter
 
 
 class Story:
@@ -83,7 +84,7 @@ class Story:
         _, name, *leaf = message.topic.split("/")
         if leaf == ["event"]:
             event = json.loads(message.payload)
-            print(f"{name:7} {event_row(event)}", flush=True)
+            print(f"{name:7} {event_row(event)[_DATE_WIDTH:]}", flush=True)
             if name == "house" and event["type"] == "transition" and not self._judged:
                 self._found_s.append(parse_time(event["time"]))
         elif leaf == ["response"]:
@@ -93,7 +94,7 @@ class Story:
         if not self._started:
             self._started = True
             _say("house starts with poor parameters (ε and Δ 1500 W); the plugs use the defaults.")
-            print(f"{'meter':7} {EVENT_HEADING}", flush=True)
+            print(f"{'meter':7} {'UTC':8}{EVENT_HEADING[_DATE_WIDTH + 8 :]}", flush=True)
         elif "reason" in response:
             _say(f"Retune of {name}: {response['outcome']}; {response['reason']}.")
             if response["outcome"] == "promoted":
@@ -114,4 +115,5 @@ class Story:
 
 
 def _say(text: str) -> None:
-    print(f"\n>>> {text}\n", flush=True)
+    say(f"\n>>> {text}")
+    print(flush=True)

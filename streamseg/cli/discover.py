@@ -1,4 +1,9 @@
-"""Listen to the broker, list its power feeds on standard error, and print a config for them."""
+"""Listen to the broker, list its power feeds, and make a config that reads them.
+
+Switch a load meanwhile, because many plugs are otherwise silent. Topics that may be meters but
+could not be read are listed too, each with a sample and the settings that would read it. The config
+goes to standard output, or to --out, and all else to standard error.
+"""
 
 import argparse
 import json
@@ -16,7 +21,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import SecretStr
 
 from streamseg.cli.arguments import bounded
-from streamseg.cli.display import print_table
+from streamseg.cli.display import notice, print_table, say
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.feeds.devices import Source, topics
@@ -65,10 +70,7 @@ def run(args: argparse.Namespace) -> None:
         raise
     if args.out:
         args.out.write_text(config + "\n", encoding="utf-8")
-        print(
-            f"streamseg: wrote {args.out}; start with `streamseg run --config {args.out}`",
-            file=sys.stderr,
-        )
+        notice(f"wrote {args.out}; start with `streamseg run --config {args.out}`")
     else:
         print(config)
 
@@ -138,10 +140,10 @@ def _listen(client: Client, topic_filter: str, duration_s: float, prefix: str) -
 def _report(found: Discovery) -> None:
     if found.meters:
         rows = (_row(name, each) for name, each in sorted(found.meters.items()))
-        print_table(("meter", "topic", "rate", "last"), rows)
+        print_table(("meter", "rate", "last", "topic"), rows)
     for name, meter in sorted(found.meters.items()):
         if meter.looks_like_kw:
-            print(f'{name} looks like kW; if it is, set unit = "kW" in its source')
+            say(f'{name} looks like kW; if it is, set unit = "kW" in its source')
     if found.unread:
         print("\nHeard but not read. If one is a meter, add its lines to the config.")
     for unread in found.unread[:_MAX_UNREAD]:
@@ -168,7 +170,7 @@ def _row(name: str, meter: FoundMeter) -> tuple[str, ...]:
         rate = f"every {meter.period_s:,.1f} s"
     else:
         rate = "once" if meter.arrivals_s else "retained only"
-    return name, meter.topic, rate, f"{meter.last_w:,.6g} W"
+    return name, rate, f"{meter.last_w:,.6g} W", meter.topic
 
 
 def _config(mqtt: MqttSettings, sources: list[Source]) -> str:

@@ -1,41 +1,104 @@
-"""Text for people at a terminal."""
+"""Text for people. On a terminal it fits the width; through a pipe no line is ever broken."""
 
+import math
+import shutil
 import sys
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
-EVENT_HEADING = f"{'time (UTC)':19}  {'state':10} {'level':>11} {'step':>11}  the state before"
+from streamseg.core.times import parse_time
+
+_GAP = "  "
+_ROW = "{:19}  {:10} {:5} {:>11} {:>11} {:>7} {:>9}"
+
+# The last two columns are about the state that has ended.
+EVENT_HEADING = _ROW.format("time (UTC)", "state", "cause", "level", "step", "after", "used")
+
+
+def wrapped(text: str, stream: TextIO) -> str:
+    """Broken between words, so that a number, a path or a flag stays whole."""
+    if not stream.isatty():
+        return text
+    return "\n".join(
+        textwrap.fill(
+            line,
+            shutil.get_terminal_size().columns,
+            subsequent_indent=" " * (len(line) - len(line.lstrip()) + 2),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for line in text.splitlines()
+    )
+
+
+def say(text: str) -> None:
+    print(wrapped(text, sys.stdout), flush=True)
+
+
+def notice(text: str) -> None:
+    print(wrapped(f"streamseg: {text}", sys.stderr), file=sys.stderr, flush=True)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    """No cell is ever cut short or broken. A first cell that is too long gets a line to itself."""
+    from rich.cells import cell_len
 
-    table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = [list(headings), *([_cell_text(cell) for cell in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    room_for_first = room - sum(width + len(_GAP) for width in widths[1:])
+    if room_for_first < cell_len(headings[0]):
+        _print_as_lists(table[0], table[1:])
+        return
+    widths[0] = max(size for row in table if (size := cell_len(row[0])) <= room_for_first)
+    table.insert(1, ["-" * width for width in widths])
+    for first, *others in table:
+        if cell_len(first) > widths[0]:
+            print(first)
+            first = ""
+        cells = zip([first, *others], widths, strict=True)
+        print(_GAP.join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+
+
+def _print_as_lists(headings: list[str], rows: list[list[str]]) -> None:
     for row in rows:
-        table.add_row(*(Text("" if cell is None else str(cell)) for cell in row))  # never markup
-    Console(width=None if sys.stdout.isatty() else 400).print(table)
+        print(f"{headings[0]} {row[0]}")
+        for heading, cell in zip(headings[1:], row[1:], strict=True):
+            if cell:
+                say(f"  {heading}: {cell}")
+
+
+def _cell_text(cell: object) -> str:
+    return "" if cell is None else "".join(filter(str.isprintable, str(cell)))
 
 
 def short_time(iso: str | None) -> str:
     return (iso or "")[:19].replace("T", " ")
 
 
+def short_duration(duration_s: float) -> str:
+    for unit, unit_s, up_to in (("s", 1, 120), ("min", 60, 120), ("h", 3600, 48)):
+        if duration_s < up_to * unit_s:
+            return f"{duration_s / unit_s:.0f} {unit}"
+    return f"{duration_s / 86_400:.0f} d"
+
+
 def event_row(event: dict[str, Any]) -> str:
     """One line under EVENT_HEADING; fixed widths let rows be printed as they come."""
     level = "" if event["power_w"] is None else f"{event['power_w']:,.1f} W"
     step = "" if event["step_w"] is None else f"{event['step_w']:+,.1f} W"
-    before = ""
+    lasted = used = ""
     if previous := event["previous"]:
-        before = f"{previous['samples']:,} readings, {previous['energy_wh']:,.2f} Wh"
-    time = short_time(event["time"])
-    return f"{time}  {event['type']:10} {level:>11} {step:>11}  {before}"
+        lasted = short_duration(parse_time(previous["end"]) - parse_time(previous["start"]))
+        energy_wh = previous["energy_wh"]
+        used = f"{energy_wh:.1f} Wh" if abs(energy_wh) < 1000 else f"{energy_wh / 1000:.3g} kWh"
+    cells = (event["type"], event.get("cause") or "", level, step, lasted, used)
+    return _ROW.format(short_time(event["time"]), *cells).rstrip()
 
 
 def report_drops(drops: Counter[str]) -> None:
     if drops:
         counts = ", ".join(f"{count:,} {reason}" for reason, count in sorted(drops.items()))
-        print(f"streamseg: readings left out for their times: {counts}", file=sys.stderr)
+        notice(f"readings left out for their times: {counts}")

@@ -12,14 +12,23 @@ from streamseg.feeds.files import read_text
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for option, default, metavar, summary in (
-        ("--brokers", "127.0.0.1:9092", "HOST:PORT", "one or more, with commas"),
-        ("--group", "streamseg", "NAME", "the workers that share the meters"),
-        ("--readings-topic", "streamseg.readings", "TOPIC", "in"),
-        ("--params-topic", "streamseg.params", "TOPIC", "in; partitioned as the readings are"),
-        ("--events-topic", "streamseg.events", "TOPIC", "out"),
+        ("--brokers", "127.0.0.1:9092", "HOST:PORT", "the Kafka brokers, with commas between them"),
+        ("--group", "streamseg", "NAME", "the consumer group of the workers that share the meters"),
+        ("--readings-topic", "streamseg.readings", "TOPIC", "where readings come from"),
+        (
+            "--params-topic",
+            "streamseg.params",
+            "TOPIC",
+            "for parameters; partitioned as the readings",
+        ),
+        ("--events-topic", "streamseg.events", "TOPIC", "where events go"),
     ):
         parser.add_argument(
-            option, default=default, type=_named, metavar=metavar, help=f"{summary} ({default})"
+            option,
+            default=default,
+            type=_named,
+            metavar=metavar,
+            help=f"{summary} (default: {default})",
         )
     parser.add_argument(
         "--properties", type=Path, metavar="FILE", help="librdkafka's NAME=VALUE lines, as for TLS"

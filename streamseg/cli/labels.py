@@ -21,7 +21,7 @@ from streamseg.store.database import Database
 _ACTIONS = {
     "add": "label a stretch of the meter's own readings",
     "import": "add a file of readings with its labels",
-    "list": "the meter's windows",
+    "list": "list the meter's windows",
     "export": "write the labels as CSV, and their readings, for `tune`",
     "delete": "remove a window",
 }
@@ -34,9 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add = action.add_argument
         add("meter", metavar="METER")
         if name == "add":
-            add("--start", required=True, metavar="TIME", help="epoch seconds, or ISO with a zone")
-            add("--end", required=True, metavar="TIME")
-            add("--event", action="append", default=[], metavar="TIME[,END]", help="repeatable")
+            add(
+                "--start",
+                required=True,
+                metavar="TIME",
+                help="where the stretch begins, in epoch seconds or ISO with a zone",
+            )
+            add("--end", required=True, metavar="TIME", help="where it ends")
+            add(
+                "--event",
+                action="append",
+                default=[],
+                metavar="TIME[,END]",
+                help="a transition in it; give this once for each",
+            )
         elif name == "import":
             add_file_options(action)
             add("--labels", required=True, metavar="FILE", help="CSV of instants, or of start,end")

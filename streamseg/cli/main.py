@@ -1,6 +1,7 @@
 """Picks the subcommand. Only its module is imported, which keeps start-up quick.
 
 A subcommand's module has `add_arguments(parser)` and `run(args)`; its docstring is its help.
+To add one, give it a row in COMMANDS and an example in examples.py, and run `make docs`.
 """
 
 import argparse
@@ -8,8 +9,12 @@ import importlib
 import io
 import os
 import sys
+from collections.abc import Container
 from typing import NoReturn
 
+from streamseg.cli.display import wrapped
+from streamseg.cli.examples import examples_of
+from streamseg.cli.parser import Parser
 from streamseg.core.errors import StreamsegError
 
 COMMANDS = {
@@ -29,29 +34,49 @@ COMMANDS = {
     "params": "show, set, pin, roll back or retune a meter's parameters",
     "forget": "delete all that is stored of a meter",
     "backup": "copy the state database while the daemon runs",
+    "completion": "print the script for a shell's tab completion",
 }
 
 
-def _parse(argv: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version  # which is slow to load
+
+        print(version("streamseg"))
+        parser.exit()
+
+
+def build_parser(wanted: Container[str]) -> Parser:
+    """It names every command, and knows the arguments of the `wanted` ones."""
+    parser = Parser(
         prog="streamseg",
         description="Splits live power readings into steady and transition states.",
+        epilog="New here? Try `streamseg demo`. Each command has a --help with an example.",
     )
-    if "--version" in argv:  # reading the package's metadata is slow
-        from importlib.metadata import version
-
-        parser.add_argument("--version", action="version", version=version("streamseg"))
-    else:
-        parser.add_argument("--version", action="store_true", help="show the version and exit")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True
+    )
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary)
-        if argv[:1] == [name]:
+        if name in wanted:
             module = importlib.import_module("streamseg.cli." + name.replace("-", "_"))
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             module.add_arguments(command)
-    return parser.parse_args(argv or ["--help"])
+    for each in parser.walk():
+        each.finish_help(examples_of(each.prog.removeprefix("streamseg ")))
+    return parser
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    if "_ARGCOMPLETE" in os.environ:  # the shell asks how a line may go on
+        from streamseg.cli.completion import complete
+
+        complete(build_parser(os.environ.get("COMP_LINE", "").split()[1:2]))
+    if argv[:1] == ["help"]:
+        argv = [*argv[1:], "--help"]
+    return build_parser(argv[:1]).parse_args(argv or ["--help"])
 
 
 def main() -> NoReturn:
@@ -65,7 +90,7 @@ def main() -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
     except (StreamsegError, OSError) as error:
-        status = f"streamseg: {error}"
+        status = wrapped(f"streamseg: {error}", sys.stderr)
     except KeyboardInterrupt:
         status = 130
     sys.exit(status)

@@ -6,13 +6,13 @@ Parameters that were set, tuned or rolled back win over the settings until `rese
 import argparse
 import time
 
-from streamseg.cli.display import print_table, short_time
+from streamseg.cli.display import notice, print_table, short_time
 from streamseg.cli.params_options import add_params_options, given_params, read_params
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import PARAM_NAMES, Params
 from streamseg.daemon.control import ask, ask_status
-from streamseg.meters.commands import Queued, Request
+from streamseg.meters.commands import ParamsSet, Queued, Request
 from streamseg.meters.meter import CurrentParams
 from streamseg.settings.model import Settings
 from streamseg.store import saved_meters, versions
@@ -20,11 +20,11 @@ from streamseg.store.database import Database
 from streamseg.store.records import ParamsVersion, to_json
 
 _ACTIONS = {
-    "show": "the current parameters",
-    "history": "every stored version",
-    "set": "swap to these; those not given stay",
+    "show": "show the parameters in use",
+    "history": "list every stored version",
+    "set": "change the parameters that are given, and keep the others",
     "rollback": "go back to earlier parameters",
-    "reset": "follow the settings again",
+    "reset": "drop what was set or tuned, and follow the settings again",
     "pin": "keep the current values from retuning, calibration and the settings",
     "unpin": "allow retuning again",
     "retune": "retune now on the meter's labels, and wait for the verdict",
@@ -40,7 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         if name == "set":
             add_params_options(action)
         if name == "rollback":
-            action.add_argument("version", nargs="?", type=int, metavar="VERSION")
+            action.add_argument(
+                "version",
+                nargs="?",
+                type=int,
+                metavar="VERSION",
+                help="from `params history` (default: the one before)",
+            )
         add_settings_options(action, broker=False)
 
 
@@ -62,10 +68,18 @@ def _act(settings: Settings, args: argparse.Namespace) -> CurrentParams:
     if args.action in ("pin", "unpin"):
         request = Request("params/pin", args.meter, args.action == "pin")
     elif args.action == "set":
-        request = Request("params/set", args.meter, _fields_to_set(args))
+        return _set(settings, args)
     else:
         request = Request(f"params/{args.action}", args.meter, getattr(args, "version", None))
     return ask(settings, request, CurrentParams)
+
+
+def _set(settings: Settings, args: argparse.Namespace) -> ParamsSet:
+    result = ask(settings, Request("params/set", args.meter, _fields_to_set(args)), ParamsSet)
+    if result.note:
+        notice(result.note)
+        notice(f"`streamseg forget` removes it from the state in {settings.state_dir.absolute()}")
+    return result
 
 
 def _fields_to_set(args: argparse.Namespace) -> dict[str, float | None]:

@@ -1,4 +1,9 @@
-"""Publish a file's readings as a meter, in the generic format and with their own times."""
+"""Publish a file's readings as a meter, to try a daemon or an automation on a recording.
+
+The readings go out in the generic format, with their own times. A daemon reads them only if its
+config has a generic source for the topic, as it has by default; there is a warning if not. It drops
+readings that are older than the meter's last, so `forget` the meter before you replay a file again.
+"""
 
 import argparse
 import json
@@ -7,11 +12,13 @@ import sys
 import time
 
 from streamseg.cli.arguments import bounded
+from streamseg.cli.display import notice
 from streamseg.cli.file_options import add_file_options, open_readings
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.feeds.devices import check_meter_name
 from streamseg.feeds.devices.clock import EARLIEST_S
+from streamseg.feeds.devices.discovery import reads_generic
 from streamseg.mqtt.client import connected_client
 from streamseg.mqtt.sender import Sender
 
@@ -21,7 +28,7 @@ _LONGEST_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the rep
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
     add = parser.add_argument
-    add("--meter", required=True, metavar="NAME")
+    add("--meter", required=True, metavar="NAME", help="the name that the meter gets")
     add(
         "--speed",
         type=bounded(float, 0, math.inf),
@@ -29,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="1 is real time (default: 0, as fast as a daemon can follow)",
     )
-    add("--topic", default="meters/{meter}/power", help="(default: %(default)s)")
+    add("--topic", default="meters/{meter}/power", help="where to publish (default: %(default)s)")
     add_settings_options(parser)
 
 
@@ -37,9 +44,15 @@ def run(args: argparse.Namespace) -> None:
     topic = args.topic.replace("{meter}", check_meter_name(args.meter))
     if not topic or set(topic) & set("+#\0"):
         raise StreamsegError("--topic must not be empty, nor hold + or #")
-    mqtt = load_settings_from(args).mqtt
+    settings = load_settings_from(args)
+    if not reads_generic(settings.sources, topic):
+        notice(
+            f"warning: no source in the settings reads the generic format on {topic}, so a daemon "
+            f"with these settings will ignore the replay. Add this to its config:\n"
+            f"  [[sources]]\n  topic = {json.dumps(topic, ensure_ascii=False)}"
+        )
     readings = open_readings(args)
-    with connected_client(mqtt) as client:
+    with connected_client(settings.mqtt) as client:
         sender = Sender(client, topic)
         due_s, last_s, shift_s = time.monotonic(), None, 0.0
         for time_s, power_w in readings:
@@ -47,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
                 continue
             if last_s is None and time_s < EARLIEST_S:
                 shift_s = EARLIEST_S + 86_400  # the daemon would not trust them
-                print("streamseg: the file has no dates; sending it as 2000-01-02", file=sys.stderr)
+                notice("the file has no dates; sending it as 2000-01-02")
             if args.speed and last_s is not None:
                 due_s += min(max(0.0, time_s - last_s) / args.speed, _LONGEST_PAUSE_S)
                 time.sleep(max(0.0, due_s - time.monotonic()))

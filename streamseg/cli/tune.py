@@ -41,9 +41,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_params_options(parser)
     add = parser.add_argument_group("search").add_argument
     add("--out", type=Path, metavar="PARAMS", help="write the result, for --params")
-    add("--method", choices=METHODS, default="tpe", help="(default: %(default)s)")
-    add("--trials", type=bounded(int, 1, 10**6), default=DEFAULT_TRIALS, metavar="N")
-    add("--seed", type=bounded(int, 0, 2**32 - 1), default=0, metavar="N")
+    add("--method", choices=METHODS, default="tpe", help="how to search (default: %(default)s)")
+    add(
+        "--trials",
+        type=bounded(int, 1, 10**6),
+        default=DEFAULT_TRIALS,
+        metavar="N",
+        help="how many sets of parameters to try (default: %(default)s)",
+    )
+    add(
+        "--seed",
+        type=bounded(int, 0, 2**32 - 1),
+        default=0,
+        metavar="N",
+        help="the same seed gives the same search (default: %(default)s)",
+    )
     add(
         "--max-delay",
         type=bounded(int, 0, 1000),

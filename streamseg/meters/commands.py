@@ -9,9 +9,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.params import parse_params
+from streamseg.core.spelling import did_you_mean
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
 from streamseg.meters.labels import check_room, parse_window
@@ -35,6 +37,10 @@ class WindowStored(Struct):
 
 class WindowDeleted(Struct):
     window: int
+
+
+class ParamsSet(CurrentParams, frozen=True, omit_defaults=True):
+    note: str | None = None  # if the meter was never seen, as its name may be mistyped
 
 
 class Queued(Struct):
@@ -107,14 +113,23 @@ def _delete_labels(
     return WindowDeleted(window.id)
 
 
-def _set_params(registry: Registry, _: Database, name: str, fields: Any) -> CurrentParams:
+def _set_params(registry: Registry, _: Database, name: str, fields: Any) -> ParamsSet:
     meter = registry.find(name)
     params = parse_params(fields, meter.params if meter else registry.configured_params)
     meter = meter or registry.add(name)  # so that a meter can be set up before its first reading
     if isinstance(fields.get("pinned"), bool):
         registry.set_pinned(meter, fields["pinned"])
     registry.swap(meter, params, "set")
-    return meter.current_params()
+    note = _never_seen(registry, name) if meter.last_time_s is None else None
+    return ParamsSet(**asdict(meter.current_params()), note=note)
+
+
+def _never_seen(registry: Registry, name: str) -> str:
+    seen = (meter.name for meter in registry if meter.last_time_s is not None)
+    return (
+        f"the meter {quote(name)} has never been seen, so these parameters wait for its first "
+        f"reading{did_you_mean(name, seen)}"
+    )
 
 
 def _reset_params(registry: Registry, _: Database, name: str, _argument: object) -> CurrentParams:

@@ -58,7 +58,7 @@ class Registry:
 
     def get(self, name: str) -> Meter:
         if name not in self._by_name:
-            raise saved_meters.unknown_meter(name)
+            raise saved_meters.unknown_meter(name, self._by_name)
         return self._by_name[name]
 
     def snapshot(self) -> list[Meter]:

@@ -1,8 +1,8 @@
 """Settings from a file, the environment and flags, with errors that say what to do."""
 
 import os
+import re
 import tomllib
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,17 +11,26 @@ from pydantic_core import ErrorDetails
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.spelling import closest, did_you_mean
 from streamseg.feeds.devices import Router
 from streamseg.feeds.files import read_text
 from streamseg.settings.model import ENV_PREFIX, Settings
+from streamseg.settings.paths import ConfigPaths, Notify
 
 CONFIG_VARIABLE = ENV_PREFIX + "CONFIG"
 
 
-def load_settings(path: Path | None, flags: dict[str, Any] | None = None) -> Settings:
+def load_settings(
+    path: Path | None,
+    flags: dict[str, Any] | None = None,
+    notify: Notify = lambda _: None,
+    *,
+    starts_daemon: bool = False,
+) -> Settings:
     try:
         from_file = tomllib.loads(read_text(path)) if path else {}
-        layers = _merge(_merge(from_file, _from_environment()), flags or {})
+        overrides = _merge(_from_environment(), flags or {})
+        layers = _merge(from_file, overrides)
         _refuse_unknown(layers)
         settings = Settings(**layers)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -32,7 +41,42 @@ def load_settings(path: Path | None, flags: dict[str, Any] | None = None) -> Set
         lines = [_explain(problem) for problem in error.errors()]
         raise StreamsegError("\n  ".join(["wrong settings:", *lines])) from None
     settings.check_shares(Router(settings.sources).filters)
-    return settings
+    if path is None:
+        return settings
+    if not from_file:
+        notify(f"{path} sets nothing, so the defaults apply")
+    return _with_full_paths(settings, ConfigPaths(path, notify), overrides, starts_daemon)
+
+
+def setting_names() -> list[str]:
+    """As `--set` takes them."""
+    names = []
+    for name, field in Settings.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            names += [f"{name}.{key}" for key in _keys(type(field.default))]
+        elif name != "sources":
+            names.append(name)
+    return names
+
+
+def _with_full_paths(
+    settings: Settings, paths: ConfigPaths, overrides: dict[str, Any], starts_daemon: bool
+) -> Settings:
+    """A path in a flag or the environment is left to start at the working directory."""
+    changes: dict[str, Any] = {}
+    if "state_dir" not in overrides and not settings.state_dir.is_absolute():
+        changes["state_dir"] = paths.state_dir(settings.state_dir)
+        if starts_daemon:
+            paths.remember(settings.state_dir, changes["state_dir"])
+    for name, section in settings:
+        if isinstance(section, BaseModel):
+            files = {
+                key: paths.file(f"{name}.{key}", value)
+                for key, value in section
+                if isinstance(value, Path) and key not in overrides.get(name, {})
+            }
+            changes[name] = section.model_copy(update=files)
+    return settings.model_copy(update=changes)
 
 
 def _refuse_unknown(layers: dict[str, Any]) -> None:
@@ -74,6 +118,9 @@ def _explain(problem: ErrorDetails) -> str:
     secret = any(word in name for word in ("password", "token")) or isinstance(value, dict | list)
     if secret or problem["type"] == "value_error":
         return f"{name}: {message}"
+    if problem["type"] == "literal_error":
+        allowed = re.findall(r"'([^']*)'", message)
+        return f"{name}: {message}, not {quote(value)}{did_you_mean(str(value), allowed)}"
     field = _section(str(location[0])).model_fields.get(str(location[-1]))
     return f"{name}: {message}, not {quote(value)}. {field.description if field else ''}".strip()
 
@@ -84,8 +131,18 @@ def _section(name: str) -> type[BaseModel]:
     return next((m for m in models if isinstance(m, type) and issubclass(m, BaseModel)), Settings)
 
 
+def _keys(section: type[BaseModel]) -> list[str]:
+    return [field.alias or key for key, field in section.model_fields.items()]
+
+
 def _unknown(name: str, section: type[BaseModel]) -> str:
-    names = [field.alias or key for key, field in section.model_fields.items()]
-    if close := get_close_matches(name, names, 1):
-        return f"unknown setting; did you mean {close[0]}?"
-    return f"unknown setting; remove it, or use one of {', '.join(names)}"
+    # The right name under the wrong heading is as common as a wrong spelling.
+    elsewhere = [each for each in setting_names() if each.rpartition(".")[2] == name]
+    if elsewhere:
+        return f"unknown setting; did you mean {' or '.join(elsewhere)}?"
+    names = _keys(section)
+    if not closest(name, names) and (other := closest(name, setting_names())):
+        return f"unknown setting; did you mean {other}?"
+    return "unknown setting" + did_you_mean(
+        name, names, f"remove it, or use one of {', '.join(names)}"
+    )

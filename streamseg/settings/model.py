@@ -180,7 +180,7 @@ class Settings(BaseSettings):
         env_prefix=ENV_PREFIX, env_nested_delimiter="__", extra="forbid", frozen=True
     )
 
-    state_dir: Path = _setting(Path("state"), "The database's folder, from the working directory.")
+    state_dir: Path = _setting(Path("state"), "The database's folder.")
     log_level: Literal["debug", "info", "warning", "error"] = _setting("info", "The least to log.")
     shard: str | None = _setting(
         None,

@@ -2,10 +2,11 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.spelling import did_you_mean
 from streamseg.store.database import Database, corruption
 from streamseg.store.records import MeterRecord, from_json, to_json
 
@@ -47,7 +48,7 @@ def find(database: Database, name: str) -> tuple[int, MeterRecord]:
     """The meter's id and record."""
     row = database.query("SELECT id, record FROM meters WHERE name = ?", name).fetchone()
     if not row:
-        raise unknown_meter(name)
+        raise unknown_meter(name, (each for (each,) in database.query("SELECT name FROM meters")))
     return row[0], from_json(row[1], MeterRecord)
 
 
@@ -57,8 +58,9 @@ def forget(database: Database, meter_id: int) -> None:
     database.defer("DELETE FROM meters WHERE id = ?", meter_id)
 
 
-def unknown_meter(name: str) -> StreamsegError:
-    return StreamsegError(f"unknown meter {quote(name)}: `streamseg status` lists them")
+def unknown_meter(name: str, known: Iterable[str] = ()) -> StreamsegError:
+    advice = did_you_mean(name, known, "`streamseg status` lists them")
+    return StreamsegError(f"unknown meter {quote(name)}{advice}")
 
 
 def corrupt_meter(database: Database, name: str, cause: Exception) -> StreamsegError:

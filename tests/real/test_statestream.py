@@ -30,7 +30,7 @@ def test_one_sensor_stays_one_meter(broker, make_daemon, home_assistant, attribu
     set_watts_until_level(1550)
     set_watts_until_level(2550)
     wait_for(lambda: len(peer.heard("ha/sensor/oven_power_last_step/state")) > 1, "the echo")
-    levels = home_assistant.changes("sensor.oven_power_level")
+    levels = [each["state"] for each in home_assistant.changes("sensor.oven_power_level")]
     assert all(float(each) > 1500 for each in levels if each[0].isdigit())
     assert bool(peer.heard("ha/sensor/oven_power_level/streamseg")) == attributes
     set_watts_until_level(3550)

@@ -17,7 +17,9 @@ def load(tmp_path):
 
 def test_the_example_is_the_defaults():
     example = load_settings(ROOT / "config/streamseg.example.toml")
-    assert example.model_dump(exclude={"sources"}) == Settings().model_dump(exclude={"sources"})
+    others = {"sources", "state_dir"}
+    assert example.model_dump(exclude=others) == Settings().model_dump(exclude=others)
+    assert example.state_dir.name == "state"
 
 
 def test_flags_override_the_environment_which_overrides_the_file(load, monkeypatch):
@@ -38,6 +40,9 @@ def test_a_file_as_windows_saves_it(load, encoding):
     [
         ("[mqtt]\nprot = 1", "mqtt.prot: unknown setting; did you mean port"),
         ("[metric]", "did you mean metrics"),
+        ("password_file = 'x'", "did you mean mqtt.password_file"),
+        ("[metrics]\ndelta = 5", "did you mean segmentation.delta"),
+        ("log_level = 'warn'", "did you mean warning"),
         ("_env_file = 'x'", "unknown setting"),
         ("[mqtt]\nport = 99999", "mqtt.port: Input should be less than or equal to 65535"),
         ("[mqtt]\nprefix = 'a/#'", "mqtt.prefix"),

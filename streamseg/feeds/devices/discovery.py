@@ -90,6 +90,12 @@ def discover(heard: Sequence[Heard]) -> Discovery:
     return Discovery(sources, _meters(sources, heard), survey.unread())
 
 
+def reads_generic(sources: Sequence[Source], topic: str) -> bool:
+    """Whether the sources make a reading of a generic message on this topic."""
+    message = Heard(topic, b'{"power": 1.0, "time": 1e9}', False, 1e9)
+    return any(isinstance(outcome, Reading) for _, outcome in _outcomes(sources, [message]))
+
+
 class _Survey:
     """Each step takes the topics that it can account for, and leaves the rest to the next."""
 

@@ -1,12 +1,12 @@
 """One `[[sources]]` table of the settings."""
 
-from difflib import get_close_matches
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.params import MAX_POWER_W
+from streamseg.core.spelling import did_you_mean
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices.meter_names import check_meter_name
 from streamseg.feeds.devices.presets import PRESETS
@@ -105,9 +105,8 @@ class Source(BaseModel):
     @classmethod
     def _known_preset(cls, name: str) -> str:
         if name not in PRESETS:
-            near = get_close_matches(name.lower(), PRESETS, 1)
-            remedy = f"did you mean {near[0]}?" if near else f"use one of {', '.join(PRESETS)}"
-            raise ValueError(f"there is no preset {quote(name)}; {remedy}")
+            remedy = did_you_mean(name, PRESETS, f"use one of {', '.join(PRESETS)}")
+            raise ValueError(f"there is no preset {quote(name)}{remedy}")
         return name
 
     @field_validator("topic", "export_topic", "availability_topic")
