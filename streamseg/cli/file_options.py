@@ -3,7 +3,7 @@
 import argparse
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from datetime import tzinfo
 from itertools import chain
@@ -11,8 +11,17 @@ from pathlib import Path
 
 from streamseg.core.errors import quote
 from streamseg.feeds.files.labels import read_labels
-from streamseg.feeds.files.options import EXCEL, SECONDS_PER_UNIT, WATTS_PER_UNIT, FileOptions
-from streamseg.feeds.files.readings import Reading, ReadingsFile
+from streamseg.feeds.files.options import (
+    COUNTER,
+    EXCEL,
+    INTERVAL,
+    SECONDS_PER_UNIT,
+    WATT_HOURS_PER_UNIT,
+    WATTS_PER_UNIT,
+    FileOptions,
+)
+from streamseg.feeds.files.readings import ReadingsFile
+from streamseg.feeds.files.recording import Reading
 from streamseg.feeds.files.report import Report
 from streamseg.feeds.files.source import Source
 from streamseg.feeds.files.table import Table
@@ -22,13 +31,21 @@ _LARGE_BYTES = 1_000_000
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, gzipped or not; - is standard input")
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV or JSON, gzipped or not; - is standard input"
+    )
     group = parser.add_argument_group("reading the file, where it does not say")
     add = group.add_argument
-    add("--column", metavar="NAME", help="the power column: its name, or its number from 1")
+    add("--column", metavar="NAME", help="the power or energy: a name, a number from 1, or A+B")
     add("--time-column", metavar="NAME", help="the time column; DATE,TIME for two, or none")
-    add("--entity", metavar="ID", help="the sensor to read from a file with several, or all")
-    add("--unit", type=_unit, choices=WATTS_PER_UNIT, help="of the power (default: W)")
+    add("--entity", metavar="ID", help="the series to read from a file with several, or all")
+    add(
+        "--unit",
+        type=_unit,
+        choices=[*WATTS_PER_UNIT, *WATT_HOURS_PER_UNIT],
+        help="of the values (default: W)",
+    )
+    add("--energy", choices=(COUNTER, INTERVAL), help="a rising total, or what each interval used")
     add("--zone", type=_zone, help="of times without one, as Europe/Berlin (default: UTC)")
     order = group.add_mutually_exclusive_group().add_argument
     order("--day-first", action="store_const", const=True, help="03/12/2011 is in December")
@@ -54,6 +71,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark")
     add("--encoding", type=_encoding, help="as cp1250 (default: detected)")
+    add("--skip-bad-rows", action="store_true", help="go on even if many rows cannot be used")
 
 
 class Readings:
@@ -69,14 +87,14 @@ class Readings:
     def __iter__(self) -> Iterator[Reading]:
         return chain.from_iterable(self._chunks())
 
-    def _chunks(self) -> Iterator[list[Reading]]:
+    def _chunks(self) -> Iterator[Iterable[Reading]]:
         chunks = self._file.chunks()
         if self._source.size_bytes >= _LARGE_BYTES and sys.stderr.isatty():
             chunks = self._with_bar(chunks)
         yield from chunks
         self._report.note_skipped()
 
-    def _with_bar(self, chunks: Iterator[list[Reading]]) -> Iterator[list[Reading]]:
+    def _with_bar(self, chunks: Iterator[Iterable[Reading]]) -> Iterator[Iterable[Reading]]:
         from rich.console import Console
         from rich.progress import Progress
 
@@ -86,7 +104,7 @@ class Readings:
         with Progress(console=console, transient=True, redirect_stdout=shares_terminal) as bar:
             task = bar.add_task("Reading", total=1)
             for chunk in chunks:
-                bar.update(task, completed=self._source.fraction_read())
+                bar.update(task, completed=self._file.fraction_done())
                 yield chunk
 
 
@@ -112,7 +130,7 @@ def _open(path: str | Path, args: argparse.Namespace) -> tuple[FileOptions, Sour
 
 
 def _unit(text: str) -> str:
-    return {"w": "W", "kw": "kW"}.get(text.lower(), text)
+    return {"w": "W", "kw": "kW", "wh": "Wh", "kwh": "kWh"}.get(text.lower(), text)
 
 
 def _zone(text: str) -> tzinfo:

@@ -87,3 +87,33 @@ def test_refusals(labels, content, message):
 def test_skipped_label_is_reported(labels, capsys):
     assert len(labels(f"timestamp\n{T0}\nsoon\n{T0 + 9}\n")) == 2
     assert "(line 3 'soon')" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("note", ["on; full", '"on; full"', "on\tfull", "a|b", "2 cups; 3 min"])
+@pytest.mark.parametrize("header", ["start,end,note\n", ""])
+def test_a_note_may_hold_any_delimiter(labels, header, note):
+    content = f"{header}2026-01-15T10:30:00Z,,{note}\n2026-01-15T10:30:09Z,,off\n"
+    assert labels(content) == [(T0, T0), (T0 + 9, T0 + 9)]
+
+
+def test_unreadable_labels_are_not_taken_for_none(labels):
+    with pytest.raises(StreamsegError, match="no date and time"):
+        labels("start,end,note\nnoon,,kettle on\n")
+
+
+def test_many_unreadable_labels_are_refused(labels):
+    content = "timestamp\n" + f"{T0}\n{T0 + 1}\nsoon\n" * 8
+    with pytest.raises(StreamsegError, match=r"many rows are unreadable.*--skip-bad-rows"):
+        labels(content)
+    assert len(labels(content, "--skip-bad-rows")) == 16
+
+
+def test_zone_in_the_header_and_a_constant_time_beside(labels):
+    content = rows("2026-02-01T00:00:00Z,2026-01-15 11:30:{s}", header="date,time (Europe/Rome)")
+    assert labels(content) == [(T0 + s, T0 + s) for s in (0, 2, 4)]
+
+
+def test_labels_of_other_entities_are_left_out(labels):
+    content = f"time,plug\n{T0},urn\n{T0 + 5},fan\n"
+    assert labels(content, "--entity", "fan") == [(T0 + 5, T0 + 5)]
+    assert len(labels(content, "--entity", "mains")) == 2

@@ -53,7 +53,7 @@ def test_reads_as_the_clean_file(read, name):
 REFUSED = [
     (rows("{t},{p},7", header="time,fridge,oven"), "--column.*'fridge', 'oven'"),
     (rows("{t},{p},7", header="time,power_l1,power_l2"), "--column"),
-    (rows("{t},{p}", header="time,Energy (kWh)"), "--column"),
+    (rows("{t},{p}", header="time,Voltage"), "--column and --unit"),
     (rows("{t},{p}", header="time,power_mw"), "--unit"),
     ("Values in kW\n" + CLEAN, "--unit"),
     (rows("{t};{p}", ("950", "1.250"), "time;power"), "line 3: '1.250'.*--decimal"),

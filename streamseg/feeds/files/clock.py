@@ -13,14 +13,17 @@ from streamseg.feeds.files.cells import Kind
 from streamseg.feeds.files.dates import DAY_S, Day, parse_day, split_stamp
 from streamseg.feeds.files.options import EXCEL, SECONDS_PER_UNIT, FileOptions
 from streamseg.feeds.files.report import BadCell
+from streamseg.feeds.files.stated_zone import stated_zone
 from streamseg.feeds.files.table import Row, Table, cell
 from streamseg.feeds.files.time_columns import EPOCH_FROM, Field, field_name, head_numbers
 from streamseg.feeds.files.wall_clock import WallClock
 
 BAD_TIME = "an unreadable time"
 _EXCEL_EPOCH_DAY = 25_569
+_ROWS_A_DAY = 12
 _MIN_TIME_S = -2_208_988_800  # 1900, a spreadsheet's day zero
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?")
+_ISO_WITH_ZONE = re.compile(_ISO.pattern.removesuffix("?"))
 _COMPACT = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\.\d+)?)?)?")
 
 Written = tuple[float, bool]  # seconds since 1970, and whether they still need a zone
@@ -36,7 +39,7 @@ class Clock:
         self._fields = [field, *peers]
         self._options = options
         name = field_name(table, field)
-        self._wall = WallClock(UTC if names.says(name, {"utc"}) else options.zone, table.report)
+        self._wall = _wall_clock(table, name, options)
         self._per_second: float | None = None
         self._parse = self._choose_parser(name)
 
@@ -51,14 +54,17 @@ class Clock:
         time_s, local = self._written(text, line)
         return self._wall.to_epoch(time_s, text, line) if local else time_s
 
-    def plain(self, rows: list[list[str]]) -> list[float]:
+    def plain(self, columns: Sequence[Sequence[str]]) -> list[float]:
         """The quick way for many rows; ValueError if any needs `time_s`."""
-        if self._per_second is None:
+        texts = columns[self._field[0]]
+        if self._per_second is not None:
+            times = self._table.numbers.plain(texts)
+            if self._per_second != 1:
+                times = [time / self._per_second for time in times]
+        elif self._parse == self._calendar and all(map(_ISO_WITH_ZONE.fullmatch, texts)):
+            times = [datetime.fromisoformat(text).timestamp() for text in texts]
+        else:
             raise ValueError
-        index = self._field[0]
-        times = self._table.numbers.plain([row[index] for row in rows])
-        if self._per_second != 1:
-            times = [time / self._per_second for time in times]
         total = sum(times)
         if total != total or min(times) < _MIN_TIME_S or max(times) >= MAX_TIME_S:
             raise ValueError
@@ -180,13 +186,44 @@ class Clock:
 
     @cached_property
     def _day_first_in_file(self) -> bool | None:
+        """As a day above 12 shows, or a header such as `DD/MM/YYYY`, or the passing of midnight."""
         orders = set()
+        days: dict[Day, None] = {}
+        rows = 0
         for _, row in self._table.rows():
             for field in self._fields:
                 stamp = split_stamp(_join(row, field))
-                if stamp and (day := parse_day(stamp.date)) and None in day:
-                    orders.add(day.month_first is None)
-        return orders.pop() if len(orders) == 1 else None
+                if stamp and (day := parse_day(stamp.date)):
+                    if None in day:
+                        orders.add(day.month_first is None)
+                    elif field == self._field:
+                        days[day] = None
+                        rows += 1
+        if orders:
+            return orders.pop() if len(orders) == 1 else None
+        header = field_name(self._table, self._field).lower()
+        if pattern := re.search(r"\b(?:(dd|tt)\W(mm)|mm\Wdd)\W[yj]", header):
+            return bool(pattern[1])
+        # Rows that are months apart are few, and could as well be days apart.
+        if len(days) > 1 and rows >= _ROWS_A_DAY * len(days):
+            for day_first, numbers in zip((True, False), zip(*days, strict=True), strict=True):
+                if max(numbers) - min(numbers) == len(days) - 1:
+                    first = "day" if day_first else "month"
+                    self._table.report.note(
+                        f"dates start with the {first}, as the days then follow"
+                    )
+                    return day_first
+        return None
+
+
+def _wall_clock(table: Table, header: str, options: FileOptions) -> WallClock:
+    """--zone wins over what the file states, except for a column that is headed as UTC."""
+    stated = stated_zone(table, header)
+    if stated is UTC and names.says(header, {"utc"}):
+        return WallClock(UTC, table.report)
+    if stated and not options.zone:
+        table.report.note(f"times are in the zone {stated}, as the file says; see --zone")
+    return WallClock(options.zone or stated, table.report)
 
 
 def is_newest_first(steps_s: Sequence[float]) -> bool:

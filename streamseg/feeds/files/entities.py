@@ -1,83 +1,148 @@
-"""Files with the rows of several sensors, as Home Assistant's history export has."""
+"""Chooses one of the series in a long table. The user knows a series as an entity."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from streamseg.core.errors import quote
 from streamseg.feeds.files import names
-from streamseg.feeds.files.cells import Kind, kind_of
-from streamseg.feeds.files.report import Report
+from streamseg.feeds.files.cells import Kind, clean, kind_of
 from streamseg.feeds.files.table import Batch, Table, cell
+from streamseg.feeds.power_names import Direction, Quantity, meaning_of
 
-Numbered = tuple[int, float, float | None]  # line, time and power
+Key = tuple[str, ...]  # a row's cells in the columns that tell series apart
 
 _MOST_ENTITIES = 10_000
 _ENTITIES_SHOWN = 12
 
 
-def is_history(table: Table) -> bool:
-    found = {"_".join(names.words(name)) for name in table.names}
-    return "state" in found and not found.isdisjoint({"last_changed", "last_updated"})
+@dataclass(frozen=True)
+class Entity:
+    name: str
+    description: str  # the words that say what it measures
+    columns: Sequence[int]
+    keys: frozenset[Key]
+
+    def rows(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        for lines, rows in batches:
+            if kept := [i for i, row in enumerate(rows) if _key(row, self.columns) in self.keys]:
+                yield [lines[index] for index in kept], [rows[index] for index in kept]
 
 
-def entity_column(table: Table) -> int | None:
-    for index, name in enumerate(table.names):
-        named = names.says(name, names.ENTITY) and names.is_only(
-            name, names.ENTITY | {"id", "name"}
-        )
-        # A number under "meter" or "channel 1" is more likely its reading than its name.
-        if named and (table.kinds[index] is Kind.TEXT or names.says(name, {"id", "name"})):
-            return index
-    return None
+def _key(row: Sequence[str], columns: Sequence[int]) -> Key:
+    return tuple([cell(row, index) for index in columns])
 
 
-def choose_entity(table: Table, column: int, power_column: int, wanted: str | None) -> str:
-    numeric: dict[str, bool] = {}
+def column_holding(table: Table, wanted: str, taken: Sequence[int]) -> int:
+    """The column of an entity that the user names, where nothing else has shown it."""
+    free = [index for index in range(table.width) if index not in taken]
     for _, row in table.rows():
-        entity = cell(row, column)
-        if entity == wanted:
-            return entity
-        if entity and not numeric.get(entity) and len(numeric) < _MOST_ENTITIES:
-            footer = names.is_only(entity, names.SUMMARY)
-            numeric[entity] = not footer and kind_of(cell(row, power_column)) is Kind.NUMBER
-    found = [entity for entity, has_numbers in numeric.items() if has_numbers]
+        for index in free:
+            if fnmatchcase(cell(row, index), wanted):
+                return index
+    raise table.report.error(f"no column names entities, so --entity {quote(wanted)} is none")
+
+
+def choose_entity(table: Table, columns: list[int], value: int, wanted: str | None) -> Entity:
+    found = _entities(table, columns, value)
     if not found:
         raise table.report.error("no entity has a numeric state")
-    shown = ", ".join(map(quote, found[:_ENTITIES_SHOWN])) + ", ..." * (
-        len(found) > _ENTITIES_SHOWN
-    )
     if wanted is not None:
-        raise table.report.error(f"--entity {quote(wanted)} is none of {shown}")
+        found = _matching(table, found, wanted)
     if len(found) == 1:
         return found[0]
-    powers = [entity for entity in found if names.is_power(entity)]
-    others = (entity for entity in found if entity not in powers)
-    if len(powers) != 1 or not all(map(names.is_other_quantity, others)):
-        raise table.report.error(f"several entities have readings; give --entity, one of {shown}")
-    table.report.note(f"reading {quote(powers[0])}, the only power; see --entity")
-    return powers[0]
-
-
-def rows_of(entity: str, column: int, batches: Iterable[Batch]) -> Iterator[Batch]:
-    for lines, rows in batches:
-        if kept := [index for index, row in enumerate(rows) if cell(row, column) == entity]:
-            yield [lines[index] for index in kept], [rows[index] for index in kept]
-
-
-def without_statistics(readings: Iterator[Numbered], report: Report) -> Iterator[Numbered]:
-    """Drops the hourly means that precede the states: their steps never happened."""
-    hourly = []
-    for reading in readings:
-        if reading[1] % 3600 or reading[2] is None:
+    # The keys of one message or measurement are quantities, so an unknown one is no other load.
+    are_quantities = any(names.says(table.names[i], names.QUANTITY) for i in columns)
+    rivals = {Quantity.POWER_OR_ENERGY} | (set() if are_quantities else {Quantity.UNKNOWN})
+    for quantity, word in ((Quantity.POWER, "power"), (Quantity.ENERGY, "energy")):
+        likely = [each for each in found if _quantity(each) in (quantity, *rivals)]
+        drawn = [e for e in likely if meaning_of(e.description).direction is not Direction.EXPORT]
+        if len(drawn) == 1 and _quantity(drawn[0]) is quantity:
+            what = word if len(likely) == 1 else f"{word} that is not exported"
+            table.report.note(f"reading {quote(drawn[0].name, 200)}, the only {what}; see --entity")
+            return drawn[0]
+        if likely:
             break
-        hourly.append(reading)
-    else:
-        if len(hourly) > 1:
-            report.note("every row is an hourly mean, so steps and their times are rough")
-        yield from hourly
-        return
-    if len(hourly) == 1:  # the state at the start of the exported range
-        yield hourly.pop()
-    for line, _, _ in hourly:
-        report.skip("an hourly mean from the long-term statistics", line)
-    yield reading
-    yield from readings
+    raise table.report.error(
+        f"the rows belong to several series; give --entity, one of {_listed(found)}"
+        + _pattern_advice(found)
+    )
+
+
+def _quantity(entity: Entity) -> Quantity:
+    return meaning_of(entity.description).quantity
+
+
+def _entities(table: Table, columns: list[int], value: int) -> list[Entity]:
+    """Those that have numbers, in the order of the file."""
+    units = [i for i, name in enumerate(table.names) if names.is_only(name, names.UNIT)]
+    unit_by_key: dict[Key, str] = {}
+    seen: set[Key] = set()  # as written, which spares cleaning every row
+    for _, rows in table.batches():
+        for row in rows:
+            written = tuple([row[index] if index < len(row) else "" for index in columns])
+            if written in seen or len(seen) >= _MOST_ENTITIES:
+                continue
+            key = tuple(map(clean, written))
+            is_footer = names.is_only(key[0], names.SUMMARY)
+            if any(key) and not is_footer and kind_of(cell(row, value)) is Kind.NUMBER:
+                seen.add(written)
+                unit_by_key[key] = cell(row, units[0]) if units else ""
+    telling: list[int] = []  # places in a key that the name needs
+    for place in range(len(columns)):
+        before, after = (
+            len({tuple(key[i] for i in places) for key in unit_by_key})
+            for places in (telling, [*telling, place])
+        )
+        telling += [place] * (after > before)
+    return [
+        Entity(
+            " ".join(key[place] for place in telling or [0]).strip() or key[-1],
+            _description(table, columns, key, unit),
+            columns,
+            frozenset([key]),
+        )
+        for key, unit in unit_by_key.items()
+    ]
+
+
+def _description(table: Table, columns: list[int], key: Key, unit: str) -> str:
+    """A field or a JSON key speaks for itself: `rssi` in the measurement `power` is no power."""
+    own = [
+        text
+        for index, text in zip(columns, key, strict=True)
+        if names.says(table.names[index], names.QUANTITY)
+        and text
+        and not names.is_only(text, names.VALUE)
+    ]
+    return " ".join([*(own or key), *([f"({unit})"] if unit else [])])
+
+
+def _matching(table: Table, found: list[Entity], wanted: str) -> list[Entity]:
+    """By the whole name, by a part of it such as the topic, or by a pattern that joins several."""
+    named = [each for each in found if each.name == wanted]
+    if named := named or [each for each in found if any(wanted in key for key in each.keys)]:
+        return named
+    if joined := [each for each in found if fnmatchcase(each.name, wanted)]:
+        keys = frozenset(key for each in joined for key in each.keys)
+        name = joined[0].name if len(joined) == 1 else wanted.strip("* ")
+        return [Entity(name, joined[0].description, joined[0].columns, keys)]
+    raise table.report.error(f"--entity {quote(wanted)} is none of {_listed(found)}")
+
+
+def _listed(found: list[Entity]) -> str:
+    others = (Quantity.OTHER, Quantity.APPARENT_POWER)
+    ranked = sorted(found, key=lambda each: _quantity(each) in others)
+    if len(found) > _ENTITIES_SHOWN:
+        ranked.sort(key=lambda each: _quantity(each) is not Quantity.POWER)
+    shown = ", ".join(quote(each.name, 200) for each in ranked[:_ENTITIES_SHOWN])
+    return shown + ", ..." * (len(found) > _ENTITIES_SHOWN)
+
+
+def _pattern_advice(found: list[Entity]) -> str:
+    """Utilities split one series by tariff, as in `Import day` and `Import night`."""
+    stems = [names.without_tariff(each.name) for each in found]
+    for each, stem in zip(found, stems, strict=True):
+        if stem and stems.count(stem) > 1 and each.name.startswith(stem):
+            return f", or {quote(stem + '*')} for all its tariffs"
+    return ""

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from streamseg.core.errors import quote
 from streamseg.feeds.files import names
-from streamseg.feeds.files.cells import Kind, is_missing
-from streamseg.feeds.files.clock import Clock, is_newest_first
+from streamseg.feeds.files.cells import Kind, clean, is_missing
+from streamseg.feeds.files.clock import BAD_TIME, Clock, is_newest_first
+from streamseg.feeds.files.json_records import BAD_JSON
 from streamseg.feeds.files.options import EXCEL, SECONDS_PER_UNIT, FileOptions
 from streamseg.feeds.files.report import BadCell
 from streamseg.feeds.files.table import Row, Table, cell
@@ -13,10 +14,12 @@ from streamseg.feeds.files.time_columns import (
     EPOCH_FROM,
     Field,
     best_field,
+    distinct_times,
     field_name,
     head_numbers,
     time_fields,
 )
+from streamseg.feeds.files.wall_clock import NO_SUCH_TIME
 
 _TIME_NAMES = names.TIME | names.START | names.END
 
@@ -24,12 +27,12 @@ _TIME_NAMES = names.TIME | names.START | names.END
 def read_labels(table: Table, options: FileOptions) -> list[tuple[float, float]]:
     """Sorted `(start_s, end_s)`, the two equal for an instant."""
     report = table.report
-    if not table.head and any(names.says(name, names.KNOWN) for name in table.names):
+    if not table.head and _is_header_alone(table):
         return []
     fields = _start_and_end(table, options)
     options = _own_options(table, fields[0], options)
     clocks = [Clock(table, field, options, fields) for field in fields]
-    rows = list(table.rows())
+    rows = _of_entity([row for row in table.rows() if not table.is_aside(row[1])], options.entity)
     if is_newest_first(clocks[0].steps_s(rows)):
         rows.reverse()
     labels = []
@@ -40,7 +43,20 @@ def read_labels(table: Table, options: FileOptions) -> list[tuple[float, float]]
             report.skip(bad.reason, row[0], bad.text)
     if not labels:
         raise report.error("; ".join(["no labels", *report.summary(), "check --time-format"]))
+    reasons = (BAD_TIME, BAD_JSON, NO_SUCH_TIME)
+    report.refuse_many_skipped(len(labels), reasons, "--time-format", options.skip_bad_rows)
     return sorted(labels)
+
+
+def _is_header_alone(table: Table) -> bool:
+    """A label whose time is unreadable must not pass for the header, with the real one above."""
+    above = any(names.is_only(title, _TIME_NAMES | names.REMARK) for title in table.titles)
+    return any(map(names.is_known, table.names)) and not above
+
+
+def _of_entity(rows: list[Row], entity: str | None) -> list[Row]:
+    """Where the labels name the chosen entity, those of other entities are not its own."""
+    return [row for row in rows if entity in [*map(clean, row[1])]] or rows
 
 
 def _label(table: Table, clocks: list[Clock], numbered: Row) -> tuple[float, float]:
@@ -55,6 +71,8 @@ def _label(table: Table, clocks: list[Clock], numbered: Row) -> tuple[float, flo
 
 def _start_and_end(table: Table, options: FileOptions) -> list[Field]:
     fields = time_fields(table, _TIME_NAMES) or _unnamed_fields(table, options)
+    if len(table.head) > 2:  # a time that is the same in every row, such as the export's
+        fields = [field for field in fields if distinct_times(table, field) > 1] or fields
     ends = [field for field in fields if names.says(field_name(table, field), names.END)]
     starts = [field for field in fields if field not in ends]
     if ends and starts:

@@ -12,13 +12,15 @@ from streamseg.feeds.files.cells import VALUES, Kind, clean, kind_of
 SPACES = " "
 _ONE_COLUMN = "\x1f"
 _SAMPLE_ROWS = 60
+_MOST_HEADER_ROWS = 6
+_UNIT = r"[(\[]?(|-|[mkM]?(W|Wh|V|A|VA|var)|[mun]?s|Hz|UTC|[dmyhsDMYHS:./ -]{5,})[)\]]?"
 # A unit, AM or PM, or a zone belongs to the cell before it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: +(?:[(\[][^)\]]*[)\]]|[AP]M\b|k?W$|UTC\b))*)')
 
 
 class Layout(NamedTuple):
     titles: list[str]
-    names: list[str]  # empty without a header
+    header: list[list[str]]  # its rows, of which there may be none
     first_row: int
 
 
@@ -30,6 +32,8 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     lines = [line for line in lines if re.search(r"\w", line)]
+    if not lines:
+        return _ONE_COLUMN
     sample = [line for line in lines if re.search(r"\d", line)] or lines[-1:]
     sample = sample[:: len(sample) // _SAMPLE_ROWS + 1]
     tables = {
@@ -38,11 +42,13 @@ def find_delimiter(lines: Sequence[str]) -> str:
     }
     found = [d for d, rows in tables.items() if sum(len(row) > 1 for row in rows) * 2 >= len(rows)]
     if found and found[0] in "\t;|":
-        return found[0]
+        # Any of these may also stand in a text cell, where splitting at it glues the numbers.
+        best = min((d for d in found if d != SPACES), key=lambda d: _stray_digits(tables[d]))
+        has_values = any(kind_of(clean(c)) in VALUES for row in tables[best] for c in row)
+        if has_values or SPACES not in found:
+            return best
     # Commas and spaces also occur inside numbers and dates.
-    headers = [
-        line for line in lines if not re.search(r"\d", line) and names.says(line, names.KNOWN)
-    ]
+    headers = [line for line in lines if not re.search(r"\d", line) and names.is_known(line)]
     if "," in found:
         commas = len(tables[","][len(sample) // 2]) - 1
         if commas and any(line.count(",") == commas for line in headers):
@@ -82,13 +88,15 @@ def find_layout(rows: Sequence[list[str]]) -> Layout:
 
     def is_data(row: list[str]) -> bool:
         found = [kind_of(row[index]) if index < len(row) else Kind.TEXT for index in columns]
+        if len(found) > 1 and found[0] is Kind.EMPTY and kinds[columns[0]] is not Kind.NUMBER:
+            return False  # numbers with no time, such as serial numbers in a header
         return Kind.TEXT not in found and any(
             kind is kinds[index] for kind, index in zip(found, columns, strict=True)
         )
 
     def fitness(index: int) -> tuple[bool, int, int]:
         row = rows[index]
-        named = sum(names.says(cell, names.KNOWN) and len(cell) < 60 for cell in row)
+        named = sum(names.is_known(cell) and len(cell) < 60 for cell in row)
         covers = all(column < len(row) and row[column] for column in columns)
         return covers or named > 1, min(named, 1), index
 
@@ -110,15 +118,68 @@ def find_layout(rows: Sequence[list[str]]) -> Layout:
     short = len(header) <= max(columns, default=0) and (len(header) == 1 or not fitness(at)[1])
     if short or (lone and len(columns) > 1):  # a title over rows that have no header
         return Layout([*titles, " ".join(header)], [], at + 1)
-    if at + 1 < len(rows) and _is_units(units := rows[at + 1], at + 1):
-        header = [f"{name} {''.join(units[i : i + 1])}".strip() for i, name in enumerate(header)]
-        at += 1
-    return Layout(titles, header, at + 1)
+    first, last = _header_rows(rows, at, columns, first_data)
+    return Layout(titles[:first], list(rows[first : last + 1]), last + 1)
+
+
+def _header_rows(
+    rows: Sequence[list[str]], at: int, columns: list[int], first_data: int
+) -> tuple[int, int]:
+    """The first and last row of the header around row `at`: groups, names and units."""
+
+    def is_part(index: int) -> bool:
+        row = rows[index]
+        is_wide = len(row) > max(columns, default=0) and any(row[1:])
+        return is_wide and not row[0].startswith("#") and VALUES.isdisjoint(map(kind_of, row))
+
+    def tells_columns_apart(first: int, last: int) -> bool:
+        parts = [
+            tuple(
+                text
+                for row in rows[first : last + 1]
+                if (text := "".join(row[i : i + 1])) and not re.fullmatch(_UNIT, text)
+            )
+            for i in columns[1:]
+        ]
+        return all(parts) and len(set(parts)) == len(parts)
+
+    first = last = at
+    while last + 1 < min(len(rows), at + _MOST_HEADER_ROWS):
+        below = rows[last + 1]
+        has_unit = any(text and re.fullmatch(_UNIT, text) for text in below)
+        goes_on = not below[0] or has_unit or not tells_columns_apart(first, last)
+        if not (
+            _is_units(below, last + 1) or (goes_on and last + 1 < first_data and is_part(last + 1))
+        ):
+            break
+        last += 1
+    while first > max(0, last + 1 - _MOST_HEADER_ROWS) and is_part(first - 1):
+        # A row that starts with a word may be a title, so it is taken only where it is needed.
+        has_units = any(text and re.fullmatch(_UNIT, text) for text in rows[first][1:])
+        is_needed = not tells_columns_apart(first, last) or (has_units and first < last)
+        if rows[first - 1][0] and not is_needed:
+            break
+        first -= 1
+    return first, last
+
+
+def header_parts(header: Sequence[list[str]]) -> list[list[str]]:
+    """What the header's rows say of each column. A group's name covers the blanks to its right."""
+    width = max(map(len, header), default=0)
+    parts: list[list[str]] = [[] for _ in range(width)]
+    for number, row in enumerate(header):
+        is_groups = number == 0 and len(header) > 1 and all(header[1][1:width])
+        group = ""
+        for index, text in enumerate(row + [""] * (width - len(row))):
+            group = text or group * (is_groups and index > 1)
+            if group:
+                parts[index].append(group)
+    return parts
 
 
 def _could_be_header(row: list[str], columns: list[int], above_data: bool) -> bool:
     kinds = [kind_of(cell) for cell in row]
-    named = any(names.says(cell, names.KNOWN) for cell in row)
+    named = any(names.is_known(cell) for cell in row)
     if VALUES.isdisjoint(kinds):
         return Kind.TEXT in kinds and (named or (above_data and not re.match(r"\d", row[0])))
     # Channels may be numbered, as in "time,1,2".
@@ -129,5 +190,4 @@ def _could_be_header(row: list[str], columns: list[int], above_data: bool) -> bo
 
 
 def _is_units(row: list[str], index: int) -> bool:
-    unit = r"[(\[]?(|-|[mkM]?(W|Wh|V|A|VA|var)|[mun]?s|Hz|UTC|[dmyhsDMYHS:./ -]{5,})[)\]]?"
-    return index > 0 and all(re.fullmatch(unit, cell) for cell in row)
+    return index > 0 and all(re.fullmatch(_UNIT, cell) for cell in row)

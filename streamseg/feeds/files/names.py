@@ -1,45 +1,47 @@
-"""What a column's name says about it."""
+"""What a column's name says about its role. `feeds/power_names.py` knows the quantities."""
 
 import re
 from collections.abc import Set
+from functools import lru_cache
 
 from streamseg.feeds.files.cells import clean
+from streamseg.feeds.power_names import Quantity, meaning_of
 
 
 def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-START = _set("start begin from onset on von beginn anfang début inicio")
-END = _set("end stop to until finish off bis ende fin")
+START = _set("start begin from onset on von van beginn anfang début inicio")
+END = _set("end stop to until till finish off bis ende fin")
 DURATION = _set("duration length dauer")
 TIME = _set(
-    "time times timestamp timestamps datetime date ts t epoch unix unixtime utc seconds elapsed"
-    " millis changed updated zeit datum uhrzeit zeitstempel zeitpunkt heure horodatage temps"
-    " fecha hora tiempo tijd"
+    "time times timestamp timestamps datetime date ts tst t epoch unix unixtime utc seconds"
+    " elapsed millis changed updated zeit datum uhrzeit zeitstempel zeitpunkt heure horodatage"
+    " horodate temps fecha hora tiempo tijd tijdstip"
 )
-POWER = _set(
-    "power p w kw mw watt watts kilowatt kilowatts apower pwr active leistung wirkleistung"
-    " puissance potencia potência potenza vermogen effekt moc"
-)
-_NEVER_POWER = _set("wh kwh mwh va kva var kvar varh reactive apparent factor pf cos")
-_OTHER_QUANTITY = _set(
-    "voltage volt volts v u vrms current amps i irms q s energy frequency freq hz temperature"
-    " temp humidity battery rssi spannung strom energie"
-)
-INDEX = _set("index idx id row no nr n unnamed")
-ENTITY = _set("entity sensor device meter channel statistic topic")
-UNIT = _set("unit units uom einheit")
+CALENDAR = _set("year month day hour minute second weekday week")
+VALUE = _set("value values val read reading state payload wert messwert waarde valeur valor")
+INDEX = _set("index idx id row no nr n unnamed table seq sequence record")
+IDENTITY = _set("id ean eancode serial mpan mprn account code circuit phase house household")
+QUANTITY = _set("field key metric")
+ENTITY = QUANTITY | _set("entity sensor device meter channel statistic topic series measurement")
+UNIT = _set("unit units uom einheit eenheid unité unite unidad enhet")
+REMARK = _set("state status note notes comment remark event label mode relay action")
+STATES = _set("on off true false yes no idle running standby open closed an aus ein")
 SUMMARY = _set("total totals sum average mean min max count summe gesamt mittelwert")
-KNOWN = TIME | START | END | POWER | ENTITY | _set("state value label labels event events")
+_KNOWN = TIME | START | END | ENTITY | _set("state value label labels event events")
 
-_POWER_UNITS = {"w": "W", "watt": "W", "watts": "W", "kw": "kW", "kilowatt": "kW"}
-_POWER_UNITS |= {"kilowatts": "kW", "milliwatts": "mW", "megawatts": "MW", "mw": "mw"}
 _TIME_UNITS = {"ms": "ms", "millis": "ms", "milliseconds": "ms", "us": "us", "μs": "us"}
 _TIME_UNITS |= {"ns": "ns", "s": "s", "sec": "s", "seconds": "s", "min": "min", "minutes": "min"}
 _TIME_UNITS |= {"h": "h", "hours": "h"}
+_TARIFF = re.compile(
+    r"(?i)(?<![a-z])(t ?[1-4]|(tariff?|tarief|rate)[ _]?[1-4]|[hn]t|h[pc]|day|night|dag|nacht"
+    r"|normaal|dal|(off[ _-]?)?peak)(?![a-z\d])"
+)
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> list[str]:
     """`activePower_kW` is active, power and kw."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})(?=[km]W)", " ", clean(name))
@@ -54,20 +56,23 @@ def is_only(name: str, vocabulary: Set[str]) -> bool:
     return bool(found := words(name)) and vocabulary >= set(found)
 
 
-def is_power(name: str) -> bool:
-    return says(name, POWER) and not says(name, _NEVER_POWER)
+def is_known(name: str) -> bool:
+    """Whether the text is like a column's name, which tells a header from a title or a row."""
+    return says(name, _KNOWN) or meaning_of(name).quantity in (Quantity.POWER, Quantity.ENERGY)
 
 
-def is_other_quantity(name: str) -> bool:
-    amperes = re.search(r"[(\[]m?A[)\]]", name)  # a bare A may be a phase
-    return bool(amperes or says(name, _NEVER_POWER | _OTHER_QUANTITY)) and not is_power(name)
+def is_identity(name: str) -> bool:
+    """`meter_id`, `EAN` or `serial number`; but `circuit` or `phase 1` may head a power."""
+    is_unknown = meaning_of(name).quantity is Quantity.UNKNOWN
+    return is_unknown and says(name, IDENTITY - {"circuit", "phase", "house", "household"})
 
 
-def power_unit(name: str) -> str | None:
-    """A key of WATTS_PER_UNIT, or `mw` when the case does not tell milli from mega."""
-    if exact := re.search(r"(?<![A-Z])[mM]W(?![A-Za-z])", name):
-        return exact[0]
-    return next((_POWER_UNITS[word] for word in words(name)[::-1] if word in _POWER_UNITS), None)
+def unit_in(text: str) -> str:
+    return meaning_of(text).unit or ""
+
+
+def without_tariff(name: str) -> str:
+    return " ".join(_TARIFF.sub(" ", name).split())
 
 
 def time_unit(name: str) -> str | None:

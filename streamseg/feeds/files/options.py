@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 WATTS_PER_UNIT = {"mW": 1e-3, "W": 1.0, "kW": 1e3, "MW": 1e6}
+WATT_HOURS_PER_UNIT = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
+# Apparent power counts as watts, since some meters give nothing else.
+SCALE_PER_UNIT = WATTS_PER_UNIT | {"VA": 1.0, "kVA": 1e3} | WATT_HOURS_PER_UNIT
+COUNTER, INTERVAL = "counter", "interval"  # the two forms of an energy
 SECONDS_PER_UNIT = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 EXCEL = "excel"  # the time format that counts days from 1900
 
@@ -16,9 +20,11 @@ class FileOptions:
     time_column: str | None = None
     entity: str | None = None
     unit: str | None = None
+    energy: str | None = None
     zone: tzinfo | None = None
     day_first: bool | None = None
     time_format: str | None = None
     period_s: float | None = None
     decimal: str | None = None
     encoding: str | None = None
+    skip_bad_rows: bool = False

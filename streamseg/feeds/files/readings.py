@@ -1,4 +1,9 @@
-"""A file's readings, oldest first."""
+"""A file's readings, oldest first.
+
+Opening a file settles what its first rows and its names can tell: the columns, the series and the
+unit. Reading it parses every row into a recording. Only once that has been put in order and
+weighed as a whole does the first reading come out, so a refusal never follows half a result.
+"""
 
 import math
 import re
@@ -7,26 +12,22 @@ from itertools import chain, islice
 
 from streamseg.core.errors import quote
 from streamseg.core.times import MAX_TIME_S
-from streamseg.feeds.files import entities, names
+from streamseg.feeds.files import entities, home_assistant, names, series
 from streamseg.feeds.files.cells import clean
 from streamseg.feeds.files.clock import BAD_TIME, Clock, is_newest_first
+from streamseg.feeds.files.energy import mean_power
+from streamseg.feeds.files.json_records import BAD_JSON
 from streamseg.feeds.files.options import FileOptions
-from streamseg.feeds.files.power import BAD_POWER, WILD_POWER, Power, power_column
-from streamseg.feeds.files.report import BadCell
-from streamseg.feeds.files.table import Batch, Table, backwards, cell
-from streamseg.feeds.files.time_columns import (
-    Field,
-    best_field,
-    chosen_field,
-    head_numbers,
-    time_fields,
-)
-
-Reading = tuple[float, float | None]
+from streamseg.feeds.files.order import in_order
+from streamseg.feeds.files.recording import CHUNK_ROWS, Columns, Reading, Recording
+from streamseg.feeds.files.report import FEW_ROWS, BadCell
+from streamseg.feeds.files.table import HEAD_ROWS, Batch, Table, backwards, cell
+from streamseg.feeds.files.time_columns import Field, field_name, readings_field, time_fields
+from streamseg.feeds.files.units import check_watts, find_unit
+from streamseg.feeds.files.value_columns import chosen_columns, value_columns
+from streamseg.feeds.files.values import BAD_POWER, WILD_POWER, Values
 
 _TOO_WIDE = "more cells than columns"
-_ORDER_ROWS = 300
-_FEW_ROWS = 5
 _NO_SECONDS = re.compile(r"[^:]+:[^:]+|\d+[-/.]\w+[-/.]\d+")
 
 
@@ -34,120 +35,134 @@ class ReadingsFile:
     def __init__(self, table: Table, options: FileOptions) -> None:
         self._table = table
         self._report = table.report
-        self._period_s = options.period_s or 0.0
+        self._options = options
         self._rows_seen = 0
+        self._fraction_given = 0.0
         if not table.head:
             raise self._report.error("no readings below the header")
-        self._history = entities.is_history(table)
-        self.gap_after_s = math.inf if self._history else None
-        self._entity_column = entities.entity_column(table)
-        column = None if options.column is None else table.find(options.column, "--column")
-        fields = [field for field in time_fields(table, names.TIME) if column not in field]
-        field = self._time_field(fields, options, column)
-        if column is None and self._history:
-            column = table.find("state", "--column")
-        elif column is None:
-            taken = [*chain(*fields), *(field or ()), self._entity_column]
-            column = power_column(table, [index for index in taken if index is not None])
-        self.name = self._choose_entity(column, options.entity)
-        self._power = Power(table, column, self.name, options.unit)
+        self._is_history = home_assistant.is_history(table)
+        field, columns = self._find_columns()
         self._clock = Clock(table, field, options) if field else None
+        self._entity = self._choose_entity(field, columns)
+        self._head = list(islice(table.rows(self._batches()), HEAD_ROWS))
+        about = self._entity.description if self._entity else ""
+        units = {i: find_unit(table, self._head, i, about, options) for i in columns}
+        self._values = Values(table, units)
+        self._unit = units[columns[0]]
+        header = table.names[columns[0]]
+        self._value_name = about if about and names.is_only(header, names.VALUE) else header
+        time_name = field_name(table, field)
+        self._times_are_ends = names.says(time_name, names.END) > names.says(time_name, names.START)
         self._newest_first = self._clock is not None and self._check_order(self._clock)
 
-    def _time_field(
-        self, fields: list[Field], options: FileOptions, power: int | None
-    ) -> Field | None:
-        table = self._table
-        field = None
-        if options.time_column is None:
-            field = best_field(table, fields) if fields else self._likely_field(options, power)
-        elif options.time_column != "none":
-            field = chosen_field(table, options.time_column)
-        if field and self._period_s:
-            self._report.note("--period is unused, as the file has times; see --time-column none")
-        if not field and not self._period_s:
-            line, row = table.head[0]
-            raise self._report.error(
-                f"{quote(row)} has no date and time; give --period, the seconds between readings,"
-                " or --time-column and --time-format",
-                line,
-            )
-        return field
+        self.name = self._entity.name if self._entity else None
+        # These hold a value until the next, and mark their gaps themselves.
+        self.gap_after_s = math.inf if self._is_history or self._values.is_energy else None
 
-    def _likely_field(self, options: FileOptions, power: int | None) -> Field | None:
-        """A column in a spelling that only --time-format explains, or bare rising seconds."""
-        table = self._table
-        if options.time_format:
-            return (next((i for i, n in enumerate(table.names) if names.says(n, names.TIME)), 0),)
-        if self._period_s or table.has_header or table.width < 2 or power == 0:
-            return None
-        values = head_numbers(table, 0)
-        if len(set(values)) < 2 or values not in (sorted(values), sorted(values, reverse=True)):
-            return None
-        self._report.note("column 1 is read as seconds; see --period")
-        return (0,)
+    def _find_columns(self) -> tuple[Field, tuple[int, ...]]:
+        """Those of the time, none if rows are counted, and those of the value."""
+        table, wanted = self._table, self._options.column
+        columns = () if wanted is None else chosen_columns(table, wanted)
+        fields = [each for each in time_fields(table, names.TIME) if not {*each} & {*columns}]
+        field = readings_field(table, fields, self._options, columns)
+        if not columns and self._is_history:
+            columns = (table.find("state", "--column"),)
+        taken = [*chain(*fields), *field, *series.named_columns(table)]
+        return field, columns or value_columns(table, taken)
 
-    def _choose_entity(self, power: int, wanted: str | None) -> str | None:
+    def _choose_entity(self, field: Field, columns: tuple[int, ...]) -> entities.Entity | None:
+        table, wanted, taken = self._table, self._options.entity, [*field, *columns]
         if wanted == "all":
             return None
-        if self._entity_column is not None and self._entity_column != power:
-            return entities.choose_entity(self._table, self._entity_column, power, wanted)
-        if wanted is not None:
-            raise self._report.error("no column names entities, so --entity does not apply")
-        return None
+        if self._clock and not self._is_history:
+            key = series.series_columns(table, self._clock, columns[0], taken)
+        else:
+            key = [index for index in series.named_columns(table) if index not in taken]
+        if not key and wanted is not None:
+            key = [entities.column_holding(table, wanted, taken)]
+        return entities.choose_entity(table, key, columns[0], wanted) if key else None
 
     def _check_order(self, clock: Clock) -> bool:
         """Whether the newest row is first. Refuses times that cannot order the rows."""
-        rows = list(islice(self._table.rows(self._batches()), _ORDER_ROWS))
-        steps_s = clock.steps_s(rows)
-        if steps_s.count(0) * 2 >= len(steps_s) > _FEW_ROWS:
-            line, row = rows[1]
-            if all(_NO_SECONDS.fullmatch(clock.text(row)) for _, row in rows[:_FEW_ROWS]):
+        steps_s = clock.steps_s(self._head)
+        if steps_s.count(0) * 2 >= len(steps_s) > FEW_ROWS:
+            line, row = self._head[1]
+            lost = all(_NO_SECONDS.fullmatch(clock.text(row)) for _, row in self._head[:FEW_ROWS])
+            if lost and not self._options.skip_bad_rows:
                 raise self._report.error(
                     f"times like {quote(clock.text(row))} have lost their seconds; save them with"
                     " seconds, or give --time-column none and --period",
                     line,
                 )
-            self._report.note("most rows repeat the time of the row before")
         return is_newest_first(steps_s)
 
     def _batches(self) -> Iterator[Batch]:
         batches = self._table.batches()
-        if self.name is None or self._entity_column is None:
-            return batches
-        return entities.rows_of(self.name, self._entity_column, batches)
+        return self._entity.rows(batches) if self._entity else batches
 
-    def chunks(self) -> Iterator[list[Reading]]:
-        """The readings, some hundreds at a time. Can be run once."""
-        count = 0
-        for chunk in self._chunks():
-            count += len(chunk)
-            yield chunk
-        bad = self._report.skipped(BAD_TIME, BAD_POWER, WILD_POWER, _TOO_WIDE)
-        if not count or bad > max(count, _FEW_ROWS):
-            cause = "most rows are unreadable" if count else "no readings"
-            advice = "check --column, --time-column and --time-format"
-            raise self._report.error("; ".join([cause, *self._report.summary(), advice]))
+    def fraction_done(self) -> float:
+        return (self._table.fraction_read() + self._fraction_given) / 2
 
-    def _chunks(self) -> Iterator[list[Reading]]:
+    def chunks(self) -> Iterator[Iterable[Reading]]:
+        """The readings, some hundreds at a time, and empty chunks while the file is parsed.
+
+        Can be run once.
+        """
+        recording = Recording()
+        for times_s, values in self._parse():
+            recording.append(times_s, values)
+            yield []
+        recording = self._as_power(recording)
+        for times_s, values in recording.columns():
+            self._fraction_given += len(times_s) / recording.count
+            yield zip(times_s, values, strict=True)
+
+    def _as_power(self, recording: Recording) -> Recording:
+        options, report, is_energy = self._options, self._report, self._values.is_energy
+        report.refuse_many_skipped(
+            recording.count,
+            (BAD_TIME, BAD_POWER, WILD_POWER, BAD_JSON, _TOO_WIDE),
+            "--column, --time-column and --time-format",
+            allowed=options.skip_bad_rows,
+        )
+        may_clash = options.skip_bad_rows or options.entity == "all" or self._is_history
+        recording = in_order(recording, report, strictly=is_energy, may_clash=may_clash)
+        if is_energy:
+            resolution_wh = self._values.resolution(self._head)
+            recording = mean_power(
+                recording,
+                options.energy,
+                self._unit.symbol,
+                resolution_wh,
+                self._times_are_ends,
+                report,
+            )
+        elif not options.unit:
+            check_watts(recording, self._value_name, self._unit, report)
+        if not recording.count:
+            raise report.error("no two readings of the counter follow each other")
+        return recording
+
+    def _parse(self) -> Iterator[Columns]:
         batches = backwards(self._batches()) if self._newest_first else self._batches()
-        if self._history:
-            numbered = entities.without_statistics(self._row_by_row(batches), self._report)
-            while chunk := [reading[1:] for reading in islice(numbered, _ORDER_ROWS)]:
-                yield chunk
+        if self._is_history:
+            numbered = home_assistant.without_statistics(self._row_by_row(batches), self._report)
+            while chunk := list(islice(numbered, CHUNK_ROWS)):
+                yield _columns(chunk)
             return
         for batch in batches:
             try:
                 yield self._all_at_once(batch[1])
             except (ValueError, IndexError):
-                yield [reading[1:] for reading in self._row_by_row([batch])]
+                yield _columns(list(self._row_by_row([batch])))
 
-    def _all_at_once(self, rows: list[list[str]]) -> list[Reading]:
-        if self._clock is None or max(map(len, rows)) > self._table.width:
+    def _all_at_once(self, rows: list[list[str]]) -> Columns:
+        cells = list(zip(*rows, strict=True))  # by column
+        if self._clock is None or any(map(any, cells[self._table.width :])):
             raise ValueError
-        return list(zip(self._clock.plain(rows), self._power.plain(rows), strict=True))
+        return self._clock.plain(cells), self._values.plain(cells)
 
-    def _row_by_row(self, batches: Iterable[Batch]) -> Iterator[entities.Numbered]:
+    def _row_by_row(self, batches: Iterable[Batch]) -> Iterator[home_assistant.Numbered]:
         table = self._table
         for line, row in table.rows(batches):
             try:
@@ -155,16 +170,17 @@ class ReadingsFile:
                 if len(row) > table.width and clean("".join(row[table.width :])):
                     self._refuse_split_number(row, line)
                     raise BadCell(_TOO_WIDE, ",".join(row))
-                yield line, time_s, self._power.power_w(row, line)
+                yield line, time_s, self._values.value(row, line)
             except BadCell as bad:
-                self._report.skip(bad.reason, line, bad.text)
+                reason = "a header or a comment" if table.is_aside(row) else bad.reason
+                self._report.skip(reason, line, bad.text)
 
     def _counted_s(self, row: list[str]) -> float:
         """A row without a readable power still takes up its period; a header or total does not."""
         first = cell(row, 0)
         if first[:1].isalpha() and (names.says(first, names.SUMMARY) or first in self._table.names):
             raise BadCell("a header or a total", first)
-        time_s = self._rows_seen * self._period_s
+        time_s = self._rows_seen * (self._options.period_s or 0.0)
         self._rows_seen += 1
         if time_s >= MAX_TIME_S:
             raise self._report.error("the readings run past the year 9999; check --period")
@@ -172,9 +188,13 @@ class ReadingsFile:
 
     def _refuse_split_number(self, row: list[str], line: int) -> None:
         # Skipping these would drop just the readings with decimals, or those above 999 W.
-        if self._report.skipped(_TOO_WIDE) >= _FEW_ROWS:
+        if self._report.skipped(_TOO_WIDE) >= FEW_ROWS:
             raise self._report.error(
                 f"{quote(row)} is one of several rows with {_TOO_WIDE}; name every column in the"
                 " header, and quote numbers that hold a comma",
                 line,
             )
+
+
+def _columns(numbered: list[home_assistant.Numbered]) -> Columns:
+    return [time_s for _, time_s, _ in numbered], [value for _, _, value in numbered]

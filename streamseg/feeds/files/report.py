@@ -1,10 +1,12 @@
 """What the user must hear about a file: assumptions, skipped rows and refusals."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from streamseg.core.errors import StreamsegError, quote
 
+FEW_ROWS = 5  # so many may be titles and totals, however short the file is
+_LARGE_SHARE = 0.2
 _LINES_SHOWN = 3
 
 
@@ -19,6 +21,7 @@ class BadCell(Exception):
 class Report:
     def __init__(self, name: str, say: Callable[[str], None]) -> None:
         self._name = name
+        self._format = ""
         self._say = say
         self._said: set[str] = set()
         self._counts: Counter[str] = Counter()
@@ -26,7 +29,12 @@ class Report:
 
     def error(self, cause: str, line: int | None = None) -> StreamsegError:
         place = f", line {line}" if line else ""
-        return StreamsegError(f"{self._name}{place}: {cause}")
+        return StreamsegError(f"{self._name}{self._format}{place}: {cause}")
+
+    def read_as(self, form: str, how: str) -> None:
+        """Says that the file is no plain table, now and in any refusal."""
+        self._format = f" ({form})"
+        self.note(f"read as {form}, {how}")
 
     def note(self, assumption: str) -> None:
         if assumption not in self._said:
@@ -41,6 +49,18 @@ class Report:
 
     def skipped(self, *reasons: str) -> int:
         return sum(self._counts[reason] for reason in reasons)
+
+    def refuse_many_skipped(
+        self, read: int, reasons: Sequence[str], options: str, allowed: bool
+    ) -> None:
+        """An error if no row was read, or if many were skipped for these reasons."""
+        bad = self.skipped(*reasons)
+        if not read:
+            raise self.error("; ".join(["no readings", *self.summary(), f"check {options}"]))
+        if bad > max(FEW_ROWS, _LARGE_SHARE * (bad + read)) and not allowed:
+            cause = f"{'most' if bad > read else 'many'} rows are unreadable"
+            advice = f"check {options}, or give --skip-bad-rows to use the other {read:,}"
+            raise self.error("; ".join([cause, *self.summary(), advice]))
 
     def note_skipped(self) -> None:
         for sentence in self.summary():

@@ -1,23 +1,36 @@
-"""A delimited file as named columns and numbered rows."""
+"""A file as named columns and numbered rows."""
 
 import csv
-import pickle
-import tempfile
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, combinations, islice
 
 from streamseg.core.errors import quote
 from streamseg.feeds.files.cells import VALUES, Kind, clean, kind_of
-from streamseg.feeds.files.layout import SPACES, column_kinds, find_delimiter, find_layout, split
+from streamseg.feeds.files.json_records import Record
+from streamseg.feeds.files.layout import (
+    SPACES,
+    column_kinds,
+    find_delimiter,
+    find_layout,
+    header_parts,
+    split,
+)
 from streamseg.feeds.files.numbers import Numbers
+from streamseg.feeds.files.records import find_records
 from streamseg.feeds.files.report import Report
 from streamseg.feeds.files.source import Source
+from streamseg.feeds.files.spool import Spool
 
 Row = tuple[int, list[str]]  # a line number and its cells
 Batch = tuple[Sequence[int], list[list[str]]]
 
 _BATCH_ROWS = 500
-_HEAD_ROWS = 300
+HEAD_ROWS = 300
+_TITLE_ROWS = 20
+_HOURS_SHOWN = 12
+_MOST_COLUMNS = 1000
+_LONGEST_LINE = 10_000
 
 
 def cell(row: Sequence[str], index: int) -> str:
@@ -33,23 +46,31 @@ class Table:
     def __init__(self, source: Source, decimal: str | None, report: Report) -> None:
         self.report = report
         self._source = source
-        with source.lines() as text:
-            lines = [line[:10_000].rstrip("\n") for line in islice(text, _HEAD_ROWS)]
-        self._delimiter = find_delimiter(lines)
+        self._delimiter = ","
         self._first_line = 1
-        top = [(line, list(map(clean, row))) for line, row in islice(self.rows(), _HEAD_ROWS)]
-        if not top:
-            raise report.error("the file is empty")
-        self.titles, names, first_row = find_layout([row for _, row in top])
-        self.head = top[first_row:]
-        self._first_line = self.head[0][0] if self.head else top[-1][0] + 1
+        self._spool: Spool[Batch] | None = None
+        with source.lines() as text:
+            lines = [_shortened(line.rstrip("\n")) for line in islice(text, HEAD_ROWS)]
+        if (records := find_records(source, lines, report)) is not None:
+            self.titles: list[str] = []
+            self._header = [self._take_records(records)]
+            self.head = self._top()
+            decimal = decimal or "."
+        else:
+            self._delimiter = find_delimiter(lines)
+            top = self._top()
+            self._refuse_days_as_rows(top)
+            self.titles, self._header, first_row = find_layout([row for _, row in top])
+            self.head = top[first_row:]
+            self._first_line = self.head[0][0] if self.head else top[-1][0] + 1
         self.kinds = column_kinds([row for _, row in self.head])
-        if names and self._delimiter == SPACES:
-            names = self._align(names)
-        self.has_header = bool(names)
+        if self._delimiter == SPACES:
+            self._header = [self._align(row) for row in self._header]
+        self.has_header = bool(self._header)
+        self._parts = header_parts(self._header)
         filled = [index + 1 for index, kind in enumerate(self.kinds) if kind is not Kind.EMPTY]
-        self.width = len(names) or max(filled, default=1)
-        self.names = names or [""] * self.width
+        self.width = len(self._parts) or max(filled, default=1)
+        self.names = [" ".join(parts) for parts in self._parts] or [""] * self.width
         self.kinds = (self.kinds + [Kind.EMPTY] * self.width)[: self.width]
         self.numbers = Numbers(
             chain.from_iterable(row for _, row in self.head),
@@ -58,6 +79,39 @@ class Table:
             decimal,
             report,
         )
+
+    def _top(self) -> list[Row]:
+        top = [(line, list(map(clean, row))) for line, row in islice(self.rows(), HEAD_ROWS)]
+        if not top:
+            raise self.report.error("; ".join(["the file is empty", *self.report.summary()]))
+        return top
+
+    def _refuse_days_as_rows(self, top: list[Row]) -> None:
+        for line, row in top[:_TITLE_ROWS]:
+            if sum(kind_of(text.partition("-")[0]) is Kind.CLOCK for text in row) >= _HOURS_SHOWN:
+                raise self.report.error(
+                    "there is a column for each time of day; save it with a row for each time",
+                    line,
+                )
+
+    def _take_records(self, records: Iterator[Record]) -> list[str]:
+        """Stores them as rows, and returns the names, which any record may add to."""
+        names: dict[str, None] = {}
+        self._spool = Spool()
+        while batch := list(islice(records, _BATCH_ROWS)):
+            for _, cells in batch:
+                if len(names) < _MOST_COLUMNS:
+                    names |= dict.fromkeys(cells)
+            rows = [[cells.get(name, "") for name in names] for _, cells in batch]
+            self._spool.append(([line for line, _ in batch], rows))
+        return list(map(clean, names))
+
+    def fraction_read(self) -> float:
+        return self._source.fraction_read()
+
+    def is_aside(self, row: Sequence[str]) -> bool:
+        """A comment, or the header once more, as in files that were joined end to end."""
+        return row[0].startswith("#") or list(map(clean, row)) in self._header
 
     def _align(self, names: list[str]) -> list[str]:
         """Spaces part a date from its time, which one name covers, and a `#` from the names."""
@@ -68,16 +122,36 @@ class Table:
         return names
 
     def describe(self, columns: Iterable[int]) -> str:
-        return ", ".join(quote(self.names[i]) if self.names[i] else str(i + 1) for i in columns)
+        """Each as an option takes it: by its name, or by its number if it has none of its own."""
+        return ", ".join(
+            quote(name, 200) if name and self.names.count(name) == 1 else f"{index + 1}"
+            for index, name in ((index, self.names[index]) for index in columns)
+        )
+
+    def columns_named(self, wanted: str) -> list[int]:
+        """By the whole name, or else by the name without its unit, by the last key of a JSON
+        path, or by some of the rows of a header that has several.
+        """
+        wanted = clean(wanted)
+        if found := [index for index, name in enumerate(self.names) if name == wanted]:
+            return found
+        wanted = wanted.casefold()
+        names = [name.casefold() for name in self.names]
+        return [index for index, name in enumerate(names) if name == wanted] or [
+            index
+            for index, parts in enumerate(self._parts)
+            if not wanted.isdigit() and wanted in _short_names(parts)
+        ]
 
     def find(self, wanted: str, option: str) -> int:
         """The column with this name, or this number counting from 1."""
-        for fold in (str, str.casefold):
-            found = [i for i, name in enumerate(self.names) if fold(name) == fold(clean(wanted))]
-            if len(found) > 1:
-                raise self.report.error(f"{option} {quote(wanted)} names several; give a number")
-            if found:
-                return found[0]
+        found = self.columns_named(wanted)
+        if len(found) > 1:
+            raise self.report.error(
+                f"{option} {quote(wanted)} names several; give one of {self.describe(found)}"
+            )
+        if found:
+            return found[0]
         if wanted in map(str, range(1, self.width + 1)):
             return int(wanted) - 1
         raise self.report.error(
@@ -90,6 +164,9 @@ class Table:
 
     def batches(self) -> Iterator[Batch]:
         """One pass over the rows below the header, blank ones included."""
+        return self._split_lines() if self._spool is None else iter(self._spool)
+
+    def _split_lines(self) -> Iterator[Batch]:
         line = self._first_line
         with self._source.lines() as text:
             reader = split(islice(text, line - 1, None), self._delimiter)
@@ -116,11 +193,18 @@ class Table:
 
 def backwards(batches: Iterable[Batch]) -> Iterator[Batch]:
     """Last row first, by way of the disk."""
-    with tempfile.TemporaryFile() as spool:
-        offsets = []
-        for lines, rows in batches:
-            offsets.append(spool.tell())
-            pickle.dump((lines[::-1], rows[::-1]), spool)
-        for offset in reversed(offsets):
-            spool.seek(offset)
-            yield pickle.load(spool)
+    spool = Spool((lines[::-1], rows[::-1]) for lines, rows in batches)
+    for index in reversed(range(len(spool))):
+        yield spool[index]
+
+
+def _short_names(parts: list[str]) -> set[str]:
+    some = (each for count in range(len(parts)) for each in combinations(parts, count + 1))
+    names = {" ".join(each).casefold() for each in some}
+    without_units = {re.sub(r" ?[(\[].*", "", name) for name in names}
+    return names | without_units | {name.rpartition(".")[2] for name in names}
+
+
+def _shortened(line: str) -> str:
+    """Its two ends are enough to tell the format."""
+    return line if len(line) < _LONGEST_LINE else line[:_LONGEST_LINE] + line[-1]

@@ -45,12 +45,19 @@ class WallClock:
         # The times on either side of the step tell it from a single wild one.
         (earlier_s, _, _), (before_s, before, _), (after_s, after, line) = self._recent
         back_s = before_s - after_s
-        if _HOUR_S / 2 <= back_s <= _HOUR_S and after_s <= earlier_s and next_s <= before_s:
+        is_block = after_s <= earlier_s and next_s <= before_s
+        if _HOUR_S / 2 <= back_s <= _HOUR_S and is_block and _may_end_summer_time(after_s):
             raise self._report.error(
                 f"the time goes back from {quote(before)} to {quote(after)}, as when summer time"
-                " ends; give the --zone, such as Europe/Berlin, or UTC to keep them as written",
+                " ends; give the --zone, such as Europe/Berlin",
                 line,
             )
+
+
+def _may_end_summer_time(wall_s: float) -> bool:
+    """In either hemisphere the clocks go back at night, in spring or in autumn."""
+    moment = datetime(1970, 1, 1) + timedelta(seconds=wall_s)
+    return moment.month in (2, 3, 4, 9, 10, 11) and moment.hour in (23, 0, 1, 2, 3)
 
 
 @lru_cache(maxsize=16)
