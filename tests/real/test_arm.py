@@ -46,14 +46,18 @@ def test_tune_finds_parameters_that_score_as_well(streamseg, readings, tmp_path)
     assert scores == pytest.approx(json.loads(cli(*evaluate).stdout))
 
 
+def start(daemon, streamseg):
+    daemon.start(ready=False, command=streamseg)
+    wait_for(lambda: daemon.process.poll() or daemon.get("/readyz")[0], "it to start", 300)
+    daemon.wait_ready()
+
+
 def test_the_daemon_keeps_its_promise_across_a_kill(streamseg, broker, make_daemon):
     daemon, peer = make_daemon(), broker.peer("streamseg/#")
-    daemon.start(ready=False, command=streamseg)
-    wait_for(lambda: daemon.get("/readyz")[0] == 200, "/readyz", 300)
+    start(daemon, streamseg)
     peer.send("a", READINGS[:1500])
     wait_for(lambda: len(peer.events("a")) > 5, "some events", 120)
     daemon.kill()
     peer.send("a", READINGS[1500:])
-    daemon.start(ready=False, command=streamseg)
-    wait_for(lambda: daemon.get("/readyz")[0] == 200, "/readyz", 300)
+    start(daemon, streamseg)
     wait_events(peer, "a", live_events("a", READINGS))
