@@ -37,11 +37,17 @@ def streamseg_on(processor, folder):
     wheels = sorted(_wheels_for("streamseg", processor))
     name = f"{processor.debian}-{processor.suite}-{crc32(repr(wheels).encode()):08x}"
     system = installed(name, partial(_install_python, processor, wheels))
-    libraries = ":".join(map(str, system.glob("usr/lib/*/*la[sc]*/")))  # BLAS and LAPACK
+    # Installing them would have put these two on the path.
+    libraries = ":".join(
+        map(str, [*system.glob("usr/lib/*/blas"), *system.glob("usr/lib/*/lapack")])
+    )
+    own = metadata.distribution("streamseg")
+    (folder / f"streamseg-{own.version}.dist-info").mkdir()
+    (folder / f"streamseg-{own.version}.dist-info/METADATA").write_text(own.read_text("METADATA"))
     # The daemon starts its retune as sys.executable, so that has to be this script too.
     python = folder / "python"
     words = [qemu, "-L", system, "-0", python, "-E", f"LD_LIBRARY_PATH={libraries}"]
-    words += ["-E", f"PYTHONHOME={system}/usr", "-E", f"PYTHONPATH={ROOT}:{system}/wheels"]
+    words += ["-E", f"PYTHONHOME={system}/usr", "-E", f"PYTHONPATH={ROOT}:{folder}:{system}/wheels"]
     words += [system / "usr/bin/python3"]
     python.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, words))} "$@"\n')
     python.chmod(0o755)
