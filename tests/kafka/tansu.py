@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from contextlib import closing
 from importlib.resources import files
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
@@ -57,10 +58,25 @@ class Cluster:
     def log(self, name):
         return (self._folder / name).read_text()
 
-    def send(self, topic, records):
+    def send(self, topic, records, **options):
         for key, value in records:
-            self._producer.produce(topic, json.dumps(value) if type(value) is dict else value, key)
+            value = json.dumps(value) if type(value) is dict else value
+            self._producer.produce(topic, value, key, **options)
         assert not self._producer.flush(30)
+
+    def records(self, topic):
+        """All that it holds, in order within each partition."""
+        config = self._config | {"group.id": "reader", "enable.partition.eof": True}
+        records, ended = [], 0
+        with closing(Consumer(config)) as reader:
+            reader.assign([TopicPartition(topic, n, OFFSET_BEGINNING) for n in range(PARTITIONS)])
+            while ended < PARTITIONS:
+                record = reader.poll(30)
+                if record.error():
+                    ended += 1
+                else:
+                    records.append(record)
+        return records
 
     def committed(self):
         """How many readings the group has recorded as done."""

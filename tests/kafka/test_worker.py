@@ -1,5 +1,7 @@
+import json
 import sys
 from contextlib import closing
+from dataclasses import replace
 from subprocess import run
 
 import pytest
@@ -48,12 +50,21 @@ def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster)
     cluster.send(PARAMS, [("h0", NEW_PARAMS), ("h1", NEW_PARAMS)])
     for meter in ("h0", "h1"):
         expected[meter] += engines[meter].set_params(Params(**NEW_PARAMS))
+    for partial in ({"delta": 70}, {"smooth": 4}, {"delta": 80}):
+        cluster.send(PARAMS, [("h2", partial)])
+        expected["h2"] += engines["h2"].set_params(replace(engines["h2"].params, **partial))
     second = cluster.worker("second")
     wait_for(lambda: "Recovery process complete" in cluster.log("second"), "a handover", 60)
     send(200, 400)
     check()
     assert cluster.log("second").count("Recovery successful") == PARTITIONS // 2
 
+    *_, last = (each for each in cluster.records(PARAMS) if each.key() == b"h2")
+    assert json.loads(last.value()) == {"delta": 80, "smooth": 4}
+
+    # To a meter that nobody has read of, that record is what compaction would have left.
+    cluster.send(PARAMS, [("h3", last.value())], headers=last.headers())
+    expected["h3"] += engines["h3"].set_params(Params(delta=80, smooth=4))
     first.kill()
     send(400, 600)
     check()
