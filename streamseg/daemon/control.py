@@ -8,6 +8,7 @@ import queue
 import socket
 import socketserver
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager, suppress
@@ -17,7 +18,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from streamseg.core.errors import StreamsegError
-from streamseg.meters.commands import COMMANDS, Request, execute
+from streamseg.meters.commands import COMMANDS, NotYetError, Request, execute
 from streamseg.meters.registry import Registry
 from streamseg.meters.status import Status, stored_status
 from streamseg.settings.model import Settings
@@ -28,6 +29,7 @@ STATUS = "status"  # asked for like a command, but it changes nothing and needs 
 
 _SOCKET_NAME = "control.sock"
 _TIMEOUT_S = 30.0
+_PATIENCE_S = 5.0  # longer than a new meter's events wait for Home Assistant
 _LONGEST_ADDRESS = 100
 
 _Result = TypeVar("_Result")
@@ -36,6 +38,7 @@ _Result = TypeVar("_Result")
 class _Reply(msgspec.Struct, omit_defaults=True):
     result: Any = None
     error: str | None = None
+    not_yet: bool = False
 
 
 @contextmanager
@@ -84,7 +87,8 @@ class ControlServer(socketserver.UnixStreamServer):
             os.write(self._wake_out, b".")
             reply = _Reply(answer.result(_TIMEOUT_S))
         except (StreamsegError, msgspec.DecodeError, OSError) as error:
-            reply = _Reply(error=str(error) or "the daemon did not answer in time")
+            text = str(error) or "the daemon did not answer in time"
+            reply = _Reply(error=text, not_yet=isinstance(error, NotYetError))
         with suppress(OSError):
             connection.sendall(msgspec.msgpack.encode(reply))
 
@@ -96,7 +100,7 @@ class ControlServer(socketserver.UnixStreamServer):
 def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Result:
     """Have the daemon do it; if none runs, do it on the stored state."""
     try:
-        result = _ask_daemon(settings.state_dir, request)
+        result = _ask_patiently(settings.state_dir, request)
     except (FileNotFoundError, ConnectionRefusedError):
         result = msgspec.to_builtins(_do_without_daemon(settings, request))
     try:
@@ -110,6 +114,15 @@ def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Re
 def ask_status(settings: Settings, meter: str = "") -> Status:
     """Of one meter, or of all."""
     return ask(settings, Request(STATUS, meter), Status)
+
+
+def _ask_patiently(state_dir: Path, request: Request) -> object:
+    deadline_s = time.monotonic() + _PATIENCE_S
+    while time.monotonic() < deadline_s:
+        with suppress(NotYetError):
+            return _ask_daemon(state_dir, request)
+        time.sleep(0.5)
+    return _ask_daemon(state_dir, request)
 
 
 def _ask_daemon(state_dir: Path, request: Request) -> object:
@@ -135,7 +148,7 @@ def _ask_daemon(state_dir: Path, request: Request) -> object:
     except (OSError, msgspec.DecodeError):
         raise StreamsegError("the daemon stopped or hung before it answered") from None
     if reply.error is not None:
-        raise StreamsegError(reply.error)
+        raise (NotYetError if reply.not_yet else StreamsegError)(reply.error)
     return reply.result
 
 

@@ -33,7 +33,9 @@ class Introductions:
     def __init__(self, topics: Topics, database: Database) -> None:
         self._topics = topics
         self._database = database
-        self._held: dict[str, tuple[float, list[OutboxEntry]]] = {}  # by meter: until when, and what
+        self._held: dict[
+            str, tuple[float, list[OutboxEntry]]
+        ] = {}  # by meter: until when, and what
         self._leaving: dict[str, tuple[float, int]] = {}  # the next step's time; withdrawals to go
         self._due_s = math.inf
         self._listener_is_up = False

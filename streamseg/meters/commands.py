@@ -24,6 +24,10 @@ from streamseg.store.database import Database
 from streamseg.store.records import ParamsVersion
 
 
+class NotYetError(StreamsegError):
+    """A running daemon may well accept the same command in a moment."""
+
+
 class Request(NamedTuple):
     command: str
     meter: str = ""
@@ -177,7 +181,7 @@ def _retune(registry: Registry, _: Database, name: str, _argument: object) -> Qu
 def _forget(registry: Registry, database: Database, name: str, _argument: object) -> Done:
     meter = registry.get(name)
     if any(owner == name for _, owner, _ in events.waiting(database)):
-        raise StreamsegError(f"{quote(name)} has events that the broker has not yet taken")
+        raise NotYetError(f"{quote(name)} has events that the broker has not yet taken")
     registry.forget(meter)
     return Done()
 
