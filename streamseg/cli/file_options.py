@@ -9,6 +9,7 @@ from datetime import tzinfo
 from itertools import chain
 from pathlib import Path
 
+from streamseg.cli.display import notice
 from streamseg.core.errors import quote
 from streamseg.feeds.files.labels import read_labels
 from streamseg.feeds.files.options import (
@@ -124,7 +125,7 @@ def open_labels(path: str | Path, args: argparse.Namespace) -> list[tuple[float,
 def _open(path: str | Path, args: argparse.Namespace) -> tuple[FileOptions, Source, Table]:
     options = FileOptions(**{each.name: getattr(args, each.name) for each in fields(FileOptions)})
     name = "standard input" if str(path) == "-" else str(path)
-    report = Report(name, lambda note: print(f"streamseg: {note}", file=sys.stderr))
+    report = Report(name, notice)
     source = Source(path, options.encoding, report)
     return options, source, Table(source, options.decimal, report)
 

@@ -31,6 +31,12 @@ SEVERAL = {
         + load_rows(lambda t, p: f"{t},loft,{p}"),
         "loft",
     ),
+    "one after the other": (
+        stacked(
+            lambda t, p: f"{t - 900},fan,9", lambda t, p: f"{t},urn,{p}", header="t,appliance,W"
+        ),
+        "urn",
+    ),
     "two columns": (
         stacked(
             lambda t, p: f"{t},a,x,1",
@@ -53,6 +59,7 @@ def test_several_series_need_an_entity(read, name):
 
 ONE = {
     "a state": load_rows(lambda t, p: f"{t},{p},{'heat' if p > 99 else 'rest'}", "time,W,stage"),
+    "what is on": load_rows(lambda t, p: f"{t},{p},{'urn' if p > 99 else 'none'}", "t,W,appliance"),
     "a flickering flag": load_rows(lambda t, p: f"{t},{p},{t % 20 == 0}", "time,power,checked"),
     "quantities by name": load_rows(
         lambda t, p: f"{t},voltage,230\n{t},power_kw,{p / 1000}", "time,what,value"

@@ -26,6 +26,8 @@ INDEX = _set("index idx id row no nr n unnamed table seq sequence record")
 IDENTITY = _set("id ean eancode serial mpan mprn account code circuit phase house household")
 QUANTITY = _set("field key metric")
 ENTITY = QUANTITY | _set("entity sensor device meter channel statistic topic series measurement")
+# Each may also be a remark on one series, such as the appliance that has just been switched on.
+LOAD = _set("appliance load plug socket outlet circuit gerät verbraucher apparaat appareil")
 UNIT = _set("unit units uom einheit eenheid unité unite unidad enhet")
 REMARK = _set("state status note notes comment remark event label mode relay action")
 STATES = _set("on off true false yes no idle running standby open closed an aus ein")

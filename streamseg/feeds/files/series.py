@@ -50,6 +50,7 @@ def series_columns(table: Table, clock: Clock, value: int, taken: Collection[int
             for index in free
             if _time_starts_again(table, clock, changes[index])
             or _takes_turns(table, key, index, value)
+            or _names_loads_in_sequence(table, index, changes[index])
         ]
         if not found:
             break
@@ -132,6 +133,14 @@ def _takes_turns(table: Table, key: list[int], index: int, value: int) -> bool:
     movement_mixed = sum(abs(b[1] - a[1]) for a, b in pairwise(rows))
     signs = (turns > 0.9 * (len(rows) - 1), movement_mixed > 2 * movement_apart)
     return any(signs) if is_name else all(signs)
+
+
+def _names_loads_in_sequence(table: Table, index: int, changes: list[tuple[Cells, Cells]]) -> bool:
+    """One load was recorded after the other: each name has one block of rows."""
+    if not changes or not names.is_only(table.names[index], names.LOAD | {"name"}):
+        return False
+    blocks = [cell(changes[0][0], index), *(cell(later, index) for _, later in changes)]
+    return all(blocks) and len(set(blocks)) == len(blocks)
 
 
 def _is_state(table: Table, index: int) -> bool:

@@ -36,7 +36,7 @@ def value_columns(table: Table, taken: Collection[int]) -> Columns:
     # Beside a counter, a column of no known quantity is the power. Beside the energy of each
     # interval it may as well be anything else.
     rivals = [] if all(_never_falls(table, i) for i in energies) else _drawn(table, energies)
-    found = (
+    found = (  # the best evidence first
         [i for i in powers if table.kinds[i] is Kind.NUMBER]
         or [i for i in powers if table.kinds[i] is not Kind.TEXT and not unknown + energies]
         or [i for i in unknown if i in general or _has_unit_beside(table, i)]
