@@ -24,7 +24,8 @@ def tuned(data: Labelled, seed: int, **fixed: float) -> Params:
 def measure(data: Labelled, params: Params) -> tuple[float, float]:
     series = data.series
     events, _ = series.run_live(params)
-    found = series.spans([(e.time_s, e.detected_at_s) for e in events if e.type == "transition"])
+    steps = [e for e in events if e.type == "transition" and e.cause == "step"]
+    found = series.spans([(step.time_s, step.detected_at_s) for step in steps])
     delay = np.quantile(found.end - found.start, 0.95) if len(found.start) else 0
     return data.scorer().score(series.transitions(events)).event_f1, float(delay)
 

@@ -26,7 +26,10 @@ MAY_IMPORT = {
     "kafka": {"core", "feeds"},
     "web": {"core", "tuning", "store", "settings", "meters", "daemon", "traces"},
 }
-PURE = {"bisect", "collections", "dataclasses", "datetime", "hashlib", "itertools", "math"}
+PURE = {
+    *("array", "bisect", "collections", "dataclasses", "datetime", "difflib", "functools"),
+    *("hashlib", "itertools", "math", "numbers", "operator", "streamseg", "typing"),
+}
 
 
 def imports(package):
@@ -62,12 +65,7 @@ def test_no_object_writes_the_fields_of_another():
 
 
 def test_the_core_has_no_io_clock_or_library():
-    assert {name[0] for name in imports("core")} <= PURE | {
-        "difflib",
-        "operator",
-        "streamseg",
-        "typing",
-    }
+    assert {name[0] for name in imports("core")} <= PURE
 
 
 @pytest.mark.parametrize(
@@ -91,7 +89,7 @@ def test_events_follow_their_schema():
     assert {event.type for event in events} == {"steady", "transition", "gap"}
     for event in events:
         jsonschema.validate(event.to_dict(), schema)
-        assert set(event.to_dict()) == set(schema["required"])
+        assert set(event.to_dict()) == set(schema["properties"])
 
 
 def test_links_between_pages_lead_somewhere():

@@ -85,7 +85,8 @@ class Story:
         if leaf == ["event"]:
             event = json.loads(message.payload)
             print(f"{name:7} {event_row(event)[_DATE_WIDTH:]}", flush=True)
-            if name == "house" and event["type"] == "transition" and not self._judged:
+            is_step = event["type"] == "transition" and event["cause"] == "step"
+            if name == "house" and is_step and not self._judged:
                 self._found_s.append(parse_time(event["time"]))
         elif leaf == ["response"]:
             self._hear_response(name, json.loads(message.payload))

@@ -8,6 +8,8 @@ from streamseg.core.times import format_time
 SCHEMA = 1
 
 State = Literal["steady", "transition", "gap"]
+# A step is a switch. In a drift, the level moved with no switch that could be timed.
+Cause = Literal["step", "drift"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,7 @@ class Event:
     params_version: int
     previous: Segment | None
     held: bool  # decided by a silence, on the belief that the last reading still stands
+    cause: Cause | None = None  # of a transition, and of the steady state after it
 
     def to_dict(self) -> dict[str, Any]:
         """The event as it is published."""
@@ -60,6 +63,7 @@ class Event:
             "meter": self.meter,
             "seq": self.seq,
             "type": self.type,
+            "cause": self.cause,
             "time": format_time(self.time_s),
             "detected_at": format_time(self.detected_at_s),
             "power_w": self.power_w,

@@ -1,5 +1,6 @@
 """JudgeState: Algorithms 1 and 2 of the paper, on whole milliwatts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -14,17 +15,34 @@ class JudgeState:
     last_mw: int = 0
 
     def fits(self, value_mw: int) -> bool:
-        count = self.count
         return (
-            count == 0
+            self.count == 0
             or abs(value_mw - self.last_mw) < self.epsilon_mw
-            or abs(value_mw * count - self.total_mw) < self.delta_mw * count
+            or self.is_near_mean(value_mw)
         )
+
+    def is_near_mean(self, value_mw: int) -> bool:
+        return abs(value_mw * self.count - self.total_mw) < self.delta_mw * self.count
+
+    def mean_mw(self) -> int:
+        return round(self.total_mw / self.count)
+
+    def take(self, value_mw: int) -> None:
+        if self.fits(value_mw):
+            self.join(value_mw)
+        else:
+            self.restart(value_mw)
 
     def join(self, value_mw: int) -> None:
         self.count += 1
         self.total_mw += value_mw
         self.last_mw = value_mw
+
+    def join_all(self, values_mw: Sequence[int]) -> None:
+        if values_mw:
+            self.count += len(values_mw)
+            self.total_mw += sum(values_mw)
+            self.last_mw = values_mw[-1]
 
     def restart(self, value_mw: int) -> None:
         """A value that does not fit starts the next run, unless it only broke a lone reading."""
@@ -35,3 +53,10 @@ class JudgeState:
 
     def clear(self) -> None:
         self.count = self.total_mw = 0
+
+    def set_thresholds(self, epsilon_mw: int, delta_mw: int) -> None:
+        self.epsilon_mw, self.delta_mw = epsilon_mw, delta_mw
+
+    def move_to(self, level_mw: int) -> None:
+        """Go on as if the whole run had been at this level."""
+        self.total_mw, self.last_mw = level_mw * self.count, level_mw

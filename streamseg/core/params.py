@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from streamseg.core.arguments import is_number
 from streamseg.core.errors import StreamsegError, quote
 
 MAX_POWER_W = 1e9
@@ -23,10 +24,17 @@ class Params:
 
     def __post_init__(self) -> None:
         if self.epsilon is not None:
-            _check("epsilon", self.epsilon, MAX_POWER_W, "watts")
+            self._check("epsilon", MAX_POWER_W, "watts")
         if self.delta is not None:
-            _check("delta", self.delta, MAX_POWER_W, "watts")
-        _check("smooth", self.smooth, MAX_SMOOTH_S, "seconds")
+            self._check("delta", MAX_POWER_W, "watts")
+        self._check("smooth", MAX_SMOOTH_S, "seconds")
+
+    def _check(self, name: str, most: float, unit: str) -> None:
+        value = getattr(self, name)
+        if not (is_number(value) and 0 <= value <= most):
+            raise StreamsegError(f"{name} must be 0 to {most:,.0f} {unit}, not {quote(value)}")
+        if type(value) not in (int, float):  # such as numpy's, which JSON cannot hold
+            object.__setattr__(self, name, float(value))
 
     def describe(self) -> str:
         """For parameters with nothing left to calibrate."""
@@ -43,11 +51,6 @@ def parse_params(fields: object, base: Params) -> Params:
         if name not in PARAM_NAMES + _REMARKS:
             raise StreamsegError(f"unknown parameter {quote(name)}: use epsilon, delta or smooth")
     return replace(base, **{name: fields[name] for name in PARAM_NAMES if name in fields})
-
-
-def _check(name: str, value: object, most: float, unit: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= most:
-        raise StreamsegError(f"{name} must be 0 to {most:,.0f} {unit}, not {quote(value)}")
 
 
 def threshold_mw(threshold_w: float) -> int:

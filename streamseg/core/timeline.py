@@ -1,51 +1,70 @@
-"""Puts readings in order, and gives their silences a meaning.
+"""Puts readings in order, turns them into evenly spaced samples, and gives silences a meaning.
 
-A reading lasts until the next, so a longer interval than the feed's tick repeats it. After
-`HOLD_MS` of silence it counts as a level and all that waits on look-ahead is decided. A much
-longer silence is a gap, but only where the feed had a rhythm to break or the caller says so.
+The later stages count in samples, which are one `period_ms` apart: 2 s, or less on a faster feed.
+A reading lasts until the next, so on a slower feed it is repeated as several samples. After
+`HOLD_MS` of silence it is held: it counts as a level, and all that waits on look-ahead is decided.
+A much longer silence is a gap, but only where the feed had a rhythm to break or the caller says so.
 
-The steps are the same whether a silence is reported as it passes (`idle`) or shows afterwards in
+The notices are the same whether a silence is reported as it passes (`idle`) or shows afterwards in
 the next reading's time. That is why the daemon, a file and the tuner agree.
 """
 
 import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from streamseg.core.errors import StreamsegError
 from streamseg.core.times import MAX_TIME_S
 
+PAUSE_MS = 4_000
 HOLD_MS = 15_000
-TICKS_MS = (2000, 1000, 500, 200, 100)
+LONG_HOLD_MS = 90_000  # longer than the rest between two pulses of a load
+PERIODS_MS = (2000, 1000, 500, 200, 100)
 
 _BURST_MS = 50  # closer readings are a backlog, and say nothing of the feed's rate
-_GAP_BEATS = 4
+_GAP_RHYTHMS = 4
 _NO_RHYTHM_GAP_MS = 7 * 86_400_000
 _YOUNG_READINGS = 3
 
-# Tick and beat are each held by a vote, so that one odd interval changes neither.
+# Period and rhythm are each held by a vote, so that one odd interval changes neither.
 _MOST_VOTES = 64
 _RHYTHM_VOTES = 16
+_ERRATIC_BREAKS = 3
 
 
-class Sample(NamedTuple):
+class Reading(NamedTuple):
+    """A reading that is in order."""
+
     time_ms: int
     power_mw: int
 
 
 class Repeat(NamedTuple):
-    """The last sample lasted this many more ticks."""
+    """The last reading lasted for this many more samples."""
 
-    ticks: int
+    samples: int
     known_ms: int
 
 
 class Flush(NamedTuple):
-    """Decide the waiting samples as if the last went on; later ones come at `tick_ms`."""
+    """Decide the waiting samples as if the last went on; later ones come at `period_ms`."""
 
     known_ms: int
-    tick_ms: int
+    period_ms: int
+
+
+class Pause(NamedTuple):
+    """A feed that may report only changes has been silent for `PAUSE_MS`, so nothing changed."""
+
+    known_ms: int
+
+
+class Hold(NamedTuple):
+    """The last reading still stands: after `HOLD_MS`, and again after `LONG_HOLD_MS`."""
+
+    known_ms: int
+    means_unchanged: bool  # the feed is of the kind that is silent while nothing changes
 
 
 class Gap(NamedTuple):
@@ -53,7 +72,7 @@ class Gap(NamedTuple):
     known_ms: int
 
 
-Step = Sample | Repeat | Flush | Gap
+Notice = Reading | Repeat | Pause | Flush | Hold | Gap
 
 
 def gap_after_ms(gap_after_s: float | None) -> int | None:
@@ -64,38 +83,72 @@ def gap_after_ms(gap_after_s: float | None) -> int | None:
     return math.ceil(min(gap_after_s, MAX_TIME_S) * 1000)  # infinity is no integer
 
 
+def repeats(interval_ms: Any, period_ms: int) -> Any:
+    """How many samples a reading gives beyond its own, when the next comes after `interval_ms`.
+
+    For many readings at once, give an array.
+    """
+    samples = (interval_ms + period_ms // 2) // period_ms
+    return samples - (samples > 0)
+
+
 @dataclass(slots=True)
 class Timeline:
     gap_after_ms: int | None = None
     last_ms: int = 0
     last_mw: int = 0
-    # An interval in [plain_from_ms, plain_to_ms) gives one Sample and changes only the two fields
-    # above, so callers in a hurry may do that themselves. Empty while anything is being learnt.
-    plain_from_ms: int = 0
-    plain_to_ms: int = 0
-    tick_ms: int = TICKS_MS[0]
-    tick_votes: int = 4
-    beat_ms: int = HOLD_MS  # the usual silence; every quick feed has this one
-    beat_votes: int = 0
-    interval_ms: int = TICKS_MS[0]
+    period_ms: int = PERIODS_MS[0]
+    period_votes: int = 4
+    rhythm_ms: int = HOLD_MS  # the usual silence; every quick feed has this one
+    rhythm_votes: int = 0
+    rhythm_breaks: int = 0  # since the rhythm was last beyond doubt
+    interval_ms: int = PERIODS_MS[0]
     started: bool = False
-    held: bool = False
+    silence_ms: int = 0  # the longest of PAUSE_MS, HOLD_MS and LONG_HOLD_MS that has been noticed
     stopped: bool = True
     suspect: tuple[int, int] | None = None  # a time that jumped, until the next one bears it out
     jumped_from_ms: int | None = None
     jumped_to_ms: int = 0
     since_jump: int = 0
+    # The intervals from which there is nothing to learn. Empty while anything is being learnt.
+    on_time_from_ms: int = field(init=False)
+    on_time_to_ms: int = field(init=False)
+    _usual_ms: int | None = field(init=False)  # the last of them, since most feeds keep to one
+    _usual_repeats: int = field(init=False, default=0)
 
-    def update(self, time_ms: int, power_mw: int, drops: Counter[str]) -> list[Step]:
-        steps: list[Step] = []
+    def __post_init__(self) -> None:
+        self._set_on_time_range()
+
+    def take_if_on_time(self, time_ms: int, power_mw: int) -> int | None:
+        """Accept a reading that is plainly on time, and tell how often the last one is repeated.
+
+        That is nearly every reading, so it is spared the notices. For None, call `update`.
+        """
+        interval_ms = time_ms - self.last_ms
+        if interval_ms != self._usual_ms:
+            if not self.on_time_from_ms <= interval_ms < self.on_time_to_ms:
+                return None
+            self._usual_ms = self.interval_ms = interval_ms
+            self._usual_repeats = repeats(interval_ms, self.period_ms)
+        self.last_ms = time_ms
+        self.last_mw = power_mw
+        return self._usual_repeats
+
+    def skip_to(self, time_ms: int, power_mw: int, interval_ms: int) -> None:
+        """Accept many readings at once, all of them on time, given the last."""
+        self.last_ms, self.last_mw, self.interval_ms = time_ms, power_mw, interval_ms
+        self._usual_ms = None
+
+    def update(self, time_ms: int, power_mw: int, drops: Counter[str]) -> list[Notice]:
+        notices: list[Notice] = []
         if self.suspect:
             suspect_ms, suspect_mw = self.suspect
             went_back = suspect_ms < self.last_ms
             if (time_ms, power_mw) == (suspect_ms, suspect_mw):
                 drops["repeated"] += 1
-                return steps
+                return notices
             if time_ms >= suspect_ms and (not went_back or self._in_hole(time_ms)):
-                steps += self._confirm()
+                notices += self._confirm()
             elif went_back or time_ms > self.last_ms:
                 drops["backward" if went_back else "wild"] += 1
                 self.suspect = None
@@ -103,35 +156,44 @@ class Timeline:
         interval_ms = time_ms - self.last_ms
         if not self.started:
             self.jumped_from_ms, self.jumped_to_ms, self.since_jump = None, time_ms, 0
-            steps += self._accept(time_ms, power_mw)
-        elif interval_ms > 1.5 * (self.beat_ms if self._has_rhythm() else HOLD_MS):
+            notices += self._accept(time_ms, power_mw)
+        elif interval_ms > 1.5 * (self.rhythm_ms if self._has_rhythm() else HOLD_MS):
             self.suspect = (time_ms, power_mw)
         elif interval_ms > 0:
-            steps += self._accept(time_ms, power_mw)
+            notices += self._accept(time_ms, power_mw)
         elif interval_ms == 0 and power_mw != self.last_mw and self._reports_changes():
             # Two changes within the device clock's resolution: the second is the level that stays.
-            steps += self._accept(time_ms + 1, power_mw)
+            notices += self._accept(time_ms + 1, power_mw)
         elif self._in_hole(time_ms) and not self.suspect:
             self.suspect = (time_ms, power_mw)
         else:
             drops["backward" if interval_ms else "repeated"] += 1
-        self._set_plain_range()
-        return steps
+        self._set_on_time_range()
+        return notices
 
-    def idle(self, silent_ms: int) -> list[Step]:
-        steps = self._confirm() if silent_ms >= HOLD_MS and self._suspect_is_ahead() else []
-        if not self._suspect_is_ahead():
-            steps += self._silence(silent_ms)
-        self._set_plain_range()
-        return steps
+    def idle(self, silent_ms: int) -> list[Notice]:
+        is_borne_out = self.has_suspect_ahead() and silent_ms >= self._suspect_due_ms()
+        notices = self._confirm() if is_borne_out else []
+        if not self.has_suspect_ahead():
+            notices += self._silence(silent_ms)
+        self._set_on_time_range()
+        return notices
 
-    def interrupt(self, silent_ms: int) -> list[Step]:
-        steps = self._confirm() if self._suspect_is_ahead() else []
-        steps += self._silence(silent_ms)
+    def interrupt(self, silent_ms: int) -> list[Notice]:
+        notices = self._confirm() if self.has_suspect_ahead() else []
+        notices += self._silence(silent_ms)
         end_ms = self.last_ms + max(silent_ms, 1)
-        steps += self._stop(end_ms, end_ms)
-        self._set_plain_range()
-        return steps
+        notices += self._stop(end_ms, end_ms)
+        self._set_on_time_range()
+        return notices
+
+    def rewind(self) -> None:
+        """After a stop, let the next reading have any time."""
+        self.started, self.suspect = False, None
+
+    def set_gap_after(self, gap_after_s: float | None) -> None:
+        self.gap_after_ms = gap_after_ms(gap_after_s)
+        self._set_on_time_range()
 
     def newest_ms(self) -> int:
         """The time from which silence is counted."""
@@ -139,24 +201,40 @@ class Timeline:
 
     def idle_due_ms(self) -> int | None:
         """The silence at which `idle` next has something to do."""
-        if self._suspect_is_ahead():
-            return HOLD_MS
+        if self.has_suspect_ahead():
+            return self._suspect_due_ms()
         if self.stopped:
             return None
-        gap_ms = self._gap_limit_ms() + 1
-        return gap_ms if self.held else min(HOLD_MS, gap_ms)
+        limit_ms = self._gap_limit_ms()
+        return next(
+            (due_ms for due_ms in self._silences_due_ms() if due_ms < limit_ms), limit_ms + 1
+        )
+
+    def _silences_due_ms(self) -> list[int]:
+        # A feed that has just waited 3 to 15 s may simply be slow, and then a pause is no news.
+        may_pause = not self._has_rhythm() and not 3 * PAUSE_MS // 4 <= self.interval_ms < HOLD_MS
+        silences_ms = (PAUSE_MS, HOLD_MS, LONG_HOLD_MS) if may_pause else (HOLD_MS, LONG_HOLD_MS)
+        return [silence_ms for silence_ms in silences_ms if silence_ms > self.silence_ms]
+
+    def _suspect_due_ms(self) -> int:
+        """The silence that bears out a jump ahead. With no rhythm, a jump is nothing unusual."""
+        return HOLD_MS if self._has_rhythm() else PAUSE_MS
 
     def _gap_limit_ms(self) -> int:
-        usual_ms = _GAP_BEATS * self.beat_ms if self._has_rhythm() else _NO_RHYTHM_GAP_MS
+        usual_ms = _GAP_RHYTHMS * self.rhythm_ms if self._has_rhythm() else _NO_RHYTHM_GAP_MS
         return self.gap_after_ms or usual_ms
 
     def _has_rhythm(self) -> bool:
-        return self.beat_votes >= _RHYTHM_VOTES
+        return self.rhythm_votes >= (_MOST_VOTES if self._is_erratic() else _RHYTHM_VOTES)
+
+    def _is_erratic(self) -> bool:
+        """A feed that reports only changes comes in bursts, and each can look like a rhythm."""
+        return self.rhythm_breaks >= _ERRATIC_BREAKS
 
     def _reports_changes(self) -> bool:
         return self.gap_after_ms is not None or self.interval_ms >= HOLD_MS
 
-    def _suspect_is_ahead(self) -> bool:
+    def has_suspect_ahead(self) -> bool:
         return self.newest_ms() > self.last_ms
 
     def _in_hole(self, time_ms: int) -> bool:
@@ -167,83 +245,101 @@ class Timeline:
             and (self.jumped_from_ms is None or time_ms > self.jumped_from_ms)
         )
 
-    def _confirm(self) -> list[Step]:
+    def _confirm(self) -> list[Notice]:
         assert self.suspect
         (time_ms, power_mw), self.suspect = self.suspect, None
-        steps: list[Step] = []
+        notices: list[Notice] = []
         if time_ms < self.last_ms:  # so it was the jump before it that was wrong
-            steps += self._stop(self.last_ms + 1, self.last_ms + 1)
+            notices += self._stop(self.last_ms + 1, self.last_ms + 1)
             self.started = False
         else:
             self.jumped_from_ms = self.last_ms
         self.jumped_to_ms, self.since_jump = time_ms, 0
-        return steps + self._accept(time_ms, power_mw)
+        return notices + self._accept(time_ms, power_mw)
 
-    def _accept(self, time_ms: int, power_mw: int) -> list[Step]:
-        steps: list[Step] = []
+    def _accept(self, time_ms: int, power_mw: int) -> list[Notice]:
+        notices: list[Notice] = []
         if self.started:
             interval_ms = time_ms - self.last_ms
-            steps += self._silence(interval_ms)
-            if not self.held and (ticks := self._extra_ticks(interval_ms)):
-                steps.append(Repeat(ticks, time_ms))
-            if self._vote_on_tick(interval_ms):
-                steps.append(Flush(time_ms, self.tick_ms))
-            self._vote_on_beat(interval_ms, repeated=power_mw == self.last_mw)
+            notices += self._silence(interval_ms)
+            if self.silence_ms < HOLD_MS and (samples := repeats(interval_ms, self.period_ms)):
+                notices.append(Repeat(samples, time_ms))
+            if self._vote_on_period(interval_ms):
+                notices.append(Flush(time_ms, self.period_ms))
+            self._vote_on_rhythm(interval_ms, repeated=power_mw == self.last_mw)
             self.interval_ms = interval_ms
         self.last_ms, self.last_mw = time_ms, power_mw
-        self.started, self.held, self.stopped = True, False, False
+        self.started, self.stopped, self.silence_ms = True, False, 0
         self.since_jump = min(self.since_jump + 1, _YOUNG_READINGS + 1)
-        return [*steps, Sample(time_ms, power_mw)]
+        return [*notices, Reading(time_ms, power_mw)]
 
-    def _silence(self, silent_ms: int) -> list[Step]:
-        steps: list[Step] = []
+    def _silence(self, silent_ms: int) -> list[Notice]:
+        notices: list[Notice] = []
         if self.stopped:
-            return steps
+            return notices
         limit_ms = self._gap_limit_ms()
-        if not self.held and silent_ms >= HOLD_MS and limit_ms > HOLD_MS:
-            self.held = True
-            known_ms = self.last_ms + HOLD_MS
-            steps += [Repeat(self._extra_ticks(HOLD_MS), known_ms), Flush(known_ms, self.tick_ms)]
+        for due_ms in self._silences_due_ms() if silent_ms >= PAUSE_MS else ():
+            if silent_ms < due_ms or limit_ms <= due_ms:
+                break
+            self.silence_ms, known_ms = due_ms, self.last_ms + due_ms
+            if due_ms == HOLD_MS:
+                notices.append(Repeat(repeats(HOLD_MS, self.period_ms), known_ms))
+                notices.append(Flush(known_ms, self.period_ms))
+            means_unchanged = self.gap_after_ms is not None or not self._has_rhythm()
+            notices.append(
+                Hold(known_ms, means_unchanged) if due_ms > PAUSE_MS else Pause(known_ms)
+            )
         if silent_ms > limit_ms:
-            lasted_ms = min(self.interval_ms, self.beat_ms, limit_ms)
-            steps += self._stop(self.last_ms + lasted_ms, self.last_ms + limit_ms)
-        return steps
+            lasted_ms = min(self.interval_ms, self.rhythm_ms, limit_ms)
+            notices += self._stop(self.last_ms + lasted_ms, self.last_ms + limit_ms)
+        return notices
 
-    def _stop(self, end_ms: int, known_ms: int) -> list[Step]:
+    def _stop(self, end_ms: int, known_ms: int) -> list[Notice]:
         if self.stopped:
             return []
-        self.held = self.stopped = True
-        return [Flush(known_ms, self.tick_ms), Gap(end_ms, known_ms)]
+        self.stopped, self.silence_ms = True, LONG_HOLD_MS
+        return [Flush(known_ms, self.period_ms), Gap(end_ms, known_ms)]
 
-    def _extra_ticks(self, interval_ms: int) -> int:
-        return max(0, int(interval_ms / self.tick_ms + 0.5) - 1)
-
-    def _vote_on_tick(self, interval_ms: int) -> bool:
+    def _vote_on_period(self, interval_ms: int) -> bool:
         if interval_ms < _BURST_MS:
             return False
-        tick_ms = next((t for t in TICKS_MS if 4 * interval_ms >= 3 * t), TICKS_MS[-1])
-        self.tick_votes = min(self.tick_votes + (1 if tick_ms == self.tick_ms else -1), _MOST_VOTES)
-        if self.tick_votes > 0:
+        period_ms = next((t for t in PERIODS_MS if 4 * interval_ms >= 3 * t), PERIODS_MS[-1])
+        self.period_votes = min(
+            self.period_votes + (1 if period_ms == self.period_ms else -1), _MOST_VOTES
+        )
+        if self.period_votes > 0:
             return False
-        self.tick_ms, self.tick_votes = tick_ms, _MOST_VOTES // 2
+        self.period_ms, self.period_votes = period_ms, _MOST_VOTES // 2
         return True
 
-    def _vote_on_beat(self, interval_ms: int, repeated: bool) -> None:
+    def _vote_on_rhythm(self, interval_ms: int, repeated: bool) -> None:
         silence_ms = max(interval_ms, HOLD_MS)
-        if self.beat_ms / 1.5 <= silence_ms <= self.beat_ms * 1.5:
-            # A device that reports only changes never repeats a value.
-            self.beat_votes = min(self.beat_votes + (4 if repeated else 1), _MOST_VOTES)
-        elif self.beat_votes > _MOST_VOTES // 2:
-            self.beat_votes -= _MOST_VOTES // 2
+        if _is_like(silence_ms, self.rhythm_ms):
+            if self._is_erratic():
+                votes = int(_is_like(interval_ms, self.interval_ms))
+            else:
+                votes = 4 if repeated else 1  # a device that reports changes never repeats a value
+            self.rhythm_votes = min(self.rhythm_votes + votes, _MOST_VOTES)
+            if self.rhythm_votes == _MOST_VOTES:
+                self.rhythm_breaks = 0
+        elif self.rhythm_votes > _MOST_VOTES // 2:
+            self.rhythm_votes -= _MOST_VOTES // 2
         else:
-            self.beat_ms, self.beat_votes = silence_ms, 0
+            self.rhythm_ms, self.rhythm_votes = silence_ms, 0
+            self.rhythm_breaks = min(self.rhythm_breaks + 1, _ERRATIC_BREAKS)
 
-    def _set_plain_range(self) -> None:
-        plain = (
-            self.tick_votes == self.beat_votes == _MOST_VOTES
-            and self.beat_ms <= HOLD_MS * 1.5
-            and not (self.held or self.suspect)
-            and (self.gap_after_ms or HOLD_MS) >= 2 * self.tick_ms
+    def _set_on_time_range(self) -> None:
+        learnt = (
+            self.period_votes == self.rhythm_votes == _MOST_VOTES
+            and self.rhythm_ms <= HOLD_MS * 1.5
+            and not (self.silence_ms or self.suspect)
         )
-        self.plain_from_ms = self.tick_ms * 3 // 4
-        self.plain_to_ms = self.tick_ms * 3 // 2 if plain else 0
+        # A longer interval would vote for a longer period, if there is one.
+        longest_ms = HOLD_MS if self.period_ms == PERIODS_MS[0] else self.period_ms * 3 // 2
+        self._usual_ms = None
+        self.on_time_from_ms = self.period_ms * 3 // 4
+        self.on_time_to_ms = min(longest_ms, self.gap_after_ms or HOLD_MS) if learnt else 0
+
+
+def _is_like(interval_ms: int, usual_ms: int) -> bool:
+    return usual_ms / 1.5 <= interval_ms <= usual_ms * 1.5

@@ -29,7 +29,7 @@ from streamseg.store.records import (
 )
 from streamseg.store.saved_meters import SavedMeter
 
-_DRIFT_READINGS = 30  # enough that a step still in the look-ahead cannot be their median
+_DRIFT_READINGS = 30  # enough for their median to be a level
 
 
 class CurrentParams(Struct, frozen=True):
@@ -236,8 +236,11 @@ class Meter:
         )
 
     def follow_drift(self) -> bool:
-        """Move the retained level if it has crept off with no event; tell whether it had."""
-        if not self._unsaved:
+        """Move the retained level if it has crept off with no event; tell whether it had.
+
+        That happens only with `smooth` 0, which is the paper's algorithm and has no drift events.
+        """
+        if self.params.smooth or not self._unsaved:
             return False
         current, eventful, self._eventful = self.record.state, self._eventful, False
         if eventful or not current or current.state != "steady" or current.power_w is None:
@@ -269,7 +272,7 @@ class Meter:
         for event in decided:
             before, self._eventful = self.record.state, True
             step_w = before.step_w if before else None
-            if event.type == "steady" and event.step_w is not None:
+            if event.type == "steady" and event.cause == "step":
                 step_w = event.step_w
             since = format_time(event.time_s)
             state = CurrentState(event.type, event.power_w, step_w, since, event.seq)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from streamseg.core.cycles.saved import restore_detector
+from streamseg.core.saved import DamagedStateError
 from streamseg.core.segmenter import Segmenter
 from streamseg.meters.meter import Meter
 from streamseg.store import journal, saved_meters
@@ -35,6 +36,6 @@ def _restore(database: Database, saved: SavedMeter) -> Meter:
     try:
         segmenter = Segmenter.restore(saved.engine)
         detector = restore_detector(saved.detector) if saved.detector else None
-    except (ValueError, TypeError, KeyError) as error:
+    except (DamagedStateError, ValueError, TypeError, KeyError) as error:
         raise saved_meters.corrupt_meter(database, saved.name, error) from None
     return Meter(saved.id, saved.name, segmenter, saved.record, detector)

@@ -34,7 +34,9 @@ class Objective:
         self.space = space
         smooth = space["smooth"]
         steps = round((smooth.high - smooth.low) / (smooth.step or 1))
-        self._batch = BatchSegmenter(data.series, smooth.values(steps + 1), space["epsilon"].low)
+        self._batch = BatchSegmenter(
+            data.series, smooth.values(steps + 1), space["epsilon"].low, space["delta"].low
+        )
         self._scorer = data.scorer(tau, alpha)
 
     def __call__(self, epsilon: float, delta: float, smooth: float) -> Trial:

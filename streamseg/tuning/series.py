@@ -13,7 +13,18 @@ from numpy.typing import NDArray
 from streamseg.core.events import Event
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
-from streamseg.core.timeline import HOLD_MS, Flush, Repeat, Sample, Step, Timeline, gap_after_ms
+from streamseg.core.timeline import (
+    HOLD_MS,
+    Flush,
+    Gap,
+    Notice,
+    Pause,
+    Reading,
+    Repeat,
+    Timeline,
+    gap_after_ms,
+    repeats,
+)
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -30,7 +41,7 @@ class Piece(NamedTuple):
     """Readings that are smoothed together: from `start` to the next piece."""
 
     start: int
-    tick_ms: int
+    period_ms: int
     after_gap: bool
 
 
@@ -46,6 +57,7 @@ class Series:
         self.times_ms: Ints = np.asarray(layout.times_ms)
         self.powers_mw: Ints = np.asarray(layout.powers_mw)
         self.repeats: Ints = np.asarray(layout.repeats)
+        self.paused: Ints = np.asarray(layout.paused)  # the readings that a `Pause` follows
         self.pieces = layout.pieces
         self.drops = layout.drops
 
@@ -78,7 +90,7 @@ class Series:
         return list(segmenter.run(self.readings())), segmenter.effective_params
 
     def transitions(self, events: Sequence[Event]) -> Spans:
-        """Where the live engine's transitions lie: counted, because a clock can turn back."""
+        """Where the live engine's steps lie. Readings are counted, since a clock can turn back."""
         starts, ends, index = [], [], 0
         for event in events:
             if event.previous:
@@ -86,9 +98,13 @@ class Series:
             else:  # the first run begins at that time, and is the first to reach its decision
                 begun, decided = (round(t * 1000) for t in (event.time_s, event.detected_at_s))
                 matches = np.flatnonzero(self.times_ms == begun)
-                later = np.flatnonzero(self.times_ms[matches[0] :] >= decided)
+                later = np.flatnonzero(
+                    self.times_ms[matches[0] :] >= decided - 1
+                )  # a stop adds 1 ms
                 stop = matches[0] + later[0] if len(later) else len(self)
                 index = int(matches[matches <= stop][-1])
+            if event.cause == "drift":
+                continue
             if event.type == "transition":
                 starts.append(index)
                 ends.append(len(self))
@@ -118,8 +134,9 @@ def _whole(values: Floats) -> Ints:
 class _Layout:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._next_piece: Piece | None = Piece(0, timeline.tick_ms, True)
+        self._next_piece: Piece | None = Piece(0, timeline.period_ms, True)
         self.times_ms, self.powers_mw, self.repeats = array("q"), array("q"), array("q")
+        self.paused = array("q")
         self.pieces: list[Piece] = []
         self.drops: Counter[str] = Counter()
 
@@ -127,20 +144,17 @@ class _Layout:
         """Stretches of readings that are plainly on time are copied whole."""
         timeline = self._timeline
         intervals_ms = np.diff(times_ms, prepend=0)
-        stops_by_tick: dict[int, Ints] = {}
+        stops_by_period: dict[int, Ints] = {}
         i = 0
         while i < len(times_ms):
-            if timeline.plain_to_ms and timeline.last_ms == times_ms.item(i - 1):
-                if timeline.tick_ms not in stops_by_tick:
-                    early = intervals_ms < timeline.plain_from_ms
-                    odd = early | (intervals_ms >= timeline.plain_to_ms) | unavailable
-                    stops_by_tick[timeline.tick_ms] = np.flatnonzero(np.append(odd, True))
-                stops = stops_by_tick[timeline.tick_ms]
+            if timeline.on_time_to_ms and timeline.last_ms == times_ms.item(i - 1):
+                if timeline.period_ms not in stops_by_period:
+                    early = intervals_ms < timeline.on_time_from_ms
+                    odd = early | (intervals_ms >= timeline.on_time_to_ms) | unavailable
+                    stops_by_period[timeline.period_ms] = np.flatnonzero(np.append(odd, True))
+                stops = stops_by_period[timeline.period_ms]
                 if (stop := stops.item(stops.searchsorted(i))) > i:
-                    self.times_ms.frombytes(times_ms[i:stop].tobytes())
-                    self.powers_mw.frombytes(powers_mw[i:stop].tobytes())
-                    self.repeats.frombytes(bytes(8 * (stop - i)))
-                    timeline.last_ms, timeline.last_mw = self.times_ms[-1], self.powers_mw[-1]
+                    self._take_on_time(times_ms[i:stop], powers_mw[i:stop], intervals_ms[i:stop])
                     i = stop
                     continue
             if not unavailable[i]:
@@ -150,20 +164,33 @@ class _Layout:
             i += 1
         self._follow(timeline.idle(HOLD_MS))
 
-    def _follow(self, steps: list[Step]) -> None:
-        for step in steps:
-            if isinstance(step, Sample):
-                if self._next_piece:
-                    self.pieces.append(self._next_piece)
-                    self._next_piece = None
-                self.times_ms.append(step.time_ms)
-                self.powers_mw.append(step.power_mw)
-                self.repeats.append(0)
-            elif isinstance(step, Repeat):
-                self.repeats[-1] += step.ticks
-            elif isinstance(step, Flush):
-                after_gap = bool(self._next_piece and self._next_piece.after_gap)
-                self._next_piece = Piece(len(self.times_ms), step.tick_ms, after_gap)
-            else:
-                assert self._next_piece  # a flush comes before every gap
-                self._next_piece = self._next_piece._replace(after_gap=True)
+    def _take_on_time(self, times_ms: Ints, powers_mw: Ints, intervals_ms: Ints) -> None:
+        timeline = self._timeline
+        earlier_repeats = repeats(intervals_ms, timeline.period_ms)  # each of the reading before
+        self.repeats[-1] += earlier_repeats.item(0)
+        self.repeats.frombytes(earlier_repeats[1:].tobytes())
+        self.repeats.append(0)
+        self.times_ms.frombytes(times_ms.tobytes())
+        self.powers_mw.frombytes(powers_mw.tobytes())
+        timeline.skip_to(times_ms.item(-1), powers_mw.item(-1), intervals_ms.item(-1))
+
+    def _follow(self, notices: list[Notice]) -> None:
+        for notice in notices:
+            match notice:
+                case Reading(time_ms, power_mw):
+                    if self._next_piece:
+                        self.pieces.append(self._next_piece)
+                        self._next_piece = None
+                    self.times_ms.append(time_ms)
+                    self.powers_mw.append(power_mw)
+                    self.repeats.append(0)
+                case Repeat(samples, _):
+                    self.repeats[-1] += samples
+                case Pause():
+                    self.paused.append(len(self.times_ms) - 1)
+                case Flush(_, period_ms):
+                    after_gap = bool(self._next_piece and self._next_piece.after_gap)
+                    self._next_piece = Piece(len(self.times_ms), period_ms, after_gap)
+                case Gap():
+                    assert self._next_piece  # a flush comes before every gap
+                    self._next_piece = self._next_piece._replace(after_gap=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W
-from streamseg.core.timeline import TICKS_MS
+from streamseg.core.timeline import PERIODS_MS
 from streamseg.tuning.labelled import Labelled
 
 DEFAULT_MAX_DELAY = 10  # readings
@@ -86,12 +86,12 @@ def _step_quartiles_w(data: Labelled) -> tuple[float, float]:
 
 def _smooth_axis(data: Labelled, max_delay: int) -> Axis:
     series = data.series
-    # A tick counts if it holds for more than the few readings that it takes to learn the real one.
+    # A period counts if it holds for more than the few readings it takes to learn the real one.
     sizes = np.diff([*(piece.start for piece in series.pieces), len(series)])
-    ticks_ms = np.array([piece.tick_ms for piece in series.pieces])
-    tick_ms = min(t for t in TICKS_MS if sizes[ticks_ms == t].sum() * 20 >= len(series))
-    # Slower feeds give several ticks to a reading.
-    ticks_a_reading = 1 + int(np.quantile(series.repeats, 0.05, method="lower"))
-    step_s = tick_ms / 1000
-    high_s = round(step_s * min(max_delay * ticks_a_reading, _MOST_SMOOTH_S // step_s), 3)
+    periods_ms = np.array([piece.period_ms for piece in series.pieces])
+    period_ms = min(t for t in PERIODS_MS if sizes[periods_ms == t].sum() * 20 >= len(series))
+    # Slower feeds give several samples to a reading.
+    samples_a_reading = 1 + int(np.quantile(series.repeats, 0.05, method="lower"))
+    step_s = period_ms / 1000
+    high_s = round(step_s * min(max_delay * samples_a_reading, _MOST_SMOOTH_S // step_s), 3)
     return Axis(0.0, high_s, min(DEFAULT_SMOOTH_S, high_s), step=step_s)

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from streamseg import Segmenter
-from tests.support.streams import home, segment, timed
+from tests.support.streams import home, segment, steps, timed
 
 
 def transitions(powers, period_s=2):
@@ -53,6 +53,6 @@ def test_calibrated_values_are_visible_and_versioned():
 
 def test_the_simulated_home_is_segmented_without_labels():
     readings, truth = home(20_000)
-    found = [event.time_s for event in segment(readings) if event.type == "transition"]
+    found = [event.time_s for event in steps(segment(readings))]
     assert len(found) > 0.98 * len(truth) > 400
     assert all(min(abs(a - b) for b in truth) <= 6 for a in found)

@@ -29,6 +29,7 @@ def test_an_event_as_published():
         "meter": "kitchen",
         "seq": 3,
         "type": "steady",
+        "cause": "step",
         "time": "2026-01-15T10:30:06.000Z",
         "detected_at": "2026-01-15T10:30:08.000Z",
         "power_w": 2140,
@@ -51,19 +52,22 @@ def test_an_event_as_published():
 @pytest.mark.parametrize("period_s", [0.5, 1, 2, 6])
 def test_smooth_is_in_seconds_and_leaves_a_step_where_it_is(period_s):
     def watts(time_s):
-        return 900 if 60 <= time_s < 66 else -500 if time_s >= 120 else 10
+        return 200 if 60 <= time_s < 66 else -190 if time_s >= 120 else 10
 
     powers = [watts(i * period_s) for i in range(round(240 / period_s))]
     events = segment(timed(powers, period_s), Params(5, 20, 12))
     assert outline(events) == [("steady", 0), ("transition", 120), ("steady", 120)]
     assert events[1].detected_at_s - events[1].time_s == 12
-    assert events[1].previous.max_w == 900  # sums come from the raw readings
-    assert events[2].step_w == -510
+    assert events[1].previous.max_w == 200  # sums come from the raw readings
+    assert events[2].step_w == -200
 
 
 def test_a_step_back_to_the_mean_of_a_long_drift_is_found():
-    events = segment(timed([0] * 5000 + list(range(500)) + [0] * 30), Params(10, 30))
-    assert outline(events)[1:] == [("transition", 11000), ("steady", 11000)]
+    events = segment(timed([0] * 5000 + list(range(300)) + [0] * 30), Params(10, 30))
+    assert outline(event for event in events if event.cause == "step") == [
+        ("transition", 10600),
+        ("steady", 10600),
+    ]
 
 
 @given(rough_readings(), any_params)

@@ -24,6 +24,15 @@ def segment(readings, params=None, **options):
     return list(Segmenter(params=params, **options).run(readings))
 
 
+def steps(events):
+    return [event for event in events if event.type == "transition" and event.cause == "step"]
+
+
+def levels(events):
+    """The cause, offset in seconds and watts of each steady state."""
+    return [(e.cause, e.time_s - START_S, e.power_w) for e in events if e.type == "steady"]
+
+
 def outline(events):
     return [(event.type, event.time_s - START_S) for event in events]
 

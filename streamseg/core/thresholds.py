@@ -1,0 +1,36 @@
+"""The parameters in force: those that were given, with calibration filling in the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from streamseg.core.calibration import Calibration
+from streamseg.core.params import Params, threshold_mw
+
+
+@dataclass(slots=True)
+class Thresholds:
+    given: Params
+    version: int = 1
+    calibration: Calibration = field(default_factory=Calibration)
+
+    def effective(self) -> Params:
+        return Params(*self._watts(), self.given.smooth)
+
+    def epsilon_and_delta_mw(self) -> tuple[int, int]:
+        epsilon_w, delta_w = self._watts()
+        return threshold_mw(epsilon_w), threshold_mw(delta_w)
+
+    def swap(self, params: Params) -> None:
+        self.given = params
+        self.version += 1
+
+    def calibrate(self, block_mw: Sequence[int]) -> bool:
+        """Learn from the latest samples, and tell whether that changed the thresholds."""
+        changed = self.calibration.observe(block_mw) and self.given.delta is None
+        self.version += changed
+        return changed
+
+    def _watts(self) -> tuple[float, float]:
+        given = self.given
+        delta_w = float(self.calibration.delta_w) if given.delta is None else given.delta
+        return delta_w / 2 if given.epsilon is None else given.epsilon, delta_w
