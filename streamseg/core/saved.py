@@ -77,6 +77,11 @@ def load(saved: Saved) -> tuple[Timeline, States]:
         raise DamagedStateError(f"saved state is damaged: {error!r}") from None
 
 
+def has_other_rules(saved: Saved) -> bool:
+    """Whether the engine that saved this would give other events than today's, from here on."""
+    return bool(saved["format"] == 1)
+
+
 class DamagedStateError(StreamsegError):
     """It has a known format's number, and not its content."""
 

@@ -175,10 +175,23 @@ class Meter:
 
     def replay(self, time_s: float, power_w: float) -> None:
         """As `apply`, after a restart: all that it decides is stored already."""
-        self.timing.replay(time_s, power_w)
-        self.apply(time_s, power_w)
+        self.apply_again(time_s, power_w)
         self.take_cycle_records()
         self.version = self._segmenter.params_version
+
+    def apply_again(self, time_s: float, power_w: float) -> list[Event]:
+        """As `apply`, for an entry that an earlier process took in."""
+        self.timing.replay(time_s, power_w)
+        return self.apply(time_s, power_w)
+
+    def adopt(self, saved_state: CurrentState | None, told: list[Event]) -> None:
+        """Go on from the events that an earlier release told after its checkpoint."""
+        self._segmenter.adopt(told[-1])
+        self.record = replace(self.record, state=saved_state)
+        self._follow(told)
+
+    def adopt_level(self, told: Event) -> None:
+        self._segmenter.adopt(told, level_only=True)
 
     def rewind(self) -> list[Event]:
         """End the stream here, so that the next reading may have any time."""

@@ -13,7 +13,7 @@ from typing import get_args
 
 from streamseg.core.cycles.records import CycleType
 from streamseg.core.errors import StreamsegError
-from streamseg.core.events import Event, State
+from streamseg.core.events import Cause, Event, State
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.feeds.cycle_settings import CycleSettings
@@ -29,7 +29,7 @@ from streamseg.store.records import MeterRecord, Origin, ParamsVersion, Scores
 
 class Registry:
     def __init__(self, database: Database, settings: Settings) -> None:
-        meters, replayed = restore_meters(database)
+        meters, replayed, upgraded = restore_meters(database)
         self._database = database
         self._max_meters = settings.storage.max_meters
         self._by_name = {meter.name: meter for meter in meters}
@@ -47,6 +47,13 @@ class Registry:
         self.urgent = False  # there is news, so the commit should not wait
         self.event_counts = Counter(dict.fromkeys(get_args(State), 0))
         self.cycle_counts = Counter(dict.fromkeys(get_args(CycleType), 0))
+        self.transition_counts = Counter(dict.fromkeys(get_args(Cause), 0))
+        for meter, decided in upgraded.items():
+            self._emit(meter, decided)
+            self._emit_cycles(meter)
+            if meter.has_recalibrated:
+                self._add_version(meter, meter.begin_version("calibrated"))
+            self.changed(meter)
 
     # Looking up.
 
@@ -206,6 +213,8 @@ class Registry:
             age_s = meter.record.age_s
             events.append(self._database, event_id, meter.id, age_s, event.time_s, payload)
             self.event_counts[event.type] += 1
+            if event.type == "transition":
+                self.transition_counts[event.cause] += 1
             self._news.events.append(OutboxEntry(event_id, meter.name, time.monotonic()))
             self._news.states[meter] = None
             self.urgent = True

@@ -1,6 +1,7 @@
 """Events, and the outbox of the events and cycle records that the broker has not yet taken."""
 
 import json
+from itertools import takewhile
 from typing import Any, Literal
 
 from streamseg.store.database import Database
@@ -53,6 +54,13 @@ def purge(database: Database, meter_id: int, before_age_s: float) -> None:
         meter_id,
         before_age_s,
     )
+
+
+def from_seq(database: Database, meter_id: int, seq: int) -> list[dict[str, Any]]:
+    """A meter's events from that `seq` on, oldest first, as they were published."""
+    rows = database.query("SELECT id FROM events WHERE meter_id = ? ORDER BY id DESC", meter_id)
+    newest_first = (json.loads(payload(database, event_id)) for (event_id,) in rows.fetchall())
+    return list(takewhile(lambda event: event["seq"] >= seq, newest_first))[::-1]
 
 
 def read(

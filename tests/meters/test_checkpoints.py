@@ -33,7 +33,15 @@ def test_memory_and_size_level_off_and_labelled_readings_stay(registry, database
     assert len(stored(database, START_S + 100, START_S + 500)) == 1 + 201
 
 
-def test_the_retained_level_follows_a_drift_that_gives_no_event(registry, database):
+def test_a_drift_moves_the_retained_level_but_is_not_the_last_step(registry, database):
+    feed(registry, database, timed([0] * 50 + [100] * 50 + [*range(100, 1000, 5)] + [1000] * 60))
+    state = registry.get("a").record.state
+    assert (state.power_w, state.step_w) == (pytest.approx(1000, abs=45), 100)
+    assert registry.transition_counts["step"] == 1 <= registry.transition_counts["drift"]
+
+
+def test_without_smoothing_the_retained_level_follows_a_drift_with_no_event(database):
+    registry = Registry(database, Settings(segmentation={"smooth": 0}))
     feed(registry, database, timed([100 + min(i, 1000) / 5 for i in range(1400)]))
     state = registry.get("a").record.state
     assert (state.seq, state.power_w) == (1, pytest.approx(300, abs=15))
