@@ -6,7 +6,7 @@ from streamseg.cli.settings_options import add_settings_options, load_settings_f
 from streamseg.feeds.devices import Router
 from streamseg.feeds.devices.topics import unshared
 from streamseg.meters.commands import MQTT_COMMANDS
-from streamseg.mqtt.client import make_client, try_subscribing
+from streamseg.mqtt.client import check_files, try_subscribing
 from streamseg.mqtt.topics import Topics
 
 
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
-    make_client(settings.mqtt)
+    check_files(settings.mqtt)
     settings.web.read_token()
     filters = Topics(settings, MQTT_COMMANDS).filters(Router(settings.sources).filters)
     print("The settings are valid. Subscriptions:", *filters, sep="\n  ")

@@ -27,7 +27,7 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.feeds.devices import Source, topics
 from streamseg.feeds.devices.discovery import Discovery, FoundMeter, Heard, Unread, discover
 from streamseg.feeds.devices.keepalive import Keepalives
-from streamseg.meters.intake import MAX_PAYLOAD_BYTES
+from streamseg.feeds.devices.router import MAX_PAYLOAD_BYTES
 from streamseg.mqtt.client import connected_client
 from streamseg.settings.model import MqttSettings
 

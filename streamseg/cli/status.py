@@ -28,6 +28,8 @@ def run(args: argparse.Namespace) -> None:
         return
     for problem in status.problems.values():
         say(f"Not ready: {problem}")
+    for warning in status.warnings.values():
+        say(f"Warning: {warning}")
     if status.meters:
         headings = ["meter", "state", "level", "last reading", "ε/Δ/smooth", "origin"]
         print_table(headings, map(_row, status.meters))

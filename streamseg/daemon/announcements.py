@@ -10,6 +10,8 @@ from streamseg.mqtt.packets import Outgoing
 from streamseg.mqtt.topics import Topics
 from streamseg.store.records import to_json
 
+_SHORT_ERROR_CHARACTERS = 80
+
 
 def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
     for name in news.forgotten:
@@ -28,7 +30,8 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
     for meter in news.params:
         yield _retained(topics.of(meter.name, "params"), meter.current_params())
     for response in news.responses:
-        yield Outgoing(topics.of(response.meter, "response"), _response_payload(response))
+        topic, shorter = topics.of(response.meter, "response"), _short_response_payload(response)
+        yield Outgoing(topic, _response_payload(response), shorter=shorter)
 
 
 def _retained(topic: str, content: object) -> Outgoing:
@@ -44,3 +47,9 @@ def _response_payload(response: Response) -> bytes:
     if response.error is not None:
         fields["error"] = response.error
     return to_json(fields | msgspec.to_builtins(response.result or {})).encode()
+
+
+def _short_response_payload(response: Response) -> bytes:
+    """Only whether it was done, for a broker that takes small packets."""
+    error = response.error and response.error[:_SHORT_ERROR_CHARACTERS]
+    return _response_payload(response._replace(result=None, error=error))

@@ -24,18 +24,20 @@ says when to commit, `redeliveries.py` knows a message again, and `send_queue.py
 import logging
 import time
 from collections import Counter
+from collections.abc import Iterator
 
 from prometheus_client import Histogram
 
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.commit_timer import CommitTimer
-from streamseg.daemon.redeliveries import Redeliveries
-from streamseg.daemon.send_queue import SendQueue
+from streamseg.daemon.redeliveries import Redeliveries, Sifted
+from streamseg.daemon.send_queue import Item, SendQueue
 from streamseg.meters.news import News, OutboxEntry
 from streamseg.meters.registry import Registry
-from streamseg.mqtt.packets import Message, Outgoing, PublishAnswer
+from streamseg.mqtt.packets import AcksArrived, Message, Outgoing, PublishAnswer
 from streamseg.mqtt.session import Session
 from streamseg.mqtt.topics import Topics
+from streamseg.mqtt.troubles import Troubles
 from streamseg.settings.model import Settings
 from streamseg.store import events, journal
 from streamseg.store.database import Database, WriteError
@@ -62,17 +64,19 @@ class Delivery:
         self._session = session
         self._topics = topics
         self._max_outbox = settings.storage.max_outbox
-        window = settings.mqtt.receive_maximum
-        self._timer = CommitTimer(settings.storage.commit_interval, window)
-        self._redeliveries = Redeliveries(journal.read_fingerprints(database), window)
+        self._timer = CommitTimer(settings.storage.commit_interval, settings.mqtt.receive_maximum)
+        self._redeliveries = Redeliveries(journal.read_fingerprints(database))
+        self._troubles = Troubles()
         self._queue = SendQueue()
         for event_id, meter, kind in events.waiting(database):
             self._queue_event(OutboxEntry(event_id, meter, time.monotonic(), kind))
         self._unacknowledged: list[int] = []  # packet ids of this connection, in order of arrival
+        self._timed = 0  # how many of them the timer knows of
         self._pending_messages = 0
         # Once a message is left with the broker, so must all after it be, until a new connection
         # has the broker send them again in order.
         self._turning_away = False
+        self._withholds_acks = False
         self._retry_s = 0.0
         self.write_error: str | None = None  # why the last commit failed
         # For the metrics:
@@ -85,11 +89,13 @@ class Delivery:
             "event_latency", "From deciding an event to the broker taking it."
         )
 
-    def reconnected(self) -> None:
+    def reconnected(self, *, resumed: bool) -> None:
         """The broker will send again what we did not acknowledge, and we what it did not."""
         self._unacknowledged.clear()
+        self._timed = 0
         self._turning_away = False
-        self._redeliveries.reconnected()
+        self._troubles.clear("too_large")  # all that is retained is about to be sent anew
+        self._redeliveries.reconnected(resumed=resumed)
         self._timer.reconnected()
         self._queue.reconnected()
 
@@ -99,24 +105,44 @@ class Delivery:
     def queue_depth(self) -> int:
         return max(self._pending_messages, self._registry.uncommitted_entries)
 
-    def admit(self, message: Message, *, is_command: bool) -> bool:
-        """Whether to act on the message. If so, the next commit acknowledges it."""
+    def admit(self, message: Message) -> Iterator[Message]:
+        """Gives the messages to act on: as a rule this one, but see `redeliveries.py`.
+
+        Act on each before asking for the next, since a commit may come in between.
+        """
+        if message.resent and message.packet_id in self._unacknowledged:
+            self.ignored["redelivered"] += 1  # the broker is impatient; one answer will do
+            return iter(())
+        return self._admit_each(self._redeliveries.sift(message, self._session.listened_s))
+
+    def admit_overdue(self) -> Iterator[Message]:
+        """Those that `admit` kept back, and can wait no longer."""
+        return self._admit_each(self._redeliveries.overdue(self._session.listened_s))
+
+    def _admit_each(self, sifted: list[Sifted]) -> Iterator[Message]:
+        for message, is_redelivered in sifted:
+            if not self._has_room_for(message):
+                self.drops["queue_full"] += message.packet_id is None
+                continue
+            self.messages += 1
+            self._pending_messages += 1
+            if message.packet_id is not None:
+                self._unacknowledged.append(message.packet_id)
+                if not is_redelivered:
+                    self._redeliveries.taken(message)
+            if is_redelivered or message.is_copy:
+                self.ignored["redelivered" if is_redelivered else "copy"] += 1
+            else:
+                yield message
+
+    def _has_room_for(self, message: Message) -> bool:
+        own = self._topics.parse(message.topic)
+        is_command = own is not None and own.command is not None
         if is_command and not self.write_error:
             self.commit()  # a command reads the database
         if self.write_error and (is_command or self.queue_depth >= MAX_QUEUE):
             self._turning_away = True
-        if self._turning_away:
-            self.drops["queue_full"] += message.packet_id is None
-            return False
-        self.messages += 1
-        self._pending_messages += 1
-        if message.packet_id is None:
-            return True
-        self._unacknowledged.append(message.packet_id)
-        if self._redeliveries.is_new(message):
-            return True
-        self.ignored["redelivered"] += 1
-        return False
+        return not self._turning_away
 
     def turns_away(self, meter: str) -> bool:
         """Whether its readings must be dropped: the outbox is full, and its events cannot leave."""
@@ -130,18 +156,26 @@ class Delivery:
         """On the monotonic clock."""
         if self.write_error:
             return self._retry_s
-        return 0.0 if self._registry.urgent else self._timer.due_s
+        has_caught_up = self._withholds_acks and not self._outbox_is_behind()
+        return 0.0 if self._registry.urgent or has_caught_up else self._timer.due_s
 
-    def advance(self, now_s: float, *, messages_came: bool) -> None:
+    def advance(self, now_s: float) -> None:
         """Commit if that is due, and publish what the broker has room for."""
-        if messages_came:
-            self._timer.pending(now_s, len(self._unacknowledged))
-        elif self._timer.idle and (self._registry.has_uncommitted or self._unacknowledged):
-            self._timer.pending(now_s, 0)
+        if len(self._unacknowledged) > self._timed:
+            self._timed = len(self._unacknowledged)
+            self._timer.arrived(now_s, self._timed)
+        elif self._pending_messages or self._unacknowledged or self._registry.has_uncommitted:
+            self._timer.pending(now_s)
         if now_s >= self.commit_due_s:
             self.commit()
         self._queue.retry_refused(now_s)
         self.publish()
+        if not self._queue.has_refusals:
+            self._troubles.clear("publish_refused")
+        if self._queue.depth >= self._max_outbox:
+            self._troubles.report("outbox_full", "the outbox is full (storage.max_outbox)")
+        else:
+            self._troubles.clear("outbox_full")
 
     def commit(self, *, save_all: bool = False) -> None:
         """The only place where a message is acknowledged, or news is let out."""
@@ -153,11 +187,17 @@ class Delivery:
         self.publish()
         # The broker's answers to our events queue behind its readings, so under a long backlog
         # the outbox grows. Holding the acknowledgements makes it pause until we have caught up.
-        if self._unacknowledged and not self._outbox_is_behind():
-            self._session.acknowledge(self._unacknowledged)
+        self._withholds_acks = self._outbox_is_behind()
+        if self._unacknowledged and not self._withholds_acks:
+            self._session.acknowledge(self._unacknowledged, self._redeliveries.mark)
+            self._timer.acknowledged(time.monotonic(), len(self._unacknowledged))
             self._unacknowledged.clear()
+            self._timed = 0
         if self._turning_away and self._session.connected:
             self._session.drop()
+
+    def take_acks_arrived(self, arrived: AcksArrived) -> None:
+        self._redeliveries.acknowledged(arrived.mark)
 
     def _write(self, save_all: bool) -> News | None:
         """None if the disk refused, in which case all stays pending."""
@@ -194,34 +234,58 @@ class Delivery:
     def publish(self) -> None:
         session, queue = self._session, self._queue
         while session.connected and (item := queue.next(session.publish_window)):
-            payload = item.payload
+            message = item.message
             if item.event:
-                payload = events.payload(self._database, item.event.event_id)
-            queue.sent(session.publish(item.topic, payload, item.retain), item)
+                message = Outgoing(item.topic, events.payload(self._database, item.event.event_id))
+            if session.has_room_for(message, is_event=bool(item.event)):
+                queue.sent(session.publish(message), item)
+            else:
+                self._set_aside(item)
 
     def take_answer(self, answer: PublishAnswer) -> None:
         """The only place where an event leaves the outbox."""
-        if answer.refusal:
-            if item := self._queue.refused(answer.packet_id):
-                log.error("the broker refused to publish on %r (%s)", item.topic, answer.refusal)
-        elif event := self._queue.accepted(answer.packet_id):
-            events.mark_delivered(self._database, event.event_id)
-            self.latency.observe(time.monotonic() - event.decided_s)
+        item = self._queue.answered(answer.packet_id)
+        if item is None:
+            return
+        if answer.too_large:
+            self._set_aside(item)
+        elif answer.refusal:
+            self._keep_refused(item, f"({answer.refusal}): check its ACL")
+        else:
+            self._queue.done(item)
+            if item.event:
+                events.mark_delivered(self._database, item.event.event_id)
+                self.latency.observe(time.monotonic() - item.event.decided_s)
+
+    def _keep_refused(self, item: Item, cause: str) -> None:
+        self._queue.refused(item)
+        text = f"the broker refused to publish on {item.topic!r} {cause}; events are kept"
+        self._troubles.report("publish_refused", text)
+
+    def _set_aside(self, item: Item) -> None:
+        """It is too large for the broker. An event waits in the outbox; others are left out."""
+        remedy = "raise the broker's limit on the size of a packet"
+        if item.event:
+            self._keep_refused(item, f"(too large): {remedy}")
+            return
+        self._queue.done(item)
+        if shorter := item.message.shorter:
+            self._queue.add(Outgoing(item.topic, shorter))
+            return
+        self.drops["too_large_to_send"] += 1
+        size = len(item.message.payload)
+        text = f"left out a message of {size:,} bytes on {item.topic!r} as too large: {remedy}"
+        self._troubles.warn("too_large", text)
 
     def announce_status(self, status: bytes) -> None:
         self._queue.add_first(Outgoing(self._topics.status, status, retain=True))
 
     def problems(self) -> dict[str, str]:
-        problems = {}
-        if topic := self._queue.first_refused_topic():
-            problems["publish_refused"] = (
-                f"the broker refused to publish on {topic!r}: check its ACL; events are kept"
-            )
-        if self._queue.depth >= self._max_outbox:
-            problems["outbox_full"] = "the outbox is full (storage.max_outbox)"
-        if self.write_error:
-            problems["write_failed"] = self.write_error
-        return problems
+        failed = {"write_failed": self.write_error} if self.write_error else {}
+        return self._troubles.problems | failed
+
+    def warnings(self) -> dict[str, str]:
+        return dict(self._troubles.warnings)
 
     def _queue_news(self, news: News) -> None:
         if news.renewed:

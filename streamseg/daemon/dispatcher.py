@@ -48,9 +48,15 @@ class Dispatcher:
         self.ignored: Counter[str] = Counter()
 
     def take_message(self, message: Message, listened_s: float) -> None:
+        for admitted in self._delivery.admit(message):
+            self._act_on(admitted, listened_s)
+
+    def take_overdue(self, listened_s: float) -> None:
+        for admitted in self._delivery.admit_overdue():
+            self._act_on(admitted, listened_s)
+
+    def _act_on(self, message: Message, listened_s: float) -> None:
         own = self._topics.parse(message.topic)
-        if not self._delivery.admit(message, is_command=bool(own and own.command)):
-            return
         try:
             if own:
                 if own.command:

@@ -36,7 +36,10 @@ def serve_endpoints(settings: MetricsSettings, collector: Collector, health: Hea
                 status, body = 200, generate_latest(registry)
             elif path in checks:
                 wrong = checks[path]()
-                status, body = 503 if wrong else 200, "\n".join([*(wrong or ["ok"]), ""]).encode()
+                lines = list(wrong) or ["ok"]
+                if path == "/readyz":
+                    lines += [f"warning: {text}" for text in health.warnings.values()]
+                status, body = 503 if wrong else 200, "\n".join([*lines, ""]).encode()
             else:
                 status, body = 404, b"try /metrics, /healthz or /readyz\n"
             with suppress(OSError):  # the scraper gave up

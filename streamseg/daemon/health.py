@@ -5,19 +5,22 @@ import time
 # Every reason for not being ready. Each has a series in `streamseg_problem`.
 PROBLEMS = (
     *("disconnected", "login_refused", "subscribing", "subscription_refused", "publish_refused"),
-    *("evicted", "write_failed", "outbox_full"),
+    *("evicted", "write_failed", "outbox_full", "stalled"),
 )
+# What was lost or left out, though events get through. Each has a series in `streamseg_warning`.
+WARNINGS = ("session_lost", "broker_limited", "too_large")
 
 _STALLED_S = 30.0
 
 
 class Health:
     def __init__(self, problems: dict[str, str]) -> None:
-        self.report(problems)
+        self.report(problems, {})
 
-    def report(self, problems: dict[str, str]) -> None:
-        """The loop is turning, and has these problems: a name from PROBLEMS, and a sentence."""
+    def report(self, problems: dict[str, str], warnings: dict[str, str]) -> None:
+        """The loop is turning. Each trouble has a name from the lists above, and a sentence."""
         self.problems = problems
+        self.warnings = warnings
         self._reported_s = time.monotonic()
 
     @property

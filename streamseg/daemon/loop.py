@@ -13,13 +13,14 @@ from msgspec import Struct
 
 from streamseg.core.errors import StreamsegError
 from streamseg.daemon import systemd
+from streamseg.daemon.backlog import Backlog
 from streamseg.daemon.control import STATUS, ControlServer
 from streamseg.daemon.endpoints import serve_endpoints
 from streamseg.daemon.metrics import DaemonCollector
 from streamseg.daemon.parts import Parts, assemble
 from streamseg.meters.commands import Request
 from streamseg.meters.status import live_status
-from streamseg.mqtt.packets import Message, PublishAnswer
+from streamseg.mqtt.packets import AcksArrived, Message, Outgoing, PublishAnswer
 from streamseg.settings.model import Settings
 from streamseg.store.database import Database, explained
 
@@ -58,6 +59,7 @@ class Loop:
         self._reloads = Counter(applied=0, refused=0)
         self._collector = DaemonCollector(settings, parts, self._reloads)
         self._watchdog = systemd.Watchdog()
+        self._backlog: Backlog | None = None
         self._signals: set[int] = set()
         self._tended_s = self._surveyed_s = time.monotonic()
         self._saved_filters = self._session.held_filters
@@ -83,37 +85,56 @@ class Loop:
     def _turn(self, control: ControlServer) -> None:
         session, delivery = self._session, self._delivery
         timeout_s = min(_TEND_S, max(0.0, delivery.commit_due_s - time.monotonic()))
-        messages_came = False
         for incoming in session.poll(timeout_s, control.wake_fd):
             if isinstance(incoming, Message):
-                messages_came = True
-                self._dispatcher.take_message(incoming, session.listened_s)
+                self._take_message(incoming)
             elif isinstance(incoming, PublishAnswer):
                 delivery.take_answer(incoming)
+            elif isinstance(incoming, AcksArrived):
+                delivery.take_acks_arrived(incoming)
             else:
                 self._on_connected(incoming.resumed)
+        self._release_backlog()
         now_s = time.monotonic()
-        delivery.advance(now_s, messages_came=messages_came)
+        delivery.advance(now_s)
         control.serve_waiting(self._answer)
         if now_s - self._tended_s >= _TEND_S:
             self._tended_s = now_s
             self._tend(now_s)
 
+    def _take_message(self, message: Message) -> None:
+        if self._backlog:
+            self._backlog.hold(message)
+        else:
+            self._dispatcher.take_message(message, self._session.listened_s)
+
+    def _release_backlog(self) -> None:
+        backlog, session = self._backlog, self._session
+        if backlog and (not session.is_subscribing or backlog.is_at_limit(session.listened_s)):
+            self._backlog = None
+            for message in backlog.in_order(time.time()):
+                self._take_message(message)
+
     def _on_connected(self, resumed: bool) -> None:
-        self._delivery.reconnected()
+        session = self._session
+        if resumed and not session.speaks_5:
+            self._backlog = Backlog(self._settings.sources, self._registry, session.listened_s)
+        self._delivery.reconnected(resumed=resumed)
         self._intake.reconnected()
-        self._timekeeper.reconnected(resumed, self._session.listened_s)
+        self._timekeeper.reconnected(resumed, session.listened_s)
         self._registry.renew_news()
 
     def _answer(self, request: Request) -> Struct:
         if request.command != STATUS:
             return self._dispatcher.answer(request)
-        notes, problems = self._intake.notes, self._health.problems
-        return live_status(self._registry, request.meter, notes, self._retunes.busy_with, problems)
+        notes, health, busy_with = self._intake.notes, self._health, self._retunes.busy_with
+        return live_status(
+            self._registry, request.meter, notes, busy_with, health.problems, health.warnings
+        )
 
     def _tend(self, now_s: float) -> None:
         """The chores that time brings, rather than a message."""
-        session = self._session
+        session, delivery = self._session, self._delivery
         self._watchdog.feed()
         if signal.SIGHUP in self._signals:
             self._signals.remove(signal.SIGHUP)
@@ -122,14 +143,17 @@ class Loop:
         if session.held_filters != self._saved_filters:
             self._saved_filters = session.held_filters
             self._database.put("filters", json.dumps(session.held_filters))
-        if now_s - self._surveyed_s >= _SURVEY_S and not self._delivery.write_error:
+        self._dispatcher.take_overdue(session.listened_s)
+        if now_s - self._surveyed_s >= _SURVEY_S and not (delivery.write_error or self._backlog):
             self._surveyed_s = now_s
             self._intake.notice_silences(session.listened_s)
             self._retunes.tend()
         if session.connected:
             for topic, payload in self._intake.keepalives(now_s):
-                session.publish(topic, payload, qos=0)
-        self._health.report(session.problems() | self._delivery.problems())
+                session.publish(Outgoing(topic, payload), qos=0)
+        self._health.report(
+            session.problems() | delivery.problems(), session.warnings() | delivery.warnings()
+        )
 
     def _reload_settings(self) -> None:
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")

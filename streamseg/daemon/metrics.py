@@ -15,7 +15,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from streamseg.core.events import State
-from streamseg.daemon.health import PROBLEMS
+from streamseg.daemon.health import PROBLEMS, WARNINGS
 from streamseg.daemon.parts import Parts
 from streamseg.feeds.meter_clock import InUse
 from streamseg.meters.meter import Meter
@@ -82,6 +82,7 @@ class DaemonCollector(Collector):
             ("readings", "Readings given to an engine.", intake.readings),
             ("distrusted_times", "Readings from a wrong clock.", self._timekeeper.distrusted_times),
             ("mqtt_connections", "Connections that the broker accepted.", session.connections),
+            ("mqtt_sessions_lost", "Times the broker had lost our session.", session.sessions_lost),
             ("write_errors", "Commits that failed.", delivery.write_errors),
         ]:
             yield CounterMetricFamily(f"streamseg_{name}", description, count)
@@ -134,6 +135,8 @@ class DaemonCollector(Collector):
         yield _gauge("build_info", "The version.", ["version"], {(self._version,): 1})
         problems = {(name,): name in health.problems for name in PROBLEMS}
         yield _gauge("problem", "Why the daemon is not ready.", ["problem"], problems)
+        warnings = {(name,): name in health.warnings for name in WARNINGS}
+        yield _gauge("warning", "What was lost or left out.", ["warning"], warnings)
 
 
 def _total(*counts: Mapping[str, int]) -> Counter[str]:

@@ -1,34 +1,129 @@
 """Knows a message again when the broker resends it because our acknowledgement was lost.
 
-A reading with its own time would be dropped as repeated anyway. A command, or a reading
-without a time, would count twice. A message's fingerprint is its packet id, with a checksum of
-its topic and payload.
+A reading with its own time would be dropped as repeated anyway. A command, or a reading without
+a time, would count twice. A message's fingerprint is its packet id, with a checksum of its topic
+and payload.
+
+A matching fingerprint is not proof. Once the broker has our acknowledgement it may use the id
+again, a plug may send the same watts again, and that new message may be lost with the link and
+resent. So we rely only on what MQTT guarantees, and on no pattern in the ids:
+
+- An id that is used again was acknowledged, so only its latest use is in doubt.
+- A broker that has answered a later packet of ours has read the acknowledgements before it.
+- We acknowledge in order, and the broker resends in order, before anything new. So if it resends
+  one message that we had taken, it resends all that we took after it, in a row.
+
+Matching messages are therefore held until their run reaches the last one in doubt. If the run
+breaks off before that, they were new. One case stays open, as it must at QoS 1: a new message with
+the id and content of the last, when the link fails within one round trip of our acknowledgement.
 """
 
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Iterable
+from typing import NamedTuple
 from zlib import crc32
 
 from streamseg.mqtt.packets import Message
 
+_ID_SHIFT = 32
+_CONVINCING_RUN = 10  # a broker with a small window resends the rest only once we acknowledge
+_RUN_ENDS_AFTER_S = 1.0  # of listening time, which stands still while the link is dead
+
+
+class Sifted(NamedTuple):
+    message: Message
+    is_redelivered: bool
+
 
 class Redeliveries:
-    def __init__(self, committed: Iterable[int], window: int) -> None:
-        self._recent = deque(committed, maxlen=window)
+    """`committed` is what `release_unsaved` gave in earlier runs, oldest first."""
+
+    def __init__(self, committed: Iterable[int]) -> None:
+        self.mark = 0  # counts the messages taken
+        # Those whose acknowledgement may not have arrived: mark and fingerprint, by packet id.
+        self._in_doubt: OrderedDict[int, tuple[int, int]] = OrderedDict()
+        for entry in committed:
+            self._replay(entry)
         self._unsaved: list[int] = []
-        self._before_connection: set[int] = set()
+        # What the broker may resend on this connection: each fingerprint's place in the order.
+        self._places: dict[int, int] = {}
+        self._held: list[Message] = []
+        self._held_s = 0.0
+        self._run_length = self._next_place = 0
 
-    def reconnected(self) -> None:
-        self._before_connection = set(self._recent)
+    def reconnected(self, *, resumed: bool) -> None:
+        if not resumed:
+            self._in_doubt.clear()
+            self._unsaved.append(0)
+        self._places = {each: i for i, (_, each) in enumerate(self._in_doubt.values())}
+        self._held.clear()
+        self._run_length = 0
 
-    def is_new(self, message: Message) -> bool:
-        checksum = crc32(message.payload, crc32(message.topic.encode()))
-        fingerprint = (message.packet_id or 0) << 32 | checksum
-        self._recent.append(fingerprint)
-        self._unsaved.append(fingerprint)
-        return not (message.resent and fingerprint in self._before_connection)
+    def sift(self, message: Message, listened_s: float) -> list[Sifted]:
+        """The messages that can now be told, in order: perhaps none, or earlier ones too."""
+        if not self._places or message.packet_id is None:
+            return [Sifted(message, False)]
+        place = self._places.get(_fingerprint(message)) if message.resent else None
+        told = [] if place == self._next_place else self._break_run()
+        if place is None:
+            return [*told, Sifted(message, False)]
+        self._held.append(message)
+        self._held_s, self._next_place = listened_s, place + 1
+        self._run_length += 1
+        if self._next_place == len(self._places):
+            self._places = {}
+        elif self._run_length < _CONVINCING_RUN:
+            return told
+        return told + self._release(is_redelivered=True)
+
+    def overdue(self, listened_s: float) -> list[Sifted]:
+        """The held messages, if the broker has had time to go on with their run and has not."""
+        if self._held and listened_s - self._held_s >= _RUN_ENDS_AFTER_S:
+            return self._break_run()
+        return []
+
+    def taken(self, message: Message) -> None:
+        """This new message will be acknowledged after the next commit."""
+        self._unsaved.append(fingerprint := _fingerprint(message))
+        self._replay(fingerprint)
+
+    def acknowledged(self, mark: int) -> None:
+        """The broker has the acknowledgements of all that were taken up to that mark."""
+        if self._places and self._run_length:
+            return  # not of those that it has yet to resend
+        in_doubt = self._in_doubt
+        while in_doubt and next(iter(in_doubt.values()))[0] <= mark:
+            in_doubt.popitem(last=False)
+        self._unsaved.append(len(in_doubt))
 
     def release_unsaved(self) -> list[int]:
-        """Hand over the fingerprints that the next commit must hold."""
+        """Hand over what the next commit must hold.
+
+        Those are fingerprints, and between them, as entries with the packet id 0 that no message
+        has, the number of messages that were still in doubt at that point.
+        """
         unsaved, self._unsaved = self._unsaved, []
         return unsaved
+
+    def _replay(self, entry: int) -> None:
+        in_doubt = self._in_doubt
+        if packet_id := entry >> _ID_SHIFT:
+            self.mark += 1
+            in_doubt[packet_id] = (self.mark, entry)
+            in_doubt.move_to_end(packet_id)
+        else:
+            while len(in_doubt) > entry:
+                in_doubt.popitem(last=False)
+
+    def _break_run(self) -> list[Sifted]:
+        self._run_length = 0
+        return self._release(is_redelivered=False)
+
+    def _release(self, *, is_redelivered: bool) -> list[Sifted]:
+        held, self._held = self._held, []
+        return [Sifted(message, is_redelivered) for message in held]
+
+
+def _fingerprint(message: Message) -> int:
+    checksum = crc32(message.payload, crc32(message.topic.encode()))
+    return (message.packet_id or 0) << _ID_SHIFT | checksum

@@ -17,10 +17,12 @@ _RETRIES_PER_S = 100
 
 
 class Item(NamedTuple):
-    topic: str
-    payload: bytes = b""  # an event's stays in the database until it is sent
-    retain: bool = False
+    message: Outgoing  # an event's payload stays in the database until it is sent
     event: OutboxEntry | None = None
+
+    @property
+    def topic(self) -> str:
+        return self.message.topic
 
 
 class SendQueue:
@@ -29,7 +31,7 @@ class SendQueue:
         self._events: dict[str, deque[OutboxEntry]] = {}  # by topic
         self._ready: deque[str] = deque()  # the topics whose first event may go
         self._responses: deque[Item] = deque(maxlen=MAX_RESPONSES)
-        self._retained: dict[str, bytes] = {}  # only a topic's latest matters, which bounds this
+        self._retained: dict[str, Outgoing] = {}  # only a topic's latest, which bounds this
         self._in_flight: dict[int, Item] = {}  # by packet id
         self._refused: dict[str, Item] = {}  # by topic, until the broker accepts a message on it
         self._to_retry: list[Item] = []
@@ -42,8 +44,9 @@ class SendQueue:
     def is_refused(self, topic: str) -> bool:
         return topic in self._refused
 
-    def first_refused_topic(self) -> str | None:
-        return next(iter(self._refused), None)
+    @property
+    def has_refusals(self) -> bool:
+        return bool(self._refused)
 
     def count_held_up(self) -> int:
         """The events that wait on topics which the broker refuses."""
@@ -59,16 +62,16 @@ class SendQueue:
     def add(self, message: Outgoing) -> bool:
         """False if the oldest response had to make room for it."""
         if message.retain:
-            self._retained[message.topic] = message.payload
+            self._retained[message.topic] = message
             return True
         had_room = len(self._responses) < MAX_RESPONSES
-        self._responses.append(Item(*message))
+        self._responses.append(Item(message))
         return had_room
 
     def add_first(self, message: Outgoing) -> None:
         """A retained message, ahead of the others."""
         self._retained.pop(message.topic, None)
-        self._retained = {message.topic: message.payload} | self._retained
+        self._retained = {message.topic: message} | self._retained
 
     def next(self, window: int) -> Item | None:
         """What to send now, if the broker takes `window` messages at a time. Then call `sent`."""
@@ -76,24 +79,23 @@ class SendQueue:
             return None
         if self._ready:
             topic = self._ready.popleft()
-            return Item(topic, event=self._events[topic][0])
+            return Item(Outgoing(topic, b""), self._events[topic][0])
         if len(self._in_flight) * 2 > window:
             return None  # the rest of the window is kept for events
         if self._responses:
             return self._responses.popleft()
         if self._retained:
-            topic = next(iter(self._retained))
-            return Item(topic, self._retained.pop(topic), retain=True)
+            return Item(self._retained.pop(next(iter(self._retained))))
         return None
 
     def sent(self, packet_id: int, item: Item) -> None:
         self._in_flight[packet_id] = item
 
-    def accepted(self, packet_id: int) -> OutboxEntry | None:
-        """Gives the event, if the message was one."""
-        item = self._in_flight.pop(packet_id, None)
-        if item is None:  # a device's keepalive, which does not pass through here
-            return None
+    def answered(self, packet_id: int) -> Item | None:
+        """Then call `done` or `refused`. None for a keepalive, which does not pass through here."""
+        return self._in_flight.pop(packet_id, None)
+
+    def done(self, item: Item) -> None:
         self._refused.pop(item.topic, None)
         if item.event:
             waiting = self._events[item.topic]
@@ -103,15 +105,12 @@ class SendQueue:
                 self._ready.append(item.topic)
             else:
                 del self._events[item.topic]
-        return item.event
 
-    def refused(self, packet_id: int) -> Item | None:
+    def refused(self, item: Item) -> None:
         """An event or a retained message will be tried again; a response is given up."""
-        item = self._in_flight.pop(packet_id, None)
-        if item and (item.retain or item.event):
+        if item.event or item.message.retain:
             self._refused[item.topic] = item
             self._to_retry.append(item)
-        return item
 
     def retry_refused(self, now_s: float) -> None:
         if self._to_retry and now_s >= self._retry_s:
@@ -129,7 +128,7 @@ class SendQueue:
     def _queue_again(self, item: Item) -> None:
         if item.event:
             self._ready.append(item.topic)
-        elif not item.retain:
+        elif not item.message.retain:
             self._responses.append(item)
         elif self._refused.get(item.topic) is item or item in self._in_flight.values():
-            self._retained.setdefault(item.topic, item.payload)  # unless a newer one waits
+            self._retained.setdefault(item.topic, item.message)  # unless a newer one waits

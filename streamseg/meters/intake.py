@@ -15,7 +15,6 @@ from streamseg.meters.timekeeper import Timekeeper
 
 log = logging.getLogger(__name__)
 
-MAX_PAYLOAD_BYTES = 65_536
 MAX_NOTES = 1000  # past this the oldest is dropped
 
 _STATESTREAM_QOS = 1  # only its values are held back by the router
@@ -68,9 +67,6 @@ class Intake:
     ) -> None:
         now_s = time.time()
         try:
-            if len(payload) > MAX_PAYLOAD_BYTES:
-                detail = f"{len(payload):,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
-                raise BadPayloadError(topic[:200], "too_large", detail)
             items = self._router.decode(topic, payload, retained, now_s)
         except BadPayloadError as error:
             self._drop(error.device, error.reason, str(error))

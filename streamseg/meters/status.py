@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from streamseg.core.events import State
 from streamseg.core.times import format_time
@@ -52,6 +52,7 @@ class Status(Struct):
     problems: dict[str, str]  # why the daemon is not ready: a short name, and a sentence
     meters: list[MeterStatus]
     unread: list[Unread]
+    warnings: dict[str, str] = field(default_factory=dict)  # what was lost or left out, likewise
 
 
 def stored_status(registry: Registry, name: str) -> Status:
@@ -66,6 +67,7 @@ def live_status(
     notes: Mapping[str, Note],
     being_retuned: Meter | None,
     problems: dict[str, str],
+    warnings: dict[str, str],
 ) -> Status:
     unread = {device: note for device, note in notes.items() if note.may_be_meter}
     described = []
@@ -77,7 +79,7 @@ def live_status(
         for device in own:
             unread.pop(device, None)
     devices = [] if name else [Unread(device, _say(note)) for device, note in unread.items()]
-    return Status(True, problems, described, devices)
+    return Status(True, problems, described, devices, warnings)
 
 
 def _chosen(registry: Registry, name: str) -> list[Meter]:

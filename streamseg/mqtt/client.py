@@ -5,39 +5,58 @@ import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamseg.core.errors import StreamsegError
+from streamseg.mqtt import reasons
+from streamseg.mqtt.limits import Limits
+from streamseg.mqtt.reasons import Reason
 from streamseg.settings.model import MqttSettings
 
 CONNECT_TIMEOUT_S = 10.0
 
 
-def make_client(mqtt: MqttSettings, client_id: str = "") -> Client:
+Version = Literal["5", "3.1.1"]
+
+
+def versions_to_try(mqtt: MqttSettings) -> list[Version]:
+    return ["5", "3.1.1"] if mqtt.protocol == "auto" else [mqtt.protocol]
+
+
+def check_files(mqtt: MqttSettings) -> None:
+    """Raises StreamsegError if a password or a certificate cannot be read."""
+    make_client(mqtt, "5")
+
+
+def make_client(mqtt: MqttSettings, version: Version, client_id: str = "") -> Client:
     """With a `client_id` it keeps its session, and acknowledges only when told to."""
-    v5 = mqtt.protocol == "5"
+    v5 = version == "5"
     client = Client(
         CallbackAPIVersion.VERSION2,
         client_id,
         clean_session=None if v5 else not client_id,
         protocol=MQTTv5 if v5 else MQTTv311,
+        transport=mqtt.transport,
         reconnect_on_failure=False,
         manual_ack=bool(client_id),
     )
+    client.ws_set_options(mqtt.websocket_path)
     if mqtt.username:
         client.username_pw_set(mqtt.username, mqtt.read_password())
-    if mqtt.tls or mqtt.ca_file or mqtt.cert_file:
+    if mqtt.uses_tls:
         client.tls_set_context(_tls_context(mqtt))
     client.on_socket_open = _send_at_once
     return client
 
 
 def _send_at_once(_client: Client, _data: Any, sock: Any) -> None:
-    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # By its descriptor, as paho's wrapper of a WebSocket has no `setsockopt`.
+    with socket.fromfd(sock.fileno(), socket.AF_INET, socket.SOCK_STREAM) as same:
+        same.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _tls_context(mqtt: MqttSettings) -> ssl.SSLContext:
@@ -52,70 +71,81 @@ def _tls_context(mqtt: MqttSettings) -> ssl.SSLContext:
     return context
 
 
-def unreachable(mqtt: MqttSettings, error: Exception) -> str:
-    tls = isinstance(error, ssl.SSLError)
-    remedy = "mqtt.ca_file and the broker's certificate" if tls else "mqtt.host and mqtt.port"
-    return f"cannot connect to the broker at {mqtt.host}:{mqtt.port}: {error}; check {remedy}"
-
-
-def refused(mqtt: MqttSettings, reason: ReasonCode) -> str:
-    old = "protocol" in str(reason)
-    remedy = 'set mqtt.protocol = "3.1.1"' if old else "check mqtt.username and the password"
-    return f"the broker at {mqtt.host}:{mqtt.port} refused the login ({reason}): {remedy}"
-
-
-def not_granted(filters: list[str], reasons: list[ReasonCode]) -> str | None:
-    """A grant of QoS 0 is no failure to MQTT, but it breaks our promise."""
-    answers = zip(filters, reasons, strict=False)
-    names = ", ".join(f"{name} ({reason})" for name, reason in answers if reason.value != 1)
-    return f"the broker refused a QoS 1 subscription to {names}: check its ACL" if names else None
-
-
-def unanswered(mqtt: MqttSettings) -> str:
-    return (
-        f"{mqtt.host}:{mqtt.port} did not accept the connection; check whether it needs TLS, a "
-        'client certificate, or mqtt.protocol = "3.1.1"'
-    )
-
-
 def try_subscribing(mqtt: MqttSettings, filters: list[str]) -> None:
     """Raises StreamsegError unless the broker accepts the login and grants all these."""
-    answers: queue.SimpleQueue[list[ReasonCode]] = queue.SimpleQueue()
+    answers: queue.SimpleQueue[ReasonCode] = queue.SimpleQueue()
+    refusals = {}
     with connected_client(mqtt) as client:
-        client.on_subscribe = lambda _c, _d, _mid, reasons, _p: answers.put(reasons)
-        client.subscribe([(name, 1) for name in filters])
-        try:
-            problem = not_granted(filters, answers.get(timeout=CONNECT_TIMEOUT_S))
-        except queue.Empty:
-            problem = "the broker did not answer the subscription"
-    if problem:
-        raise StreamsegError(problem)
+        client.on_subscribe = lambda _c, _d, _mid, codes, _p: answers.put(codes[0])
+        for each in filters:
+            client.subscribe(each, 1)
+            try:
+                code = answers.get(timeout=CONNECT_TIMEOUT_S)
+            except queue.Empty:
+                raise StreamsegError(
+                    f"the broker did not answer the subscription to {each}"
+                ) from None
+            if code.value != 1:
+                refusals[each] = str(code)
+    if refusals:
+        raise StreamsegError(reasons.not_granted(refusals))
+
+
+class _WrongVersionError(StreamsegError):
+    """The broker said so, or did not answer at all."""
 
 
 @contextmanager
 def connected_client(mqtt: MqttSettings) -> Iterator[Client]:
     """For short-lived commands: a clean session, with paho's own thread running."""
-    client = make_client(mqtt)
-    problems: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+    first, *others = versions_to_try(mqtt)
+    try:
+        client = _log_in(mqtt, first)
+    except _WrongVersionError:
+        if not others:
+            raise
+        client = _log_in(mqtt, others[0])
+    try:
+        yield client
+    finally:
+        _leave(client)
 
-    def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
-        problems.put(refused(mqtt, reason) if reason.is_failure else None)
+
+def limits_of(client: Client) -> Limits:
+    """What the broker allows a `connected_client`."""
+    limits: Limits = client.user_data_get()
+    return limits
+
+
+def _log_in(mqtt: MqttSettings, version: Version) -> Client:
+    client = make_client(mqtt, version)
+    answers: queue.SimpleQueue[Reason | None] = queue.SimpleQueue()
+
+    def on_connect(_client: Client, _data: Any, _flags: Any, code: ReasonCode, given: Any) -> None:
+        client.user_data_set(Limits.read(given))
+        answers.put(Reason.read(code, given))
 
     client.on_connect = on_connect
-    client.on_disconnect = lambda *_: problems.put(unanswered(mqtt))
+    client.on_disconnect = lambda *_: answers.put(None)
     try:
         client.connect(mqtt.host, mqtt.port, mqtt.keepalive)
     except (OSError, ValueError) as error:
-        raise StreamsegError(unreachable(mqtt, error)) from None
+        raise StreamsegError(reasons.unreachable(mqtt, error)) from None
     client.loop_start()
     try:
-        try:
-            problem = problems.get(timeout=CONNECT_TIMEOUT_S)
-        except queue.Empty:
-            problem = unanswered(mqtt)
-        if problem:
-            raise StreamsegError(problem)
-        yield client
-    finally:
-        client.disconnect()
-        client.loop_stop()
+        answer = answers.get(timeout=CONNECT_TIMEOUT_S)
+    except queue.Empty:
+        answer = None
+    if answer and answer.code == reasons.SUCCESS:
+        return client
+    _leave(client)
+    if answer is None:
+        raise _WrongVersionError(reasons.unanswered(mqtt))
+    if answer.code == reasons.UNSUPPORTED_VERSION:
+        raise _WrongVersionError(reasons.refused(mqtt, answer))
+    raise StreamsegError(reasons.refused(mqtt, answer))
+
+
+def _leave(client: Client) -> None:
+    client.disconnect()
+    client.loop_stop()

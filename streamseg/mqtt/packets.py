@@ -15,6 +15,7 @@ class Message(NamedTuple):
     retained: bool = False
     packet_id: int | None = None  # None at QoS 0, which is never acknowledged nor sent again
     resent: bool = False  # the DUP flag: the broker has tried before, and we may have missed it
+    is_copy: bool = False  # it is the message before, once more for another subscription
 
 
 class PublishAnswer(NamedTuple):
@@ -22,12 +23,20 @@ class PublishAnswer(NamedTuple):
 
     packet_id: int
     refusal: str | None  # its reason, if it did not take the message
+    too_large: bool = False
 
 
-Incoming = Connected | Message | PublishAnswer
+class AcksArrived(NamedTuple):
+    """The broker has read our acknowledgements, up to those that were given this mark."""
+
+    mark: int
+
+
+Incoming = Connected | Message | PublishAnswer | AcksArrived
 
 
 class Outgoing(NamedTuple):
     topic: str
     payload: bytes
     retain: bool = False
+    shorter: bytes | None = None  # to send instead, if the payload is too large for the broker

@@ -8,6 +8,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamseg.core.errors import StreamsegError
+from streamseg.mqtt.client import limits_of
 
 _WINDOW = 20
 _BURST = 200
@@ -22,14 +23,16 @@ class Sender:
         self._worked_s = 0.0
         self._client = client
         self._topic = topic
-        self._room = threading.Semaphore(_WINDOW)
+        limits = limits_of(client)
+        self._qos, self._window = limits.qos, min(_WINDOW, limits.publish_window)
+        self._room = threading.Semaphore(self._window)
         self._refusal: ReasonCode | None = None
         client.on_publish = self._on_publish
 
     def send(self, payload: str) -> None:
         started_s = time.monotonic()
         self._wait_for_room()
-        self._client.publish(self._topic, payload, qos=1)
+        self._client.publish(self._topic, payload, self._qos)
         self._worked_s += time.monotonic() - started_s
         self.count += 1
 
@@ -44,7 +47,7 @@ class Sender:
             self._worked_s = 0.0
 
     def finish(self) -> None:
-        for _ in range(_WINDOW):
+        for _ in range(self._window):
             self._wait_for_room()
 
     def _wait_for_room(self) -> None:

@@ -1,43 +1,46 @@
-"""The connection to the broker.
+"""Our session with the broker, kept up across connections.
 
-paho is driven from the main loop and has no thread, so none can die unseen, and no lock can
-deadlock. Whatever the broker says comes out of `poll` as a list, in order. Each connection gets a
-new paho client, so that nothing queued for one can be sent on the next.
+Whatever the broker says comes out of `poll` as a list, in order. `tend` does what time brings:
+connecting again, probing a quiet link, and noticing that the broker has stopped answering.
 """
 
 import logging
 import random
 import select
-import socket
-import ssl
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
-
-from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
-from streamseg.mqtt import client as clients
-from streamseg.mqtt.packets import Connected, Incoming, Message, PublishAnswer
+from streamseg.mqtt import reasons
+from streamseg.mqtt.client import CONNECT_TIMEOUT_S, check_files
+from streamseg.mqtt.connection import Connection, SubscribeAnswer, UnsubscribeAnswer
+from streamseg.mqtt.limits import Limits, SizeGuess, publish_bytes
+from streamseg.mqtt.negotiation import Negotiation
+from streamseg.mqtt.packets import AcksArrived, Incoming, Message, Outgoing, PublishAnswer
+from streamseg.mqtt.subscriptions import Subscriptions
+from streamseg.mqtt.troubles import Troubles
 from streamseg.settings.model import MqttSettings
 
 log = logging.getLogger(__name__)
 
-MAX_PACKET_BYTES = 16 * 2**20  # an MQTT 5 broker keeps larger ones from us
-PUBLISH_WINDOW = 200
+STALLED_S = 15.0  # the longest that an answer of the broker may take
 
-_BATCH_MESSAGES = 200
-_BATCH_BYTES = 2**20
 _BACKOFF_S = (0.25, 10.0)
-_PROBE_AFTER_S = 4.0
+_PROBE_QUIET_S = 4.0
+_PROBE_ACKS_S = 0.5
 _BRIEF_S = 15.0  # a few connections in a row shorter than this look like eviction
 _BRIEF_CONNECTIONS = 3
-_SESSION_TAKEN_OVER = 0x8E
+_JUST_SENT_S = 2.0
+_LOSS_SHOWN_S = 3600.0
+
+
+class _Sent(NamedTuple):
+    topic: str
+    size: int
+    time_s: float
+    listened_s: float
 
 
 class Session:
@@ -46,230 +49,295 @@ class Session:
     def __init__(
         self, mqtt: MqttSettings, client_id: str, status_topic: str, held_filters: list[str]
     ) -> None:
+        check_files(mqtt)  # a missing certificate should stop the start
         self._mqtt = mqtt
         self._client_id = client_id
         self._status_topic = status_topic
-        self._client: Client | None = None
-        self._filters: list[str] = []
-        self.held_filters = held_filters
-        self._awaited: dict[int, list[str]] = {}
-        self._inbox: list[Incoming] = []
-        self._inbox_bytes = 0
-        self._problems = {"disconnected": "not yet connected to the broker"}
+        self._negotiation = Negotiation(mqtt)
+        self._subscriptions = Subscriptions(held_filters)
+        self._size_guess = SizeGuess()
+        self._troubles = Troubles(disconnected="not yet connected to the broker")
         self._retry_s = time.monotonic() + mqtt.resend_wait
-        self._since_s = self._heard_s = self._probed_s = 0.0
         self._backoff_s = _BACKOFF_S[0]
         self._brief: deque[bool] = deque(maxlen=_BRIEF_CONNECTIONS)
+        self._loss_shown_until_s = 0.0
+        # Of the present connection:
+        self._connection: Connection | None = None
+        self._since_s = self._heard_s = self._probed_s = 0.0
+        self._unanswered: dict[int, _Sent] = {}  # our messages, by packet id
+        self._ack_mark: int | None = None  # of acknowledgements that no probe has yet followed
+        self._probes: dict[int, int] = {}  # the mark that each unanswered probe followed
         self.connected = False
-        self.publish_window = PUBLISH_WINDOW
         # Listening time: the seconds in which we could have heard a reading. Silence is counted in
         # these, so that neither an outage nor a backlog passes for a meter that has stopped.
         self.listened_s = 0.0
+        # For the metrics:
         self.connections = 0
+        self.sessions_lost = 0
         self.refusals = Counter(login=0, subscribe=0, publish=0)
-        clients.make_client(mqtt)  # a missing certificate should stop the start
+
+    @property
+    def held_filters(self) -> list[str]:
+        return self._subscriptions.held
+
+    @property
+    def is_subscribing(self) -> bool:
+        return self.connected and self._subscriptions.are_pending
+
+    @property
+    def speaks_5(self) -> bool:
+        return self._negotiation.version == "5"
+
+    @property
+    def publish_window(self) -> int:
+        """How many of our messages may await the broker's answer."""
+        return self._limits.publish_window
+
+    @property
+    def _limits(self) -> Limits:
+        return self._negotiation.limits
 
     def problems(self) -> dict[str, str]:
-        problems = dict(self._problems)
-        if self.connected and self._awaited:
+        problems = dict(self._troubles.problems)
+        if self.is_subscribing:
             problems["subscribing"] = "waiting for the broker to grant our subscriptions"
         return problems
 
+    def warnings(self) -> dict[str, str]:
+        return dict(self._troubles.warnings)
+
+    # What we say.
+
     def subscribe(self, filters: list[str]) -> None:
         """These, and no others, now and on every later connection."""
-        self._filters = filters
-        if not (self._client and self.connected):
-            return
-        if stale := [name for name in self.held_filters if name not in filters]:
-            self._client.unsubscribe(stale)
-        self.held_filters = filters
-        _, mid = self._client.subscribe([(name, 1) for name in filters])
-        self._awaited[mid or 0] = filters
+        self._subscriptions.want(filters)
+        if self._connection and self.connected:
+            self._subscriptions.send(self._connection)
+            self._show_refused_subscriptions()
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> int:
-        """Gives the packet id, which the broker's answer will carry."""
-        assert self._client
-        return self._client.publish(topic, payload, qos, retain).mid
+    def has_room_for(self, message: Outgoing, *, is_event: bool) -> bool:
+        """Whether the broker takes a packet of its size. No event is held back on a guess."""
+        most = self._limits.packet_bytes
+        if not is_event:
+            most = min(most, self._size_guess.most_bytes(time.monotonic()))
+        return publish_bytes(message.topic, message.payload) <= most
 
-    def acknowledge(self, packet_ids: Iterable[int]) -> None:
-        """They must be from after the last `Connected`. With no connection this does nothing."""
-        if self._client and self.connected:
-            with _corked(self._client.socket()):
-                for packet_id in packet_ids:
-                    self._client.ack(packet_id, 1)
+    def publish(self, message: Outgoing, qos: int = 1) -> int:
+        """Gives the packet id, which a `PublishAnswer` will carry."""
+        assert self._connection
+        packet_id = self._connection.publish(message, qos)
+        size = publish_bytes(message.topic, message.payload)
+        self._unanswered[packet_id] = _Sent(message.topic, size, time.monotonic(), self.listened_s)
+        return packet_id
+
+    def acknowledge(self, packet_ids: Iterable[int], mark: int) -> None:
+        """The ids must be from after the last `Connected`. With no connection this does nothing.
+
+        An `AcksArrived` gives the mark back once the broker is known to have read them.
+        """
+        if self._connection and self.connected:
+            self._connection.acknowledge(packet_ids)
+            self._ack_mark = mark
+            self._probe_if_due(self._connection, time.monotonic())
+
+    def close(self) -> None:
+        if self._connection and self.connected:
+            self._connection.disconnect()
+
+    # What the broker says.
 
     def poll(self, timeout_s: float, *wake_fds: int) -> list[Incoming]:
         """Wait for the broker or for `wake_fds`; give what the broker said, a batch at most."""
-        client = self._client
-        sock: Any = client and client.socket()
-        if not (client and sock):
+        connection = self._connection
+        if not (connection and connection.is_open):
             select.select(wake_fds, [], [], timeout_s)
             return []
-        buffered = isinstance(sock, ssl.SSLSocket) and sock.pending()
-        writers = [sock] if client.want_write() else []
-        readable, writable, _ = select.select(
-            [sock, *wake_fds], writers, [], 0 if buffered else timeout_s
-        )
-        if writable:
-            client.loop_write()
-        if not buffered and sock not in readable:
-            return []
+        packets, was_heard, is_full = connection.read(timeout_s, wake_fds)
+        if was_heard:
+            now_s = time.monotonic()
+            if self.connected and not is_full:
+                self.listened_s += min(now_s - self._heard_s, _PROBE_QUIET_S + 1)
+            self._heard_s = now_s
+        incoming: list[Incoming] = []
+        for packet in packets:
+            if isinstance(packet, Message):
+                incoming.append(packet)
+            elif isinstance(packet, PublishAnswer):
+                self._take_puback(packet)
+                incoming.append(packet)
+            elif isinstance(packet, SubscribeAnswer):
+                self.refusals["subscribe"] += packet.refusal is not None
+                self._subscriptions.take_suback(connection, packet)
+                self._show_refused_subscriptions()
+            elif isinstance(packet, UnsubscribeAnswer):
+                self._subscriptions.take_unsuback(connection, packet.packet_id)
+                if packet.packet_id in self._probes:
+                    incoming.append(AcksArrived(self._probes.pop(packet.packet_id)))
+            else:
+                self._begin(connection, resumed=packet.resumed)
+                incoming.append(packet)
+        return incoming
 
-        inbox = self._inbox = []
-        count = self._inbox_bytes = 0
-        while True:
-            client.loop_read()
-            if len(inbox) == count:
-                break
-            count = len(inbox)
-            if count >= _BATCH_MESSAGES or self._inbox_bytes >= _BATCH_BYTES:
-                self._heard_s = time.monotonic()
-                return inbox
-        now_s = time.monotonic()
-        if self.connected:
-            self.listened_s += min(now_s - self._heard_s, _PROBE_AFTER_S + 1)
-        self._heard_s = now_s
-        return inbox
+    def _take_puback(self, answer: PublishAnswer) -> None:
+        sent = self._unanswered.pop(answer.packet_id, None)
+        if answer.refusal:
+            self.refusals["publish"] += 1
+        elif sent and self._limits.qos:
+            self._size_guess.accepted(sent.size)
+
+    def _show_refused_subscriptions(self) -> None:
+        subscriptions = self._subscriptions
+        if subscriptions.are_pending:
+            return
+        if subscriptions.refusals:
+            text = reasons.not_granted(subscriptions.refusals)
+            self._troubles.report("subscription_refused", text)
+        else:
+            self._troubles.clear("subscription_refused")
+
+    # What time brings.
 
     def tend(self) -> None:
-        """Connect when it is time, ping, and notice a connection that has gone."""
         now_s = time.monotonic()
-        client = self._client
-        if client is None:
+        if now_s >= self._loss_shown_until_s:
+            self._troubles.clear("session_lost")
+        connection = self._connection
+        if connection is None:
             if now_s >= self._retry_s:
                 self._connect()
             return
-        client.loop_misc()
-        if not client.socket():
-            self.drop()
-        elif not self.connected:
-            if now_s - self._since_s > clients.CONNECT_TIMEOUT_S:
-                self.drop()
-        elif now_s - max(self._heard_s, self._probed_s) >= _PROBE_AFTER_S:
-            # The answer tells a quiet house from a dead link. paho has no public ping.
+        connection.keep_alive()
+        age_s = now_s - self._since_s
+        if not connection.is_open or (not self.connected and age_s > CONNECT_TIMEOUT_S):
+            self._end(connection, now_s)
+        elif self.connected:
+            self._probe_if_due(connection, now_s)
+            self._watch_for_stall(now_s)
+            if age_s > _BRIEF_S:
+                self._backoff_s = _BACKOFF_S[0]
+                self._troubles.clear("evicted")
+
+    def _probe_if_due(self, connection: Connection, now_s: float) -> None:
+        """The answer tells a quiet house from a dead link, and that all we sent before was read.
+
+        paho has no public ping, so we unsubscribe from a topic that we never subscribe to.
+        """
+        follows_acks = self._ack_mark is not None and now_s - self._probed_s >= _PROBE_ACKS_S
+        if follows_acks or now_s - max(self._heard_s, self._probed_s) >= _PROBE_QUIET_S:
             self._probed_s = now_s
-            client.unsubscribe(self._status_topic + "/probe")
-        if self.connected and now_s - self._since_s > _BRIEF_S:
-            self._backoff_s = _BACKOFF_S[0]
-            self._problems.pop("evicted", None)
+            packet_id = connection.unsubscribe(self._status_topic + "/probe")
+            if self._ack_mark is not None:
+                self._probes[packet_id], self._ack_mark = self._ack_mark, None
+
+    def _watch_for_stall(self, now_s: float) -> None:
+        oldest = next(iter(self._unanswered.values()), None)
+        if now_s - self._heard_s > STALLED_S and self._probed_s > self._heard_s:
+            self._troubles.report("stalled", "the broker has stopped answering: check the network")
+        elif oldest and self.listened_s - oldest.listened_s > STALLED_S:
+            self._troubles.report(
+                "stalled",
+                f"the broker neither accepts nor refuses our message on {oldest.topic!r}: check "
+                "its ACL and its log; events are kept",
+            )
+        else:
+            self._troubles.clear("stalled")
+
+    # Beginning and ending a connection.
 
     def drop(self) -> None:
         """Let the connection go; the broker will send again what was not acknowledged."""
-        if self._client and (sock := self._client.socket()):
-            sock.close()
-        if self.connected:
-            self._complain("disconnected", "lost the connection to the broker")
-            self._brief.append(time.monotonic() - self._since_s < _BRIEF_S)
-            if sum(self._brief) == _BRIEF_CONNECTIONS:
-                self._note_eviction()
-        elif self._client and "login_refused" not in self._problems:
-            self._complain("disconnected", clients.unanswered(self._mqtt))
+        if self._connection:
+            self._connection.close()
+        if self.connected and "disconnected" not in self._troubles.problems:
+            self._troubles.report("disconnected", "connecting again, to be sent what we put off")
         away_s = self._mqtt.resend_wait if self.connected else 0.0
-        self._client, self.connected = None, False
-        self._awaited.clear()
+        self._connection, self.connected, self._ack_mark = None, False, None
+        self._unanswered.clear()
+        self._probes.clear()
+        self._troubles.clear("stalled")
         self._retry_s = time.monotonic() + away_s + self._backoff_s * random.uniform(0.8, 1.2)
         self._backoff_s = min(1.5 * self._backoff_s, _BACKOFF_S[1])
 
-    def close(self) -> None:
-        if self._client and self.connected:
-            self._client.disconnect()
-
     def _connect(self) -> None:
-        mqtt = self._mqtt
-        options: dict[str, Any] = {}
-        if mqtt.protocol == "5":
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = mqtt.session_expiry
-            properties.ReceiveMaximum = mqtt.receive_maximum
-            properties.MaximumPacketSize = MAX_PACKET_BYTES
-            options = {"clean_start": False, "properties": properties}
+        will, version = Outgoing(self._status_topic, b"offline", True), self._negotiation.version
         try:
-            client = clients.make_client(mqtt, self._client_id)
-            client.max_inflight_messages = 0  # delivery keeps the window
-            client.will_set(self._status_topic, "offline", 1, retain=True)
-            client.on_connect = self._on_connect
-            client.on_disconnect = self._on_disconnect
-            client.on_subscribe = self._on_subscribe
-            client.on_message = self._on_message
-            client.on_publish = self._on_publish
-            client.connect(mqtt.host, mqtt.port, mqtt.keepalive, **options)
+            self._connection = Connection(self._mqtt, version, self._client_id, will, self._limits)
         except (OSError, ValueError, StreamsegError) as error:
-            self._complain("disconnected", clients.unreachable(mqtt, error))
+            self._troubles.report("disconnected", reasons.unreachable(self._mqtt, error))
             self.drop()
-            return
-        self._client, self._since_s = client, time.monotonic()
+        self._since_s = time.monotonic()
 
-    def _on_connect(
-        self, _client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, properties: Any
-    ) -> None:
-        if reason.is_failure:
-            self.refusals["login"] += 1
-            self._complain("login_refused", clients.refused(self._mqtt, reason))
-            return
-        resumed = "resumed" if flags.session_present else "new"
-        log.info("connected to %s:%d (%s session)", self._mqtt.host, self._mqtt.port, resumed)
+    def _begin(self, connection: Connection, *, resumed: bool) -> None:
+        mqtt, troubles = self._mqtt, self._troubles
+        details = f"{'resumed' if resumed else 'new'} session, MQTT {connection.version}"
+        log.info("connected to %s:%d (%s)", mqtt.host, mqtt.port, details)
         self.connections += 1
         self.connected = True
         self._since_s = self._heard_s = time.monotonic()
-        self._problems.pop("disconnected", None)
-        self._problems.pop("login_refused", None)
-        if "evicted" not in self._problems:
+        troubles.clear("disconnected", "login_refused")
+        if "evicted" not in troubles.problems:
             self._backoff_s = _BACKOFF_S[0]
-        self.publish_window = min(PUBLISH_WINDOW, getattr(properties, "ReceiveMaximum", 65535))
-        self.subscribe(self._filters)
-        self._inbox.append(Connected(flags.session_present))
+        self._negotiation.accepted(connection.limits)
+        self._show_limits(connection.limits)
+        if self.held_filters and not resumed:
+            self._show_lost_session()
+        self._subscriptions.reconnected(resumed=resumed)
+        self._subscriptions.send(connection)
+        self._show_refused_subscriptions()
 
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        payload, packet_id = bytes(message.payload), message.mid if message.qos else None
-        self._inbox.append(Message(topic, payload, message.retain, packet_id, message.dup))
-        self._inbox_bytes += len(payload)
-
-    def _on_publish(
-        self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _: Any
-    ) -> None:
-        self.refusals["publish"] += reason.is_failure
-        self._inbox.append(PublishAnswer(mid, str(reason) if reason.is_failure else None))
-
-    def _on_disconnect(
-        self, _client: Client, _data: Any, _flags: DisconnectFlags, reason: ReasonCode, _: Any
-    ) -> None:
-        if reason.value == _SESSION_TAKEN_OVER:
-            self._note_eviction()
-
-    def _on_subscribe(
-        self, _client: Client, _data: Any, mid: int, reasons: list[ReasonCode], _: Any
-    ) -> None:
-        if problem := clients.not_granted(self._awaited.pop(mid, []), reasons):
-            self.refusals["subscribe"] += 1
-            self._complain("subscription_refused", problem)
+    def _show_limits(self, limits: Limits) -> None:
+        lacks = []
+        if not limits.qos:
+            lacks.append("allows only QoS 0, so an outage loses readings and events")
+        if not limits.retain:
+            lacks.append("retains nothing, so a new subscriber is not told the present state")
+        if limits.session_expiry_s == 0:
+            lacks.append("keeps no session, so readings are lost while we are away")
+        elif limits.session_expiry_s:
+            log.info("the broker queues for us for at most %d s", limits.session_expiry_s)
+        if lacks:
+            self._troubles.warn("broker_limited", "the broker " + "; it also ".join(lacks))
         else:
-            self._problems.pop("subscription_refused", None)
+            self._troubles.clear("broker_limited")
 
-    def _note_eviction(self) -> None:
-        self._complain(
-            "evicted",
-            f"the connection keeps being closed; another client may be using the client id "
-            f"{self._client_id}: give each instance its own mqtt.client_id and state_dir",
+    def _show_lost_session(self) -> None:
+        self.sessions_lost += 1
+        self._loss_shown_until_s = time.monotonic() + _LOSS_SHOWN_S
+        self._troubles.clear("session_lost")  # so that each loss is logged
+        self._troubles.warn(
+            "session_lost",
+            "the broker no longer had our session, so the readings that came while we were away "
+            "are lost: check its persistence, and mqtt.session_expiry",
         )
 
-    def _complain(self, problem: str, text: str) -> None:
-        if self._problems.get(problem) != text:
-            log.error("%s", text)
-        self._problems[problem] = text
+    def _end(self, connection: Connection, now_s: float) -> None:
+        """The broker has ended the connection, or has never accepted it."""
+        reason = connection.end_reason
+        if self.connected:
+            self._explain_loss(reason, now_s)
+        elif self._negotiation.turned_down(reason):
+            log.debug("the broker did not accept our offer; trying another")
+        elif reason:
+            self.refusals["login"] += 1
+            self._troubles.report("login_refused", reasons.refused(self._mqtt, reason))
+        else:
+            self._troubles.report("disconnected", reasons.unanswered(self._mqtt))
+        self.drop()
 
-
-@contextmanager
-def _corked(sock: Any) -> Iterator[None]:
-    """Many small writes leave as one packet, which spares both ends a wake-up for each."""
-
-    def cork(on: bool) -> None:
-        with suppress(OSError, AttributeError):  # the socket has closed, or this is not Linux
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
-
-    cork(True)
-    yield
-    cork(False)
+    def _explain_loss(self, reason: reasons.Reason | None, now_s: float) -> None:
+        text = "lost the connection to the broker"
+        if reason:
+            text = f"the broker ended the connection {reason.explain()}"
+        self._troubles.report("disconnected", text)
+        code = reason.code if reason else None
+        if code in (None, reasons.PACKET_TOO_LARGE):
+            sizes = [s.size for s in self._unanswered.values() if now_s - s.time_s < _JUST_SENT_S]
+            if self._size_guess.hung_up(now_s, sizes, said_too_large=code is not None):
+                return
+        self._brief.append(code is None and now_s - self._since_s < _BRIEF_S)
+        if code == reasons.SESSION_TAKEN_OVER or sum(self._brief) == _BRIEF_CONNECTIONS:
+            self._troubles.report(
+                "evicted",
+                f"the connection keeps being closed; another client may be using the client id "
+                f"{self._client_id}: give each instance its own mqtt.client_id and state_dir",
+            )

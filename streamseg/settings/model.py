@@ -39,9 +39,15 @@ def _secret(value: SecretStr | None, file: Path | None) -> str | None:
 class MqttSettings(_Section):
     host: str = _setting("127.0.0.1", "The broker's name or address.", pattern=r"^[^/\s]+$")
     port: Port = _setting(1883, "The broker's port; TLS is usually on 8883.")
-    protocol: Literal["5", "3.1.1"] = _setting(
-        "5", "Version 3.1.1 cannot report a refused publish, nor widen the broker's window."
+    protocol: Literal["auto", "5", "3.1.1"] = _setting(
+        "auto",
+        "The MQTT version. `auto` tries 5 and falls back to 3.1.1, in which a broker cannot report "
+        "a refused publish or state its limits.",
     )
+    transport: Literal["tcp", "websockets"] = _setting(
+        "tcp", "Set `websockets` for a `ws://` address, and also `tls` for `wss://`."
+    )
+    websocket_path: str = _setting("/mqtt", "The path in that address.", pattern=r"^/[!-~]*$")
     username: str | None = _setting(None, "The login name.")
     password: SecretStr | None = _setting(None, "The password; `password_file` is safer.")
     password_file: Path | None = _setting(None, "A file that holds the password.")
@@ -86,6 +92,10 @@ class MqttSettings(_Section):
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
         return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.ca_file or self.cert_file)
 
     def read_password(self) -> str | None:
         return _secret(self.password, self.password_file)

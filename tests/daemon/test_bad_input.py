@@ -67,3 +67,11 @@ def test_no_meter_stalls_when_the_system_clock_jumps(broker, make_daemon, tmp_pa
         wait_for(lambda count=count: len(peer.events("a")) == 2 * count - 1, "the new level")
     assert [event["type"] for event in peer.events("a")] == ["steady", "gap"] * 4 + ["steady"]
     assert daemon.metric("dropped_total") == 0
+
+
+def test_a_large_message_that_no_rule_reads_is_harmless(broker, make_daemon):
+    broker.publish("zigbee2mqtt/bridge/devices", "[" + "{}," * 40_000 + "{}]", retain=True)
+    daemon = make_daemon("[[sources]]\npreset = 'zigbee2mqtt'").start()
+    daemon.wait_metric("ignored_total", reason="other_topic")
+    assert daemon.metric("dropped_total") == 0
+    assert "WARNING" not in daemon.log

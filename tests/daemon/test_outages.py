@@ -5,10 +5,11 @@ import time
 
 import pytest
 
-from tests.support.daemon import live_events, wait_events
+from tests.support.daemon import live_events, patched, wait_events
 from tests.support.programs import wait_for
-from tests.support.stand_ins import Proxy, StrictBroker
+from tests.support.stand_ins import Proxy
 from tests.support.streams import home, timed
+from tests.support.strict_broker import PUBLISH, UNSUBSCRIBE, StrictBroker
 
 READINGS = home(2000)[0]
 EXPECTED = live_events("a", READINGS)
@@ -64,14 +65,14 @@ def test_readings_without_a_time_do_not_count_twice_after_a_crash(broker, make_d
         assert daemon.metric("readings_total") == 0
 
 
-@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
-def test_a_strict_window_of_20_does_not_wait_for_the_commit_interval(make_daemon, protocol):
-    with StrictBroker(v5=protocol == "5") as broker:
+@pytest.mark.parametrize(("protocol", "window"), [("5", 20), ("3.1.1", 20), ("5", 10), ("5", 1)])
+def test_a_full_window_does_not_wait_for_the_commit_interval(make_daemon, protocol, window):
+    with StrictBroker(window=window) as broker:
         toml = "[storage]\ncommit_interval = 20"
         make_daemon(toml, f"protocol = '{protocol}'", broker.port).start()
-        for time_s, power_w in timed([5] * 4000):  # no events, which would hurry a commit
+        for time_s, power_w in timed([5] * 100 * window):  # no events, which would hurry a commit
             broker.offer("meters/a/power", json.dumps({"power": power_w, "time": time_s}))
-        wait_for(lambda: broker.acknowledged >= 3980, "200 windows")
+        wait_for(lambda: broker.acknowledged >= 99 * window, "100 windows")
         assert broker.wrong_acknowledgements == 0
 
 
@@ -83,3 +84,51 @@ def test_a_backlog_that_outruns_the_outbox_loses_nothing(broker, make_daemon):
     daemon.start(ready=False)
     wait_events(peer, "a", EXPECTED)
     assert daemon.metric("dropped_total") == 0
+
+
+def test_a_reused_packet_id_is_a_new_message_though_it_comes_as_resent(make_daemon):
+    with StrictBroker() as broker:
+        daemon = make_daemon("[storage]\ncommit_interval = 0.05", port=broker.port).start()
+        for count, delta in enumerate([70, 90], 1):
+            broker.offer("streamseg/a/params/set", json.dumps({"delta": delta}))
+            wait_for(lambda count=count: broker.acknowledged == count, "the acknowledgement")
+        broker.lose("streamseg/a/params/set", json.dumps({"delta": 70}))
+        wait_for(lambda: broker.acknowledged == 3, "the resent command")
+        assert daemon.metric("meter_delta_watts") == 70
+
+
+def test_a_backlog_that_new_readings_overtake_is_put_in_order(make_daemon):
+    with StrictBroker(window=2000, speaks_5=False) as broker:
+        daemon = make_daemon(port=broker.port).start()
+        daemon.stop()
+        queued, live = READINGS[:600], READINGS[600:604]
+        for time_s, power_w in [*live[:2], *queued[:300], *live[2:], *queued[300:]]:
+            broker.offer("meters/a/power", json.dumps({"power": power_w, "time": time_s}))
+        daemon.start()
+        wait_events(broker, "a", live_events("a", READINGS[:604]))
+        assert daemon.metric("dropped_total") == 0
+
+
+def test_a_lost_session_is_named_everywhere_but_stops_nothing(broker, daemon, tmp_path):
+    assert daemon.get("/readyz") == (200, "ok\n")
+    broker.stop()
+    (tmp_path / "mosquitto.db").unlink()
+    broker.start()
+    daemon.wait_warning("session_lost", "no longer had our session")
+    assert daemon.metric("mqtt_sessions_lost_total") == 1
+
+
+@pytest.mark.parametrize(
+    ("ignored", "words"),
+    [({PUBLISH}, "neither accepts nor refuses"), ({PUBLISH, UNSUBSCRIBE}, "stopped answering")],
+)
+def test_a_broker_that_stops_answering_is_shown(make_daemon, ignored, words):
+    source = "import streamseg.mqtt.session as s; s.STALLED_S = 1; s._PROBE_QUIET_S = 0.2"
+    with StrictBroker(ignored=ignored) as broker:
+        daemon = make_daemon(port=broker.port).start(ready=False, command=patched(source))
+        wait_for(lambda: words in daemon.get("/readyz")[1], "the stall")
+        assert words in daemon.log
+        assert daemon.metric("problem", problem="stalled") == 1
+        broker.ignored = set()
+        broker.cut()
+        daemon.wait_ready()

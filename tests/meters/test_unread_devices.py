@@ -27,7 +27,7 @@ def test_status_leaves_out_what_is_no_meter(registry, database):
     for topic, payload in MESSAGES.items():
         for retained in (True, False):
             intake.take(topic, payload.encode(), retained, 0)
-    unread = live_status(registry, "", intake.notes, None, {}).unread
+    unread = live_status(registry, "", intake.notes, None, {}, {}).unread
     assert [each.device for each in unread] == ["plug", "cellar"]
     assert "no value" in unread[0].why
 

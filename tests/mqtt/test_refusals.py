@@ -5,9 +5,9 @@ import subprocess
 import pytest
 
 from tests.support.daemon import live_events, wait_events
-from tests.support.programs import ROOT, free_port, program, wait_for
-from tests.support.stand_ins import StrictBroker
+from tests.support.programs import ROOT, free_port, make_certificate, program, wait_for
 from tests.support.streams import home
+from tests.support.strict_broker import StrictBroker
 
 READINGS = home(2000)[0]
 EXPECTED = live_events("a", READINGS)
@@ -15,7 +15,7 @@ EXPECTED = live_events("a", READINGS)
 
 @pytest.mark.parametrize("granted", [0, 0x87])
 def test_a_refused_or_weakened_subscription_is_shown(make_daemon, granted):
-    with StrictBroker(v5=True, granted=granted) as broker:
+    with StrictBroker(granted=granted) as broker:
         daemon = make_daemon(port=broker.port).start(ready=False)
         daemon.wait_problem("subscription_refused", "meters/+/power")
 
@@ -80,14 +80,7 @@ def test_a_refused_event_stays_in_the_outbox_and_holds_up_no_other(guarded, make
 
 def test_tls_needs_the_right_certificates_on_both_sides(idle_broker, make_daemon, tmp_path):
     for name in ("broker", "client", "stranger"):
-        subprocess.run(
-            f"{program('openssl')} req -x509 -newkey rsa:2048 -nodes -days 1"
-            f" -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
-            f" -keyout {name}.key -out {name}.crt".split(),
-            cwd=tmp_path,
-            check=True,
-            capture_output=True,
-        )
+        make_certificate(tmp_path, name)
     port = free_port()
     idle_broker.configure(
         f"{idle_broker.DEFAULT}\nlistener {port} 127.0.0.1\nrequire_certificate true\n"

@@ -93,6 +93,14 @@ class Daemon:
         assert words in text
         assert words in self.log
 
+    def wait_warning(self, warning, words):
+        """Until the metric, /readyz, `status` and the log all show it, and the daemon is ready."""
+        self.wait_metric("warning", warning=warning)
+        self.wait_ready()
+        assert words in self.get("/readyz")[1]
+        assert words in self.json("status")["warnings"][warning]
+        assert words in self.log
+
     def cli(self, *args, **options):
         return cli(*args, "--config", self.config, **options)
 

@@ -46,3 +46,13 @@ def cli(*args, stdin=None, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def make_certificate(folder, name):
+    """Self-signed, for loopback. Gives its file and that of its key."""
+    certificate, key = folder / f"{name}.crt", folder / f"{name}.key"
+    options = f"-newkey rsa:2048 -nodes -days 1 -subj /CN={name}"
+    options += " -addext subjectAltName=IP:127.0.0.1"
+    command = [program("openssl"), "req", "-x509", *options.split()]
+    subprocess.run([*command, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    return certificate, key

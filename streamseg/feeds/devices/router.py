@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ from streamseg.feeds.devices.topic_match import TopicMatch, match_topic, related
 from streamseg.feeds.devices.topic_reader import TopicReader
 from streamseg.feeds.messages import BadPayloadError, Ignored, Outcome
 
+MAX_PAYLOAD_BYTES = 65_536
+
 Handler = Callable[[bytes, bool, float], list[Outcome]]
 
 
@@ -26,6 +29,16 @@ class _Subscription(NamedTuple):
     filter: str
     source: Source
     setting: str  # the one that gave the filter; empty if the preset added it
+
+
+@dataclass(frozen=True, slots=True)
+class _Unread:
+    """The handler of a topic that no rule reads, on which a payload of any size is harmless."""
+
+    ignored: Ignored
+
+    def __call__(self, *_: object) -> list[Outcome]:
+        return [self.ignored]
 
 
 def _subscriptions(source: Source) -> Iterator[_Subscription]:
@@ -76,6 +89,9 @@ class Router:
             handler = self._handlers[topic] = self._route(topic)
             if len(self._handlers) > MAX_REMEMBERED:
                 self._handlers.popitem(last=False)
+        if len(payload) > MAX_PAYLOAD_BYTES and not isinstance(handler, _Unread):
+            detail = f"{len(payload):,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
+            raise BadPayloadError(topic[:200], "too_large", detail)
         return handler(payload, retained, now_s)
 
     def overdue(self, now_s: float) -> list[Outcome]:
@@ -122,7 +138,7 @@ class Router:
         if not handlers:
             device = device or device_name(topic)
             ignored = Ignored(device, "other_topic", "none on a power topic", is_wanted)
-            return lambda *_: [ignored]
+            return _Unread(ignored)
         first, *others = handlers.values()
         return partial(_all, [first, *others]) if others else first
 
