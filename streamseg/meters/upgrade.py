@@ -61,6 +61,6 @@ def _as_event(fields: dict[str, Any]) -> Event:
         detected_at_s=parse_time(fields["detected_at"]),
         params_version=fields["params_version"],
         previous=None,
-        held=fields["held"],
+        held=False,
         cause=None if fields["step_w"] is None else "step",
     )
