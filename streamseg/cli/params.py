@@ -17,7 +17,7 @@ from streamseg.meters.meter import CurrentParams
 from streamseg.settings.model import Settings
 from streamseg.store import saved_meters, versions
 from streamseg.store.database import Database
-from streamseg.store.records import ParamsVersion, to_json
+from streamseg.store.records import to_json
 
 _ACTIONS = {
     "show": "show the parameters in use",
@@ -115,13 +115,13 @@ def _print_history(settings: Settings, args: argparse.Namespace) -> None:
             entry.version,
             short_time(entry.time),
             entry.origin + (f" to {entry.restores}" if entry.restores else ""),
-            _describe(entry),
+            "/".join(f"{round(each, 1):g}" for each in (entry.epsilon, entry.delta, entry.smooth)),
             entry.scores and f"{entry.scores['event_f1']:.3f}",
         )
         for entry in history
     ]
-    print_table(["version", "made (UTC)", "origin", "parameters", "held-out F1"], rows)
+    print_table(["version", "made (UTC)", "origin", "ε/Δ/smooth", "held-out F1"], rows)
 
 
-def _describe(params: CurrentParams | ParamsVersion) -> str:
+def _describe(params: CurrentParams) -> str:
     return Params(params.epsilon, params.delta, params.smooth).describe()

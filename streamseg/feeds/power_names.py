@@ -74,7 +74,8 @@ _QUANTITIES = (
     (
         Quantity.POWER,
         _any_of(
-            "(?:a|act|active|real|cur|curr|current|total|net|grid)?power pwr wattage p[ad]c prms",
+            "(?:a|act|active|real|cur|curr|current|total|net|grid)?power(?:[ad]c)?",
+            "pwr wattage p[ad]c prms",
             ".*leistung .*vermogen puissance pot[eê]ncia potenza effekt teho moc v[ýy]kon",
             "momentanverbrauch",
         ),

@@ -8,7 +8,7 @@ from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.discovery import Heard, discover
 from tests.devices.helpers import NOW_S, Home
 from tests.devices.samples import NO_READINGS, READINGS
-from tests.support.programs import STREAMSEG, cli, wait_for
+from tests.support.programs import STREAMSEG, cli, program, wait_for
 
 
 def hear(*messages):
@@ -169,3 +169,17 @@ def test_a_failure_gives_advice_and_nothing_that_passes_for_a_config(broker, tmp
     assert all(text in done.stderr for text in ("raise --duration", "412", '"shed/clamp"'))
     with pytest.raises(tomllib.TOMLDecodeError):
         tomllib.loads(done.stdout)
+
+
+def test_logs_in_and_writes_a_file_only_on_success(idle_broker, tmp_path):
+    passwords, out = tmp_path / "passwords", tmp_path / "found.toml"
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "u", "right"], check=True)
+    idle_broker.configure(f"password_file {passwords}\nallow_anonymous true")
+    idle_broker.start().publish("meters/a/power", "5", retain=True)
+    (tmp_path / "secret").write_text("right\n")
+    command = ("discover", "--port", idle_broker.port, "--duration", 1, "--out", out)
+    cli(*command, "--username", "u", "--password", "wrong", status=1)
+    assert not out.exists()
+    cli(*command, "--username", "u", "--password-file", "secret", cwd=tmp_path)
+    mqtt = tomllib.loads(out.read_text())["mqtt"]
+    assert (mqtt["username"], mqtt["password_file"]) == ("u", str(tmp_path.resolve() / "secret"))

@@ -7,7 +7,7 @@ NAMES = {
     " C1ActivePower, Watt_Summe, Momentanwirkleistung, Momentanverbrauch, current_consumption,"
     " 16_7_0, 1-0:16.7.0*255, 36-7-0, energy_meter_power, Verbrauch (W), Puissance soutirée,"
     " Power 15 min (kW), EC_PowerVal, battery_power, power_current, relay_0_power, kW_L1+L2+L3,"
-    " electricity_currently_delivered, Global_active_power, wifi_plug_power, Sensor-1-W",
+    " powerdc, electricity_currently_delivered, Global_active_power, wifi_plug_power, Sensor-1-W",
     Quantity.APPARENT_POWER: "ApparentPower, Power_va_L1, power_apparent, a_aprt_power, PAPP,"
     " Scheinleistung, 9.7.0",
     Quantity.ENERGY: "Power (kWh), kWh_IN, KWH, 1_8_0, power_meter_energy, Zählerstand, YieldDay,"

@@ -74,4 +74,5 @@ def test_without_attributes_our_names_are_enough(preset):
     home = Home(preset=preset)
     for sensor in ("power_strip_level", "hall_tv_power_last_step_3", "tv_power_last_cycle_peak"):
         assert stream(home, sensor, "900") == []
-    assert stream(home, "power_strip", "900") == [900]
+    for sensor in ("power_strip", "washer_cycle_power"):
+        assert stream(home, sensor, "900") == [900]
