@@ -1,9 +1,10 @@
-"""What the demo shows: events, then poor parameters mended by labels and a retune."""
+"""What the demo shows: events, a finished wash, and poor parameters mended by a retune."""
 
 import json
 import queue
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from streamseg.cli.display import EVENT_HEADING, event_row, say
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
 from streamseg.core.times import parse_time
-from streamseg.feeds.simulator import HOME, PERIOD_S, simulate
+from streamseg.feeds.simulator import HOME, PERIOD_S, WASH_S, simulate, simulate_wash
 from streamseg.tuning.scores import Scorer
 from streamseg.tuning.series import Spans
 
 _METERS = {"house": tuple(HOME), "fridge": ("fridge",), "kettle": ("kettle",)}
+_WASH_EVERY_S = 4800
 _POOR = {"epsilon": 1500, "delta": 1500, "smooth": 0}
 _BEHIND_S = 6 * 3600
 _SPEEDS = (300, 60)  # until the swap, and after it
@@ -35,6 +37,7 @@ class Story:
         self._feeds = {
             name: simulate(seed, self._start_s, parts) for name, parts in _METERS.items()
         }
+        self._washer = _washes(seed, self._start_s)
         self._heard: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
         self._true_s: list[float] = []
         self._found_s: list[float] = []
@@ -62,6 +65,8 @@ class Story:
             self._publish(f"meters/{name}/power", {"power": power_w, "time": time_s})
             if switched and name == "house" and not self._judged:
                 self._true_s.append(time_s)
+        time_s, power_w = next(self._washer)
+        self._publish("meters/washer/power", {"power": power_w, "time": time_s})
         self._now_s += PERIOD_S
         decided_s = self._now_s - _UNDECIDED_S
         if not self._labelled and decided_s >= self._start_s + _LABEL_AFTER_S:
@@ -88,6 +93,8 @@ class Story:
             is_step = event["type"] == "transition" and event["cause"] == "step"
             if name == "house" and is_step and not self._judged:
                 self._found_s.append(parse_time(event["time"]))
+        elif leaf == ["cycle"] and name == "washer":
+            _say(_tell_of_wash(json.loads(message.payload)))
         elif leaf == ["response"]:
             self._hear_response(name, json.loads(message.payload))
 
@@ -113,6 +120,25 @@ class Story:
 
     def _publish(self, topic: str, fields: object) -> None:
         self._client.publish(topic, json.dumps(fields), 1)
+
+
+def _washes(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
+    after_s = _WASH_EVERY_S - WASH_S - 60
+    for i in count():
+        yield from simulate_wash(
+            seed + i, start_s + i * _WASH_EVERY_S, before_s=60, after_s=after_s
+        )
+
+
+def _tell_of_wash(record: dict[str, Any]) -> str:
+    if record["type"] == "started":
+        return "A wash has started."
+    delay_s = parse_time(record["detected_at"]) - parse_time(record["time"])
+    return (
+        f"The wash has finished: {record['duration_s'] / 60:.0f} minutes, "
+        f"{record['energy_wh']:.0f} Wh. Told {delay_s:.0f} s after the machine stopped"
+        + ("; the next is told sooner." if record["cycle"] == 1 else ".")
+    )
 
 
 def _say(text: str) -> None:

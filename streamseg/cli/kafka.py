@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "for parameters; partitioned as the readings",
         ),
         ("--events-topic", "streamseg.events", "TOPIC", "where events go"),
+        ("--cycles-topic", "streamseg.cycles", "TOPIC", "where cycle records go"),
     ):
         parser.add_argument(
             option,
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--properties", type=Path, metavar="FILE", help="librdkafka's NAME=VALUE lines, as for TLS"
     )
+    parser.add_argument("--no-cycles", action="store_true", help="give no cycle records")
     add_params_options(parser)
 
 
@@ -42,11 +44,14 @@ def run(args: argparse.Namespace) -> None:
     from streamseg.kafka.worker import Job, run_worker
 
     topics = (args.readings_topic, args.params_topic, args.events_topic)
-    if len(set(topics)) < len(topics):
-        raise StreamsegError("readings, parameters and events each need a topic of their own")
+    cycles_topic = None if args.no_cycles else args.cycles_topic
+    if len({*topics, cycles_topic}) <= len(topics):
+        raise StreamsegError(
+            "readings, parameters, events and cycles each need a topic of their own"
+        )
     set_up_logging("info")
     properties = _read_properties(args.properties) if args.properties else {}
-    run_worker(Job(args.group, *topics, load_params(args)), args.brokers, properties)
+    run_worker(Job(args.group, *topics, load_params(args), cycles_topic), args.brokers, properties)
 
 
 def _named(text: str) -> str:

@@ -27,6 +27,7 @@ COMMANDS = {
     "ui": "serve the web page",
     "kafka": "run a worker that reads and writes Kafka topics",
     "segment": "print a file's events",
+    "cycles": "print a file's cycles, such as washes",
     "evaluate": "score a file's events against labels",
     "tune": "search for the parameters that fit a file's labels",
     "replay": "publish a file as a meter",

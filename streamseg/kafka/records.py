@@ -8,10 +8,13 @@ import json
 import logging
 from collections import Counter
 from dataclasses import asdict, dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.cycles.records import CycleRecord
+from streamseg.core.cycles.saved import restore_detector, save_detector
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event
 from streamseg.core.params import PARAM_NAMES, Params, parse_params
@@ -37,6 +40,7 @@ class _Memory:
     clock: MeterClock = field(default_factory=MeterClock)
     arrivals: Arrivals = field(default_factory=Arrivals)
     given: GivenParams = field(default_factory=GivenParams)
+    detector: dict[str, Any] | None = None  # from `save_detector`
 
 
 def meter_of(key: bytes | None) -> str:
@@ -52,6 +56,8 @@ class KafkaMeter:
         self._name = name
         self._segmenter = segmenter
         self._clock, self._arrivals, self.given = memory.clock, memory.arrivals, memory.given
+        self._detector = restore_detector(memory.detector) if memory.detector else None
+        segmenter.attach(self._detector)
 
     @classmethod
     def restore(cls, name: str, engine: bytes, memory: bytes | None, defaults: Params) -> Self:
@@ -67,7 +73,22 @@ class KafkaMeter:
     def save(self) -> tuple[bytes, bytes]:
         """The engine, and the rest. Only `json` can write the engine's very large integers."""
         engine = json.dumps(self._segmenter.save(), separators=(",", ":")).encode()
-        return engine, msgspec.json.encode(_Memory(self._clock, self._arrivals, self.given))
+        detector = save_detector(self._detector) if self._detector else None
+        return engine, msgspec.json.encode(
+            _Memory(self._clock, self._arrivals, self.given, detector)
+        )
+
+    def follow_cycles(self, stream_id: str | None) -> None:
+        """Detect its cycles from here on, with this in their ids; None stops that."""
+        if stream_id is None:
+            self._detector = None
+        elif not self._detector:
+            self._detector = CycleDetector(self._name, stream_id)
+        self._segmenter.attach(self._detector)
+
+    def take_cycle_records(self) -> list[CycleRecord]:
+        """Those that the readings have decided. They must be taken before `save`."""
+        return self._detector.take_records() if self._detector else []
 
     def take_readings(self, payload: bytes, timestamp_s: float) -> list[Event]:
         """The record's timestamp stands for the arrival time."""

@@ -1,7 +1,7 @@
 """Wires the engine into Quix Streams, which deals out partitions and keeps the state."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from confluent_kafka import KafkaException
 from quixstreams import Application, State, message_context
 from quixstreams.exceptions import QuixException
+from quixstreams.models import Topic
 from quixstreams.state.memory import MemoryStore
 
 from streamseg.core.errors import StreamsegError, quote
@@ -33,6 +34,7 @@ class Job:
     params_topic: str
     events_topic: str
     params: Params  # what a new meter starts with
+    cycles_topic: str | None = None  # None: no cycles
 
 
 def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
@@ -58,12 +60,34 @@ def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
             records = readings.concat(params)
             # Engines are small, and a worker with no disk has none that can go stale.
             records.register_store(MemoryStore)
-            records.apply(
+            if not (cycles_topic := _open_cycles_topic(app, job.cycles_topic)):
+                job = replace(job, cycles_topic=None)
+            output = records.apply(
                 partial(_process, job, restater), stateful=True, metadata=True, expand=True
-            ).to_topic(app.topic(job.events_topic))
+            )
+            if cycles_topic:
+                output.filter(_is_cycle_record).to_topic(cycles_topic)
+            output.filter(lambda each: not _is_cycle_record(each)).to_topic(
+                app.topic(job.events_topic)
+            )
             app.run()
         except (QuixException, KafkaException) as error:
             raise StreamsegError(f"Kafka at {brokers}: {error}") from None
+
+
+def _open_cycles_topic(app: Application, name: str | None) -> Topic | None:
+    """A cluster that was set up for events alone must go on getting them."""
+    try:
+        return app.topic(name) if name else None
+    except (QuixException, KafkaException) as error:
+        log.error(
+            "no cycles, as %s cannot be used: %s; create it, or give --no-cycles", name, error
+        )
+        return None
+
+
+def _is_cycle_record(fields: dict[str, Any]) -> bool:
+    return "cycle" in fields
 
 
 def _process(
@@ -78,6 +102,7 @@ def _process(
     record = message_context()
     try:
         meter = _load(job, meter_of(key), state)
+        meter.follow_cycles(job.group if job.cycles_topic else None)
         if record.topic != job.params_topic:
             events = meter.take_readings(value or b"", stamp_ms / 1000)
         elif (offset := restated_offset(headers)) is None:
@@ -89,9 +114,10 @@ def _process(
     except StreamsegError as error:
         _warn(key, error)
         return []
+    cycles = meter.take_cycle_records()
     for name, saved in zip(_STATE_KEYS, meter.save(), strict=True):
         state.set_bytes(name, saved)
-    return [event.to_dict() for event in events]
+    return [event.to_dict() for event in events] + [each.to_dict() for each in cycles]
 
 
 def _load(job: Job, name: str, state: State[str, bytes]) -> KafkaMeter:

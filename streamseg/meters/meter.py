@@ -72,6 +72,7 @@ class Meter:
         self.version = segmenter.params_version  # the newest in its history of parameters
         self._segmenter = segmenter
         self._detector = detector or new_detector(name)
+        segmenter.attach(self._detector)
         self._told_usage = 0  # the hash of the last one that was published
         self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
         self._eventful = True  # those readings decided an event

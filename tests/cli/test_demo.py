@@ -14,5 +14,6 @@ def test_the_demo_shows_events_then_a_swap_and_a_better_score():
                 demo.terminate()
     assert demo.returncode == 0
     assert all(words in shown for words in ("mosquitto_sub", "/metrics", " transition ", "Swapped"))
+    assert "The wash has finished: 36 minutes" in shown
     before, after = map(float, re.findall(r"house has event F1 (\d\.\d+)", shown))
     assert before < 0.5 < 0.8 < after

@@ -14,6 +14,7 @@ from tests.support.programs import STREAMSEG, free_port, wait_for
 
 GROUP, PARTITIONS = "streamseg", 4
 READINGS, PARAMS, EVENTS = "streamseg.readings", "streamseg.params", "streamseg.events"
+CYCLES = "streamseg.cycles"  # left for the workers to create
 
 
 class Cluster:
@@ -90,6 +91,15 @@ class Cluster:
         for event in (json.loads(m.value()) for m in self._heard if m.key() == meter.encode()):
             assert unique.setdefault(event["id"], event) == event
         return list(unique.values())
+
+    def cycle_records(self):
+        """Likewise, of all meters. A worker must have started."""
+        reader = Consumer(self._config | {"group.id": "cycles", "enable.auto.commit": False})
+        partitions = reader.list_topics(CYCLES, 30).topics[CYCLES].partitions
+        reader.assign([TopicPartition(CYCLES, number, OFFSET_BEGINNING) for number in partitions])
+        records = [json.loads(message.value()) for message in reader.consume(100, 1)]
+        reader.close()
+        return list({record["id"]: record for record in records}.values())
 
     def close(self):
         if self._reader is not None:

@@ -7,12 +7,16 @@ from subprocess import run
 import pytest
 
 from streamseg import Params, Segmenter
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.feeds.simulator import simulate_wash
 from tests.kafka.tansu import GROUP, PARAMS, PARTITIONS, READINGS, Cluster
 from tests.support.programs import cli, wait_for
-from tests.support.streams import home, timed
+from tests.support.streams import START_S, home, timed
 
 # Two on each partition.
 HOMES = {f"h{seed}": timed([w for _, w in home(600, seed)[0]], period_s=1) for seed in range(8)}
+# In place of one of them. It starts before the first worker is killed, and finishes after.
+HOMES["h7"] = list(simulate_wash(1, START_S, before_s=60, period_s=5))[:600]
 NEW_PARAMS = {"epsilon": 20, "delta": 60, "smooth": 120}  # its state outgrows 64-bit integers
 BAD = [(None, "5"), (b"\xff", "5"), ("a/b", "5"), ("h0", None), ("h0", b"\xff"), ("h0", "{")]
 
@@ -26,6 +30,7 @@ def cluster(tmp_path):
 
 def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster):
     engines = {meter: Segmenter(meter, stream_id=GROUP) for meter in HOMES}
+    engines["h7"].attach(washer := CycleDetector("h7", GROUP))
     expected = {meter: [] for meter in HOMES}
 
     def send(start, end):
@@ -68,6 +73,8 @@ def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster)
     first.kill()
     send(400, 600)
     check()
+    started, finished = (record.to_dict() for record in washer.take_records())
+    wait_for(lambda: cluster.cycle_records() == [started, finished], "the wash", 60)
     second.terminate()
     assert second.wait(30) == 0, cluster.log("second")
 

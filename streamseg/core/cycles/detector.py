@@ -131,6 +131,8 @@ class CycleDetector:
             self._decide(time_ms)
 
     def hold(self, known_ms: int) -> None:
+        if self.held_ms is not None:
+            return
         self.held_ms, self.interval_ms = known_ms, 0
         self._count()
         self.idle.observe(self.last_mw)  # no reading may come to end the minute
