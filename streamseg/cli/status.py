@@ -6,13 +6,17 @@ meters but have given no reading, each with the reason.
 
 import argparse
 import time
+from collections import Counter
 
 from streamseg.cli.display import print_table, say, short_duration
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.times import parse_time
 from streamseg.daemon.control import ask_status
-from streamseg.meters.status import MeterStatus
+from streamseg.feeds.meter_clock import AGREES_S
+from streamseg.meters.status import ClockStatus, MeterStatus
 from streamseg.store.records import to_json
+
+_MOST_CLOCK_LINES = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +39,7 @@ def run(args: argparse.Namespace) -> None:
         print_table(headings, map(_row, status.meters))
     else:
         say("No meter has sent a reading. `streamseg discover` shows what the broker carries.")
+    _say_clocks(status.meters)
     for meter in status.meters:
         if meter.silence:
             say(f"{meter.meter}: {meter.silence}")
@@ -52,6 +57,37 @@ def _row(meter: MeterStatus) -> list[str | None]:
         "/".join(f"{round(each, 1):g}" for each in (params.epsilon, params.delta, params.smooth)),
         "pinned" if params.pinned else params.origin,
     ]
+
+
+def _say_clocks(meters: list[MeterStatus]) -> None:
+    """A line for each; among many, those with nothing to remark on are only counted."""
+    clocks = {meter.meter: meter.clock for meter in meters if meter.clock and meter.last_reading}
+    usual: Counter[str] = Counter()
+    for name, clock in clocks.items():
+        is_usual = not clock.fault and abs(clock.offset_s or 0) <= AGREES_S
+        if is_usual and len(clocks) > _MOST_CLOCK_LINES:
+            usual[clock.in_use] += 1
+        else:
+            say(f"{name}: {_describe_clock(clock)}")
+    if usual:
+        say(
+            f"{usual['device']:,} meters are timed by a clock of their own that agrees with ours,"
+            f" and {usual['arrival']:,} on arrival."
+        )
+
+
+def _describe_clock(clock: ClockStatus) -> str:
+    if clock.offset_s is None:
+        return "timed on arrival, as it sends no time"
+    amount = f"{abs(clock.offset_s):.1f} s"
+    if abs(clock.offset_s) >= 60:
+        amount = short_duration(abs(clock.offset_s))
+    offset = f"{amount} {'ahead' if clock.offset_s > 0 else 'behind'}"
+    if clock.fault:
+        return f"its clock ({offset}) {clock.fault}"
+    if clock.in_use == "arrival":
+        return f"timed on arrival, as it has stopped sending its time (which was {offset})"
+    return f"timed by its own clock, which is {offset}"
 
 
 def _age(iso: str) -> str:

@@ -15,11 +15,7 @@ _SHORT_ERROR_CHARACTERS = 80
 
 def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
     for name in news.forgotten:
-        yield _cleared(topics.of(name, "state"))
-        yield _cleared(topics.of(name, "usage"))
-        yield _cleared(topics.of(name, "params"))
-        if topics.birth:
-            yield _cleared(homeassistant.discovery_topic(topics, name))
+        yield from cleared_topics(name, topics)
     for meter in news.added if topics.birth else ():
         config = homeassistant.discovery_config(topics, meter.name)
         yield _retained(homeassistant.discovery_topic(topics, meter.name), config)
@@ -34,12 +30,15 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
         yield Outgoing(topic, _response_payload(response), shorter=shorter)
 
 
+def cleared_topics(meter: str, topics: Topics) -> list[Outgoing]:
+    """Empties all that is retained of it, beginning with its device in Home Assistant."""
+    device = [homeassistant.discovery_topic(topics, meter)] if topics.birth else []
+    own = [topics.of(meter, leaf) for leaf in ("state", "usage", "params")]
+    return [Outgoing(topic, b"", retain=True) for topic in device + own]
+
+
 def _retained(topic: str, content: object) -> Outgoing:
     return Outgoing(topic, to_json(content).encode(), retain=True)
-
-
-def _cleared(topic: str) -> Outgoing:
-    return Outgoing(topic, b"", retain=True)
 
 
 def _response_payload(response: Response) -> bytes:

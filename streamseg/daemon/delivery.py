@@ -30,6 +30,7 @@ from prometheus_client import Histogram
 
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.commit_timer import CommitTimer
+from streamseg.daemon.introductions import Introductions
 from streamseg.daemon.redeliveries import Redeliveries, Sifted
 from streamseg.daemon.send_queue import Item, SendQueue
 from streamseg.meters.news import News, OutboxEntry
@@ -68,6 +69,7 @@ class Delivery:
         self._redeliveries = Redeliveries(journal.read_fingerprints(database))
         self._troubles = Troubles()
         self._queue = SendQueue()
+        self._introductions = Introductions(topics, database)
         for event_id, meter, kind in events.waiting(database):
             self._queue_event(OutboxEntry(event_id, meter, time.monotonic(), kind))
         self._unacknowledged: list[int] = []  # packet ids of this connection, in order of arrival
@@ -98,6 +100,10 @@ class Delivery:
         self._redeliveries.reconnected(resumed=resumed)
         self._timer.reconnected()
         self._queue.reconnected()
+        self.hear_home_assistant(online=False)
+
+    def hear_home_assistant(self, *, online: bool) -> None:
+        self._introductions.hear_status(online)
 
     # Pending.
 
@@ -169,6 +175,8 @@ class Delivery:
         if now_s >= self.commit_due_s:
             self.commit()
         self._queue.retry_refused(now_s)
+        if self._session.connected:
+            self._queue_all(*self._introductions.release(now_s))
         self.publish()
         if not self._queue.has_refusals:
             self._troubles.clear("publish_refused")
@@ -225,7 +233,7 @@ class Delivery:
 
     @property
     def outbox_depth(self) -> int:
-        return self._queue.depth
+        return self._queue.depth + self._introductions.held_events
 
     @property
     def is_publishing(self) -> bool:
@@ -277,7 +285,12 @@ class Delivery:
         text = f"left out a message of {size:,} bytes on {item.topic!r} as too large: {remedy}"
         self._troubles.warn("too_large", text)
 
-    def announce_status(self, status: bytes) -> None:
+    def say_farewell(self) -> None:
+        """Let out the events that wait for Home Assistant, and say that we are offline."""
+        self._queue_all(self._introductions.release_events(), [])
+        self._announce_status(b"offline")
+
+    def _announce_status(self, status: bytes) -> None:
         self._queue.add_first(Outgoing(self._topics.status, status, retain=True))
 
     def problems(self) -> dict[str, str]:
@@ -289,10 +302,15 @@ class Delivery:
 
     def _queue_news(self, news: News) -> None:
         if news.renewed:
-            self.announce_status(b"online")
-        for event in news.events:
+            self._announce_status(b"online")
+        messages = self._introductions.take(news, time.monotonic())
+        ready = [event for event in news.events if not self._introductions.holds(event)]
+        self._queue_all(ready, [*announcements(news, self._topics), *messages])
+
+    def _queue_all(self, entries: list[OutboxEntry], messages: list[Outgoing]) -> None:
+        for event in entries:
             self._queue_event(event)
-        for message in announcements(news, self._topics):
+        for message in messages:
             if not self._queue.add(message):
                 self.drops["responses_full"] += 1
 

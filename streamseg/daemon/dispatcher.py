@@ -64,8 +64,10 @@ class Dispatcher:
             elif message.topic != self._topics.birth:
                 qos = 0 if message.packet_id is None else 1
                 self._intake.take(message.topic, message.payload, message.retained, listened_s, qos)
-            elif message.payload == b"online" and not message.retained:
-                self._registry.renew_news()
+            elif not message.retained:
+                self._delivery.hear_home_assistant(online=message.payload == b"online")
+                if message.payload == b"online":
+                    self._registry.renew_news()
         except sqlite3.Error:
             raise
         except Exception:  # a bug that one message trips must not stop every meter, for ever

@@ -187,7 +187,7 @@ class Loop:
         session, delivery = self._session, self._delivery
         self._timekeeper.save()
         delivery.commit(save_all=True)
-        delivery.announce_status(b"offline")
+        delivery.say_farewell()
         deadline_s = time.monotonic() + _FAREWELL_S
         while session.connected and delivery.is_publishing and time.monotonic() < deadline_s:
             delivery.publish()

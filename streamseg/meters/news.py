@@ -34,6 +34,7 @@ class News:
     usages: dict[Meter, None] = field(default_factory=dict)
     params: dict[Meter, None] = field(default_factory=dict)
     added: dict[Meter, None] = field(default_factory=dict)
+    created: list[str] = field(default_factory=list)  # those of `added` that are new
     forgotten: list[str] = field(default_factory=list)
     responses: list[Response] = field(default_factory=list)
     renewed: bool = False  # all is being told again, beginning with our own status
@@ -47,4 +48,5 @@ class News:
     def forget(self, meter: Meter) -> None:
         for ordered_set in (self.states, self.usages, self.params, self.added):
             ordered_set.pop(meter, None)
+        self.created = [name for name in self.created if name != meter.name]
         self.forgotten.append(meter.name)

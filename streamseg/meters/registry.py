@@ -22,7 +22,7 @@ from streamseg.meters.meter import Meter
 from streamseg.meters.news import News, OutboxEntry, Response
 from streamseg.meters.restore import restore_meters
 from streamseg.settings.model import AllCycleSettings, Settings
-from streamseg.store import cycles, events, saved_meters, versions
+from streamseg.store import cycles, events, forgotten, saved_meters, versions
 from streamseg.store.database import Database
 from streamseg.store.records import MeterRecord, Origin, ParamsVersion, Scores
 
@@ -92,6 +92,8 @@ class Registry:
         meter = self._by_name[name] = Meter(self._next_meter_id, name, segmenter, MeterRecord())
         self._next_meter_id += 1
         self._news.added[meter] = None
+        self._news.created.append(name)
+        forgotten.remove(self._database, name)
         self._add_version(meter, meter.begin_version(self._configured_origin()))
         return meter
 
@@ -100,6 +102,7 @@ class Registry:
         self._drops_offset.update(meter.drops)
         self._checkpoints.forget(meter)
         self._news.forget(meter)
+        forgotten.add(self._database, meter.name)
         self.urgent = True
 
     # Readings.

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _LISTENED_KEY = "listened_until"
 _SAVE_EVERY_S = 60.0  # after a crash, up to this much listening counts as outage
+_SOONEST_S = 3.0  # the engine acts on no shorter silence, which spares most meters the question
 _QUIET_S = 1.0  # a pause this long ends the backlog that follows an outage
 _LONGEST_BACKLOG_S = 120.0  # for fleets that never pause
 
@@ -103,7 +104,7 @@ class Timekeeper:
             self._judge_outages(listened_s)
         for meter in self._registry:
             silent_s = listened_s - meter.heard_s
-            if silent_s >= min(meter.record.gap_after_s or 10, 10):  # spares most meters the rest
+            if silent_s >= min(meter.record.gap_after_s or _SOONEST_S, _SOONEST_S):
                 due_s = meter.idle_due_s
                 if due_s is not None and silent_s >= due_s:
                     self._registry.take(meter, silent_s, journal.IDLE)

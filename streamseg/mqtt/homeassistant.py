@@ -26,12 +26,11 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
     watts = {"device_class": "power", "unit_of_measurement": "W"}
 
     def sensor(name: str, field: str, **more: Any) -> dict[str, Any]:
-        template = "{{ value_json." + field + " }}"  # null renders as None, which clears it
         return {
             "platform": "sensor",
             "name": name,
             "state_topic": state_topic,
-            "value_template": template,
+            "value_template": _state_template(f"value_json.{field}"),
             **more,
         }
 
@@ -66,7 +65,7 @@ def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
             "platform": platform,
             "name": name,
             "state_topic": topics.of(meter, "usage"),
-            "value_template": "{{ " + value + " }}",
+            "value_template": _state_template(value),
             **more,
         }
 
@@ -95,6 +94,11 @@ def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
         ),
         "energy": entity("sensor", "Energy", total, state_class="total_increasing", **kwh),
     }
+
+
+def _state_template(value: str) -> str:
+    """None makes an entity unknown. A null renders as that, and so does a topic that is cleared."""
+    return "{{ (" + value + ") if value_json is defined else None }}"
 
 
 def _own_mark(component: dict[str, Any]) -> dict[str, str]:
