@@ -1,19 +1,35 @@
-"""Print a file's cycles: a table on a terminal, JSON Lines of the records when piped."""
+"""Print the cycles in a file, or those that the daemon has stored of a meter.
+
+They are a table on a terminal, and JSON Lines of the records through a pipe. FILE is taken for the
+name of a meter if there is no such file.
+"""
 
 import argparse
 import json
-import sys
-from collections.abc import Iterable
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 from streamseg.cli.display import notice, report_drops, short_time
 from streamseg.cli.file_options import add_file_options, open_readings
+from streamseg.cli.history_options import (
+    RecordFormat,
+    add_format_options,
+    add_history_options,
+    noting_none,
+    open_history,
+    print_records,
+)
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.recording import find_cycles
+from streamseg.core.errors import StreamsegError
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import parse_time
+from streamseg.store import cycles
+from streamseg.traces.export import CYCLE_COLUMNS
+
+_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".gz")
 
 CYCLE_HEADING = (
     f"{'time (UTC)':19}  {'cycle':8} {'duration':>9} {'energy':>13} {'peak':>9} {'told after':>11}"
@@ -27,10 +43,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--idle", type=float, metavar="W", help="the level between cycles (default: learnt)")
     add("--pause", type=float, metavar="SECONDS", help="the pause that ends one (default: learnt)")
     add("--gap-after", type=float, metavar="SECONDS", help="the silence that is a gap; inf: none")
-    add("--json", action="store_true", help="JSON Lines on a terminal too")
+    add("--stored", action="store_true", help="FILE is a meter, even if a file has that name")
+    add_format_options(parser)
+    add_history_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    form = RecordFormat(CYCLE_HEADING, cycle_row, CYCLE_COLUMNS)
+    path = Path(args.file)
+    is_file = args.file == "-" or (path.exists() and not path.is_dir())
+    # A meter's name has no slash, so this is a file whose name is mistyped.
+    is_meant_as_file = "/" in args.file or path.suffix.lower() in _FILE_SUFFIXES
+    if args.stored or args.since or args.until or not (is_file or is_meant_as_file):
+        _print_stored(form, args)
+    else:
+        _print_found(form, args)
+
+
+def _print_stored(form: RecordFormat, args: argparse.Namespace) -> None:
+    if (args.idle, args.pause, args.gap_after) != (None, None, None):
+        raise StreamsegError(
+            "stored cycles are printed as they were published; to try --idle, --pause or"
+            " --gap-after, use `streamseg readings METER | streamseg cycles -`"
+        )
+    with open_history(args.file, args) as history:
+        payloads = cycles.stream(history.database, history.meter_id, *history.times)
+        print_records(noting_none(payloads, "cycles", history), form, args)
+
+
+def _print_found(form: RecordFormat, args: argparse.Namespace) -> None:
     options = CycleOptions(idle_w=args.idle, pause_s=args.pause)
     readings = open_readings(args)
     name = args.meter or readings.name or "meter"
@@ -38,18 +79,10 @@ def run(args: argparse.Namespace) -> None:
     segmenter = Segmenter(name, gap_after_s=gap_after_s)
     detector = CycleDetector(name, options=options)
     records = find_cycles(readings, segmenter, detector)
-    print_cycles((record.to_dict() for record in records), as_json=args.json)
+    print_records((json.dumps(record.to_dict()).encode() for record in records), form, args)
     report_drops(segmenter.drops)
     if not detector.cycle:
         notice(f"found no cycle: {_why_none(detector)}")
-
-
-def print_cycles(records: Iterable[dict[str, Any]], *, as_json: bool) -> None:
-    as_table = sys.stdout.isatty() and not as_json
-    if as_table:
-        print(CYCLE_HEADING)
-    for record in records:
-        print((cycle_row if as_table else json.dumps)(record))
 
 
 def cycle_row(record: dict[str, Any]) -> str:

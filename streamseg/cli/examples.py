@@ -30,13 +30,23 @@ EXAMPLES: dict[str, dict[str, str]] = {
         "List every meter": f"streamseg status {_CONFIG}",
         "Get all that is known of one": f"streamseg status kitchen --json {_CONFIG}",
     },
+    "events": {
+        "See what switched in the last two hours": f"streamseg events kitchen --since 2h {_CONFIG}",
+        "Save a week for a spreadsheet": "streamseg events kitchen --since 7d --csv > week.csv",
+    },
+    "readings": {
+        "Save a day, to try parameters on it": "streamseg readings kitchen --since 1d > day.csv"
+    },
     "ui": {"Serve the page at http://127.0.0.1:9642/": f"streamseg ui {_CONFIG}"},
     "kafka": {"Join the workers of a cluster": "streamseg kafka --brokers kafka.local:9092"},
     "segment": {
         "Print the events, and draw them": "streamseg segment kitchen.csv --plot kitchen.html",
         "Leave out steps below 100 W": "streamseg segment kitchen.csv --delta 100",
     },
-    "cycles": {"List a washing machine's runs": "streamseg cycles washer.csv"},
+    "cycles": {
+        "List a washing machine's runs": "streamseg cycles washer.csv",
+        "List a month of stored ones": f"streamseg cycles washer --since 30d {_CONFIG}",
+    },
     "evaluate": {
         "Score the default parameters": "streamseg evaluate kitchen.csv --labels switches.csv"
     },

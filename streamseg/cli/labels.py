@@ -17,6 +17,7 @@ from streamseg.meters.labels import describe_window
 from streamseg.settings.model import Settings
 from streamseg.store import saved_meters, windows
 from streamseg.store.database import Database
+from streamseg.traces.export import readings_csv
 
 _ACTIONS = {
     "add": "label a stretch of the meter's own readings",
@@ -113,12 +114,8 @@ def _export(database: Database, meter_id: int, args: argparse.Namespace) -> None
     if args.readings:
         # Without the margins: nothing says that those are labelled.
         with args.readings.open("w") as file:
-            print("timestamp,power", file=file)
-            for time_s, power_w in windows.read_readings(database, meter_id, parts, margin_s=0):
-                print(
-                    f"{format_time(time_s)},{'unavailable' if power_w is None else power_w}",
-                    file=file,
-                )
+            readings = windows.read_readings(database, meter_id, parts, margin_s=0)
+            file.writelines(readings_csv(readings))
     print("start,end")
     for part in parts:
         for label in part.labels:

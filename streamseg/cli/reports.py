@@ -1,6 +1,7 @@
 """`segment --plot` and `tune --report`. Imported only for those, as plotly is an extra."""
 
 import argparse
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,8 +23,11 @@ def write_plot(
     params: Params,
     labels_s: Intervals | None,
 ) -> None:
-    transitions = sum(event.type == "transition" for event in events)
-    lines = [f"{len(series):,} readings, {transitions:,} transitions. {params.describe()}."]
+    causes = Counter(event.cause for event in events if event.type == "transition")
+    drifts = f" and {causes['drift']:,} drifts" if causes["drift"] else ""
+    lines = [
+        f"{len(series):,} readings, {causes['step']:,} transitions{drifts}. {params.describe()}."
+    ]
     data = None if labels_s is None else Labelled.whole(series, labels_s)
     if data:
         lines.append(_summary(data.scorer().score(series.transitions(events))))

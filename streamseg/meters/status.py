@@ -30,6 +30,7 @@ class MeterStatus(Struct, kw_only=True):
     step_w: float | None
     since: str | None
     seq: int | None
+    in_cycle: bool = False  # a cycle has started and not finished
     readings: int  # since the daemon started
     last_reading: str | None  # its time
     last_seen: str | None  # when it arrived
@@ -96,6 +97,7 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         step_w=current.step_w if current else None,
         since=current.since if current else None,
         seq=current.seq if current else None,
+        in_cycle=meter.usage().running,
         readings=meter.readings,
         last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
         last_seen=None if meter.arrived_s is None else format_time(meter.arrived_s),

@@ -40,3 +40,14 @@ def stream(database: Database, meter_id: int, start_s: float, end_s: float) -> I
         end_s,
     )
     return (bytes(payload) for (payload,) in rows)
+
+
+def newest(database: Database, meter_id: int, limit: int) -> list[bytes]:
+    """The last records, newest first."""
+    rows = database.query(
+        "SELECT payload FROM cycles WHERE id IN"
+        " (SELECT id FROM cycles WHERE meter_id = ? ORDER BY id DESC LIMIT ?) ORDER BY id DESC",
+        meter_id,
+        limit,
+    )
+    return [bytes(payload) for (payload,) in rows]

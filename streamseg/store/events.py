@@ -1,6 +1,7 @@
 """Events, and the outbox of the events and cycle records that the broker has not yet taken."""
 
 import json
+from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any, Literal
 
@@ -76,3 +77,15 @@ def read(
         limit,
     )
     return [json.loads(text) for (text,) in rows]
+
+
+def stream(database: Database, meter_id: int, start_s: float, end_s: float) -> Iterator[bytes]:
+    """All the events in that time, oldest first, as the JSON that was published."""
+    rows = database.query(
+        "SELECT payload FROM events WHERE id IN"
+        " (SELECT id FROM events WHERE meter_id = ? AND time_s BETWEEN ? AND ?) ORDER BY id",
+        meter_id,
+        start_s,
+        end_s,
+    )
+    return (bytes(text) for (text,) in rows)

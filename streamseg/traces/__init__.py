@@ -1,1 +1,1 @@
-"""A stretch of readings, prepared for a person to look at and to label."""
+"""A stretch of a meter's history, prepared for a person to look at, to label or to take away."""

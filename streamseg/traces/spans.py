@@ -23,13 +23,20 @@ class Span(Struct, frozen=True):
     start_s: float
     power_w: float | None
     step_w: float | None
+    is_drift: bool  # a transition that is no switch
     end_s: float = math.inf  # still open
 
 
 def published(database: Database, meter_id: int, start_s: float, end_s: float) -> list[Span]:
     in_force = events.read(database, meter_id, 0, start_s - 0.0005, 1)
     return _closed(
-        Span(event["type"], parse_time(event["time"]), event["power_w"], event["step_w"])
+        _span(
+            event["type"],
+            parse_time(event["time"]),
+            event["power_w"],
+            event["step_w"],
+            event.get("cause"),
+        )
         for event in in_force + events.read(database, meter_id, start_s, end_s, _MOST_EVENTS)
     )
 
@@ -38,9 +45,16 @@ def previewed(readings: Floats, params: Params, gap_after_s: float | None) -> li
     """`readings` has rows of time and watts; NaN is unavailable."""
     given = from_columns(readings[:, 0], readings[:, 1])
     return _closed(
-        Span(event.type, event.time_s, event.power_w, event.step_w)
+        _span(event.type, event.time_s, event.power_w, event.step_w, event.cause)
         for event in Segmenter(params=params, gap_after_s=gap_after_s).run(given)
     )
+
+
+def _span(
+    state: State, start_s: float, power_w: float | None, step_w: float | None, cause: str | None
+) -> Span:
+    """The events that release 1.0 stored have no cause, and count as steps."""
+    return Span(state, start_s, power_w, step_w, state == "transition" and cause == "drift")
 
 
 def _closed(beginnings: Iterable[Span]) -> list[Span]:

@@ -18,7 +18,8 @@ from streamseg.settings.model import Settings
 from streamseg.store import history, saved_meters, windows
 from streamseg.store.database import Database
 from streamseg.store.records import MeterRecord
-from streamseg.traces import spans
+from streamseg.traces import cycles, spans
+from streamseg.traces.cycles import Cycle
 from streamseg.traces.downsample import extremes
 from streamseg.traces.spans import Span
 from streamseg.traces.steps import find_steps
@@ -52,8 +53,10 @@ class Trace(Struct):
     powers_w: list[float]  # NaN breaks the line
     states: list[Span]
     crowded: bool  # the shortest states were left out
-    published: int  # transitions
+    published: int  # transitions, not counting drifts
     previewed: int | None  # transitions with the view's parameters, if it has any
+    drifts: int  # among the states
+    cycles: list[Cycle]  # the finished ones
     steps: list[tuple[float, float]]  # where a label may snap to: time and watts
     labelled: list[windows.Window]
 
@@ -64,6 +67,7 @@ def read_trace(settings: Settings, view: View) -> Trace:
         readings = _read_readings(database, meter_id, view)
         published = spans.published(database, meter_id, view.start_s, view.end_s)
         labelled = _labelled(database, meter_id, view)
+        finished = cycles.finished(database, meter_id, view.start_s, view.end_s)
     previewed = _preview(readings, record, view)
     shown = published if previewed is None else previewed
     times_s, powers_w = _with_breaks(readings, shown)
@@ -80,6 +84,8 @@ def read_trace(settings: Settings, view: View) -> Trace:
         crowded=crowded,
         published=len(_transitions_s(published, view)),
         previewed=None if previewed is None else len(_transitions_s(previewed, view)),
+        drifts=sum(s.is_drift and view.start_s <= s.start_s <= view.end_s for s in shown),
+        cycles=finished,
         steps=find_steps(times_s, powers_w, MOST_STATES),
         labelled=labelled,
     )
@@ -134,7 +140,8 @@ def _labelled(database: Database, meter_id: int, view: View) -> list[windows.Win
 
 
 def _transitions_s(states: list[Span], view: View) -> list[float]:
-    starts_s = (span.start_s for span in states if span.type == "transition")
+    """A drift has no instant at which something switched, so it is no label."""
+    starts_s = (span.start_s for span in states if span.type == "transition" and not span.is_drift)
     return [start_s for start_s in starts_s if view.start_s <= start_s <= view.end_s]
 
 

@@ -1,4 +1,4 @@
-"""The page's JSON routes. They are internal, and change with the page."""
+"""The page's routes. They are internal, and change with the page."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,9 +13,12 @@ from streamseg.meters.commands import COMMANDS, Request
 from streamseg.settings.model import Settings
 from streamseg.store import events, saved_meters, versions, windows
 from streamseg.store.database import Database
+from streamseg.traces import cycles
 from streamseg.traces.view import View, latest_s, read_trace, suggest_labels
+from streamseg.web.downloads import download_events, download_readings
 
 _RECENT_EVENTS = 40
+_RECENT_CYCLES = 30
 
 
 class _Nothing(Struct):
@@ -47,6 +50,7 @@ def _meter(settings: Settings, request: _Meter) -> object:
             "problems": status.problems,
             "versions": versions.read_all(database, meter_id),
             "events": events.read(database, meter_id, 0, MAX_TIME_S, _RECENT_EVENTS),
+            "cycles": cycles.latest(database, meter_id, _RECENT_CYCLES, meter.in_cycle),
             "windows": [asdict(window) | {"labels": len(window.labels)} for window in stored],
         }
 
@@ -66,5 +70,7 @@ ROUTES: dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]] = 
     ("GET", "/api/meter"): (_Meter, _meter),
     ("GET", "/api/trace"): (View, read_trace),
     ("GET", "/api/suggestion"): (View, suggest_labels),
+    ("GET", "/api/readings.csv"): (View, download_readings),
+    ("GET", "/api/events.csv"): (View, download_events),
     ("POST", "/api/command"): (_Command, _command),
 }

@@ -1,6 +1,7 @@
 """HTTP for the page."""
 
 import gzip
+import shutil
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
@@ -13,6 +14,7 @@ from streamseg.daemon.http_server import HttpServer
 from streamseg.settings.model import Settings
 from streamseg.web import api
 from streamseg.web.assets import Asset, load_assets
+from streamseg.web.downloads import CsvFile
 from streamseg.web.guard import Guard, RefusedError, check_same_site
 
 MAX_BODY_BYTES = 2**20  # holds a window with the most labels
@@ -58,8 +60,10 @@ class _Handler(BaseHTTPRequestHandler):
             self.server.guard.check_host(self.headers)
             if self.command == "GET" and path in self.server.assets:
                 self._send_asset(self.server.assets[path])
+            elif isinstance(answer := self._answer(path, query, body), CsvFile):
+                self._send_file(answer)
             else:
-                self._send_json(HTTPStatus.OK, self._answer(path, query, body))
+                self._send_json(HTTPStatus.OK, answer)
         except StreamsegError as error:
             status = error.status if isinstance(error, RefusedError) else HTTPStatus.BAD_REQUEST
             self._send_json(status, {"error": str(error)})
@@ -110,6 +114,12 @@ class _Handler(BaseHTTPRequestHandler):
     def _send_json(self, status: HTTPStatus, content: object) -> None:
         body = msgspec.json.encode(content)  # NaN becomes null
         self._send(status, "application/json", body, {"Cache-Control": "no-store"})
+
+    def _send_file(self, file: CsvFile) -> None:
+        headers = {"Cache-Control": "no-store", "Content-Length": str(file.size_bytes)}
+        with file.content:
+            self._send(HTTPStatus.OK, "text/csv", b"", headers)
+            shutil.copyfileobj(file.content, self.wfile)
 
     def _send(
         self, status: HTTPStatus, content_type: str, body: bytes, headers: dict[str, str]

@@ -68,3 +68,9 @@ class MeterPage:
         self.press("Save")
         self.shows("#toast", "Saved")
         expect(self.page.locator("#draft")).to_be_hidden()
+
+    def marked(self, name):
+        """The times at which the chart draws cycles, drifts or transitions."""
+        self.drawn()
+        drawn = "name => document.getElementById('plot').data.find(t => t.name === name).x"
+        return [time_s for time_s in self.page.evaluate(drawn, name) if time_s is not None]

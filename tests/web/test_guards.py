@@ -56,7 +56,7 @@ def test_the_token_guards_all_data_and_can_be_rotated(site_daemon, meter, tmp_pa
     right = {"Authorization": f"Bearer {TOKEN}"}
     with serving(*options) as site:
         for wrong in ({}, {"Authorization": f"Bearer {TOKEN[:-1]}é"}):
-            for route in ("status", "meter", "trace", "suggestion"):
+            for route in ("status", "meter", "trace", "suggestion", "readings.csv", "events.csv"):
                 assert site.request(f"/api/{route}", headers=wrong).status == 401
             assert site.command(meter, "params/pin", True, wrong).status == 401
         for host, status in [("power.example", 200), ("192.0.2.1:80", 200), ("a.example", 403)]:

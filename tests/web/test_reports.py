@@ -1,7 +1,10 @@
 """The HTML reports, opened in a browser that may fetch nothing."""
 
+from streamseg import Segmenter
+from streamseg.tuning.series import Series
+from streamseg.web.reports.trace import trace_figure
 from tests.support.programs import cli
-from tests.support.streams import home, write_csv
+from tests.support.streams import START_S, home, timed, write_csv
 
 TRACES = """[...document.querySelectorAll(".js-plotly-plot")]
     .map(plot => plot.data.map(trace => trace.name ?? trace.type))"""
@@ -22,5 +25,15 @@ def test_reports_draw_themselves_without_the_network(chromium, tmp_path):
         assert page.inner_text("h1").endswith("<b>home.csv")
         drawn[name] = page.evaluate(TRACES)
     assert not [url for url in fetched if url.startswith("http")]
-    assert drawn["plot"] == [["power", "steady level", "transition", "label"]]
+    [traces] = drawn["plot"]
+    assert set(traces) - {"drift"} == {"power", "steady level", "transition", "label"}
     assert [traces[0] for traces in drawn["report"]] == ["power", "heatmap", "trial", "trial"]
+
+
+def test_a_drift_has_marks_of_its_own():
+    powers = [100] * 100 + [900] * 100 + [900 + 2 * i for i in range(200)] + [1300] * 200
+    events = list(Segmenter().run(timed(powers)))
+    figure = trace_figure(Series.from_readings(timed(powers), None), events, None)
+    marked_ms = {trace.name: list(trace.x) for trace in figure.data}
+    assert marked_ms["transition"] == [(START_S + 200) * 1000]
+    assert min(marked_ms["drift"]) >= (START_S + 400) * 1000

@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure
 from streamseg.core.events import Event
 from streamseg.traces.downsample import extremes
 from streamseg.tuning.series import Series, Spans
-from streamseg.web.reports.page import BLUE, GREEN, GREY, ORANGE
+from streamseg.web.reports.page import BLUE, GREEN, GREY, ORANGE, PURPLE
 
 _MOST_POINTS = 60_000
 _MOST_GAPS = 200  # plotly slows badly with many shapes
@@ -38,14 +38,10 @@ def trace_figure(series: Series, events: Sequence[Event], labels: Spans | None) 
         line={"color": BLUE, "width": 2},
     )
     transitions = [event for event in events if event.type == "transition"]
-    figure.add_scatter(
-        x=[event.time_s * 1000 for event in transitions],
-        y=[event.power_w for event in transitions],
-        text=[f"{event.step_w:+,.1f} W" for event in transitions],
-        name="transition",
-        mode="markers",
-        marker={"color": ORANGE, "size": 6},
-    )
+    steps = [event for event in transitions if event.cause != "drift"]
+    _mark(figure, steps, "transition", {"color": ORANGE, "size": 6})
+    if drifts := [event for event in transitions if event.cause == "drift"]:
+        _mark(figure, drifts, "drift", {"color": PURPLE, "size": 8, "symbol": "diamond-open"})
     if labels is not None:
         figure.add_scatter(
             x=times_ms.take(labels.start, mode="clip"),
@@ -59,4 +55,15 @@ def trace_figure(series: Series, events: Sequence[Event], labels: Spans | None) 
     shapes = [band | {"x0": start, "x1": end, "fillcolor": GREY} for _, start, end in gaps]
     return figure.update_layout(
         shapes=shapes, xaxis={"type": "date", "title": "time (UTC)"}, yaxis_title="W"
+    )
+
+
+def _mark(figure: Figure, events: Sequence[Event], name: str, marker: dict[str, object]) -> None:
+    figure.add_scatter(
+        x=[event.time_s * 1000 for event in events],
+        y=[event.power_w for event in events],
+        text=[f"{event.step_w:+,.1f} W" for event in events],
+        name=name,
+        mode="markers",
+        marker=marker,
     )

@@ -7,9 +7,12 @@ const TIMEOUT_MS = 70_000; // longer than the server waits for the daemon
 
 export const get = (route, query = {}) => request(`${route}?${new URLSearchParams(query)}`);
 
+export const getFile = (route, query) =>
+  request(`${route}?${new URLSearchParams(query)}`, {}, "blob");
+
 export const post = (route, body) => request(route, { method: "POST", body: JSON.stringify(body) });
 
-async function request(path, options) {
+async function request(path, options, form = "json") {
   const headers = {
     "Content-Type": "application/json",
     Authorization: `Bearer ${encodeURIComponent(storedToken())}`,
@@ -18,13 +21,13 @@ async function request(path, options) {
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     response = await fetch(`api/${path}`, { ...options, headers, signal });
-    content = await response.json();
+    content = await response[response.ok ? form : "json"]();
   } catch {
     throw new Error("the page's server does not answer: check that `streamseg ui` is running");
   }
   if (response.status === 401) {
     await askForToken();
-    return request(path, options);
+    return request(path, options, form);
   }
   if (!response.ok) throw new Error(content.error);
   return content;

@@ -48,21 +48,19 @@ export function drawChart() {
   Plotly.react(plot, trace ? lines(trace, colour) : [], layout, { staticPlot: true });
 }
 
-function lines({ times_s, powers_w, states }, colour) {
+function lines({ times_s, powers_w, states, cycles }, colour) {
   const until_s = Math.min(model.meter.latest_s, model.end_s);
   const ofType = (type) =>
     states
-      .filter((state) => state.type === type && state.start_s <= model.end_s)
+      .filter((state) => (state.is_drift ? "drift" : state.type) === type)
+      .filter((state) => state.start_s <= model.end_s)
       .map((state) => ({
         ...state,
         end_s: state.end_s ?? (type === "gap" ? model.end_s : until_s),
       }))
       .filter((state) => state.end_s >= model.start_s);
   const bands = (type, width) => ({
-    x: ofType(type).flatMap(({ start_s: a, end_s: b }) => [a, a, b, b, a, null]),
-    y: ofType(type).flatMap(() => [-1, 2, 2, -1, -1, null]),
-    mode: "lines",
-    fill: "toself",
+    ...outlines(ofType(type)),
     fillcolor: colour(`${type}-band`),
     line: { color: colour(`${type}-band`), width },
   });
@@ -84,12 +82,42 @@ function lines({ times_s, powers_w, states }, colour) {
   // A reading lasts until the next, which may be far beyond the view.
   const [last_s, last_w] = [times_s.at(-1), powers_w.at(-1)];
   const held = { x: [last_s, Math.max(last_s, until_s)], y: [last_w, last_w], mode: "lines", line };
-  const starts = {
-    x: ofType("transition").map((state) => state.start_s),
-    y: ofType("transition").map(() => 0.015),
+  const starts = (type, symbol) => ({
+    name: type,
+    x: ofType(type).map((state) => state.start_s),
+    y: ofType(type).map(() => 0.015),
     mode: "markers",
-    marker: { symbol: "triangle-up", size: 9, color: colour("transition") },
-  };
+    marker: { symbol, size: 9, color: colour(type) },
+  });
   const inWatts = [levels, power, held].map((trace) => ({ ...trace, yaxis: "y2" }));
-  return [bands("gap", 0), bands("transition", 1.5), starts, ...inWatts];
+  return [
+    cycleBands(cycles, until_s, colour),
+    bands("gap", 0),
+    bands("drift", 1.5),
+    bands("transition", 1.5),
+    starts("drift", "diamond-open"),
+    starts("transition", "triangle-up"),
+    ...inWatts,
+  ];
+}
+
+// Rectangles of the chart's whole height.
+const outlines = (spans) => ({
+  x: spans.flatMap(({ start_s: a, end_s: b }) => [a, a, b, b, a, null]),
+  y: spans.flatMap(() => [-1, 2, 2, -1, -1, null]),
+  mode: "lines",
+  fill: "toself",
+});
+
+function cycleBands(finished, until_s, colour) {
+  const running = model.meter.cycles
+    .filter(({ start_s, end_s }) => end_s === null && start_s < until_s)
+    .filter(({ start_s }) => !finished.some((cycle) => cycle.start_s === start_s))
+    .map(({ start_s }) => ({ start_s, end_s: until_s }));
+  return {
+    ...outlines([...finished, ...running]),
+    name: "cycle",
+    fillcolor: colour("cycle-band"),
+    line: { color: colour("cycle-edge"), width: 1 },
+  };
 }

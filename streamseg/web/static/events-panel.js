@@ -7,6 +7,9 @@ import { model, onChange, show } from "./model.js";
 const CLOSE_UP_S = 120;
 const COLUMNS = { Time: "", State: "", Level: "number", Step: "number", Energy: "number" };
 
+// Events that release 1.0 stored have no cause, and count as steps.
+const isDrift = (event) => event.type === "transition" && event.cause === "drift";
+
 // An event sums up the state before it, so a state's energy comes with the next event.
 function row(event, i, events) {
   const time_s = format.seconds(event.time);
@@ -17,7 +20,7 @@ function row(event, i, events) {
   const summary = events[i + 1]?.previous;
   return [
     linkButton(format.clock(time_s), `Show ${format.day(time_s)} ${format.clock(time_s)}`, closeUp),
-    stateBadge(event.type),
+    stateBadge(isDrift(event) ? "drift" : event.type),
     format.watts(event.power_w),
     format.step(event.step_w),
     summary && format.energy(summary.energy_wh),

@@ -27,6 +27,11 @@ export function duration(span_s) {
   return span_s < 172800 ? `${number(span_s / 3600)} h` : `${number(span_s / 86400)} days`;
 }
 
+export function hoursAndMinutes(span_s) {
+  const minutes = Math.round(span_s / 60);
+  return minutes < 60 ? duration(span_s) : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
 export const ago = (iso) => `${duration(Math.max(0, Date.now() / 1000 - seconds(iso)))} ago`;
 
 export const zoneOffset_s = (time_s) => -60 * new Date(time_s * 1000).getTimezoneOffset();

@@ -9,7 +9,9 @@ import "./view-panel.js";
 import "./draft-panel.js";
 import "./params-panel.js";
 import "./retune-panel.js";
+import "./cycles-panel.js";
 import "./events-panel.js";
+import "./downloads.js";
 
 document.title = `${name} · streamseg`;
 fill(byId("name"), name);
@@ -21,6 +23,7 @@ onChange(() => {
     byId("now"),
     span("level", format.watts(meter.power_w)),
     stateBadge(meter.state),
+    meter.in_cycle && span("badge cycle", "running"),
     span("hint", meter.last_reading ? `last seen ${format.lastSeen(meter)}` : "no reading yet"),
   );
 });

@@ -33,10 +33,10 @@ function redraw() {
   });
 }
 
-function summary({ published, previewed, crowded }) {
+function summary({ published, previewed, drifts, crowded }) {
   const found =
     previewed === null
-      ? `${format.count(published, "transition")} in view`
+      ? `${format.count(published, "transition")}${drifts ? ` and ${format.count(drifts, "drift")}` : ""} in view`
       : `Preview: ${format.count(previewed, "transition")}, against ${format.number(published)} published`;
   return found + (crowded ? "; zoom in to see them" : "");
 }

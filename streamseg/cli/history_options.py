@@ -1,0 +1,81 @@
+"""What the commands that print a meter's stored history share."""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+
+from streamseg.cli.display import notice
+from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.core.errors import quote
+from streamseg.core.times import format_time
+from streamseg.store import saved_meters
+from streamseg.store.database import Database
+from streamseg.store.records import MeterRecord
+from streamseg.traces.export import records_csv
+from streamseg.traces.ranges import TimeRange, parse_range
+
+T = TypeVar("T")
+
+
+class History(NamedTuple):
+    database: Database
+    meter: str
+    meter_id: int
+    record: MeterRecord
+    times: TimeRange
+
+
+class RecordFormat(NamedTuple):
+    """How published records are shown other than as they were published."""
+
+    heading: str
+    row: Callable[[dict[str, Any]], str]
+    csv_columns: Sequence[str]
+
+
+def add_history_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("stretch of the stored history").add_argument
+    add("--since", metavar="TIME", help="ISO, epoch seconds, or a time ago such as 15m, 2h or 7d")
+    add("--until", metavar="TIME", help="likewise (default: the newest)")
+    add_settings_options(parser, broker=False)
+
+
+def add_format_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--json", action="store_true", help="JSON Lines on a terminal too")
+    add("--csv", action="store_true", help="CSV, for a spreadsheet")
+
+
+@contextmanager
+def open_history(meter: str, args: argparse.Namespace) -> Iterator[History]:
+    times = parse_range(args.since, args.until, time.time(), notice)
+    with Database.read(load_settings_from(args).state_dir) as database:
+        yield History(database, meter, *saved_meters.find(database, meter), times)
+
+
+def noting_none(items: Iterator[T], what: str, history: History) -> Iterator[T]:
+    """The same items. An empty answer is no error, but the user should hear what was asked."""
+    for first in items:
+        return chain([first], items)
+    (start_s, end_s), everything = history.times, TimeRange()
+    since = f" since {format_time(start_s)}" * (start_s != everything.start_s)
+    until = f" until {format_time(end_s)}" * (end_s != everything.end_s)
+    notice(f"no {what} of {quote(history.meter)} are stored{since}{until}")
+    return items
+
+
+def print_records(payloads: Iterable[bytes], form: RecordFormat, args: argparse.Namespace) -> None:
+    if args.csv:
+        sys.stdout.writelines(records_csv(form.csv_columns, payloads))
+    elif args.json or not sys.stdout.isatty():
+        sys.stdout.buffer.writelines(payload + b"\n" for payload in payloads)  # in any locale
+    else:
+        print(form.heading)
+        for payload in payloads:
+            print(form.row(msgspec.json.decode(payload)))

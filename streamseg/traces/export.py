@@ -1,0 +1,68 @@
+"""A meter's stored readings, events and cycles as lines of CSV, one at a time."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from streamseg.core.times import format_time
+from streamseg.store import history
+from streamseg.store.database import Database
+from streamseg.traces.ranges import TimeRange
+
+_SUMMARY = ("type", "start", "end", "samples", "mean_w", "min_w", "max_w", "energy_wh")
+EVENT_COLUMNS = (
+    *("meter", "time", "type", "cause", "power_w", "step_w", "detected_at", "held"),
+    *(f"previous_{name}" for name in _SUMMARY),
+    *("params_version", "seq", "id"),
+)
+CYCLE_COLUMNS = (
+    *("meter", "time", "type", "start", "duration_s", "energy_wh", "peak_w", "complete"),
+    *("detected_at", "cycle", "id"),
+)
+
+# What starts with a letter is text to a spreadsheet, except for these truth values and dates.
+_CONVERTED = re.compile(
+    r"(?i)true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ .-]?\d+"
+)
+
+
+def readings_in(database: Database, meter_id: int, times: TimeRange) -> Iterator[history.Reading]:
+    """Without the reading that was in force when the range began."""
+    return (each for each in history.read(database, meter_id, *times) if each[0] >= times.start_s)
+
+
+def readings_csv(readings: Iterable[history.Reading]) -> Iterator[str]:
+    """The plain form that every command reads."""
+    yield "timestamp,power\n"
+    for time_s, power_w in readings:
+        # The newest readings have not yet been rounded to the history's milliwatts.
+        power = "unavailable" if power_w is None else round(power_w, 3)
+        yield f"{format_time(time_s)},{power}\n"
+
+
+def records_csv(columns: Sequence[str], payloads: Iterable[bytes]) -> Iterator[str]:
+    """Published JSON as rows. A field that a record lacks is an empty cell."""
+    yield ",".join(columns) + "\n"
+    for payload in payloads:
+        record = json.loads(payload)
+        previous = record.get("previous") or {}
+        record |= {f"previous_{name}": value for name, value in previous.items()}
+        record["meter"] = _text_cell(record["meter"])  # the one field that a user writes
+        yield ",".join(_cell(record.get(name)) for name in columns) + "\n"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if value is None else json.dumps(value)
+
+
+def _text_cell(text: str) -> str:
+    """Quoted, and marked as text where a spreadsheet would see a formula, a number or a date.
+
+    A spreadsheet that splits at semicolons honours the quotes only at the start of a line, which is
+    why the meter is the first column.
+    """
+    is_plain = text[:1].isalpha() and not _CONVERTED.fullmatch(text)
+    marked = text if is_plain else "'" + text
+    return '"' + marked.replace('"', '""') + '"'

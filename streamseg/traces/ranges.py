@@ -1,0 +1,63 @@
+"""A stretch of time, as a user types its ends."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.times import MAX_TIME_S, format_time, parse_time
+
+_SECONDS_PER_UNIT = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86_400),
+    **dict.fromkeys(("w", "week", "weeks"), 7 * 86_400),
+}
+_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+) ?")
+_WITHOUT_ZONE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+
+
+class TimeRange(NamedTuple):
+    """Both ends belong to it."""
+
+    start_s: float = 0.0
+    end_s: float = MAX_TIME_S
+
+
+def parse_range(
+    since: str | None, until: str | None, now_s: float, note: Callable[[str], None]
+) -> TimeRange:
+    start_s = 0.0 if since is None else _time_s("--since", since.strip(), now_s, note)
+    end_s = MAX_TIME_S if until is None else _time_s("--until", until.strip(), now_s, note)
+    if start_s > end_s:
+        raise StreamsegError(
+            f"--since ({format_time(start_s)}) is later than --until ({format_time(end_s)})"
+        )
+    return TimeRange(start_s, end_s)
+
+
+def _time_s(option: str, text: str, now_s: float, note: Callable[[str], None]) -> float:
+    if (ago_s := _duration_s(text.removesuffix(" ago"))) is not None:
+        return max(0.0, now_s - ago_s)
+    naive = _WITHOUT_ZONE.fullmatch(text)
+    try:
+        time_s = parse_time(f"{text}{'' if naive[1] else 'T00:00'}Z" if naive else text)
+    except StreamsegError:
+        raise StreamsegError(
+            f"{option} {quote(text)} is not a time: give epoch seconds, ISO as in"
+            " 2026-01-15T10:30:00Z, or a time ago as in 90s, 15m, 2h, 7d or 1w"
+        ) from None
+    if naive:
+        note(f"{option} has no zone, so it is read as {format_time(time_s)}")
+    return time_s
+
+
+def _duration_s(text: str) -> float | None:
+    """Of `2h` or `1h 30m`; None for anything else."""
+    if text == "now":
+        return 0.0
+    amounts = _AMOUNT.findall(text)
+    if not amounts or _AMOUNT.sub("", text) or any(u not in _SECONDS_PER_UNIT for _, u in amounts):
+        return None
+    return sum(float(number) * _SECONDS_PER_UNIT[unit] for number, unit in amounts)
