@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.data import load_sets
 
-PARTS = ("accuracy", "peers", "paper", "engine", "tuning", "daemon", "capacity", "disk")
+PARTS = ("accuracy", "peers", "paper", "retuning", "engine", "tuning", "daemon", "capacity", "disk")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", type=Path, help="a folder of labelled sets (default: the simulator)")

@@ -41,7 +41,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 def _read(folder: Path, part: str) -> Labelled:
     parser = argparse.ArgumentParser()
-    add_score_options(parser, "")
+    add_score_options(parser, align=False)
     files = [f"{folder}/{part}.csv.gz", "--labels", f"{folder}/{part}.labels.csv"]
     return load_labelled(parser.parse_args(files))
 

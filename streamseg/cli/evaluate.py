@@ -1,4 +1,4 @@
-"""Score a file's transitions against labels."""
+"""Score a file's transitions against labels, as they were given."""
 
 import argparse
 import json
@@ -6,12 +6,14 @@ from dataclasses import asdict
 
 from streamseg.cli.display import print_table
 from streamseg.cli.params_options import add_params_options, load_params
-from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled
+from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled, remark
 from streamseg.tuning.scores import DEFAULT_ALPHA
+
+_FEW_MATCHED = 0.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_score_options(parser, str(DEFAULT_ALPHA))
+    add_score_options(parser, align=False)
     add_params_options(parser)
     parser.set_defaults(alpha=DEFAULT_ALPHA)
 
@@ -19,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     params = load_params(args)
     scores = load_labelled(args).evaluate(params, args.tau, args.alpha)
+    if not args.align and scores.matched < _FEW_MATCHED * min(scores.labels, scores.found):
+        remark("few labels are matched; if they may be some seconds off, try --align")
     if args.json:
         print(json.dumps(asdict(scores)))
         return

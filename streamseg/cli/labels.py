@@ -7,8 +7,8 @@ import argparse
 import json
 from pathlib import Path
 
-from streamseg.cli.display import print_table, short_time
-from streamseg.cli.file_options import add_file_options
+from streamseg.cli.display import print_table, report_drops, short_time
+from streamseg.cli.file_options import add_file_options, open_labels, open_readings
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.times import format_time
 from streamseg.daemon.control import ask
@@ -84,11 +84,22 @@ def _add(settings: Settings, args: argparse.Namespace) -> WindowStored:
 
 def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     # Here, because numpy is slow to load and no other action needs it.
-    from streamseg.cli.score_options import load_labelled
-    from streamseg.traces.recordings import as_window
+    from streamseg.cli.score_options import remark, report_outside
+    from streamseg.traces.recordings import prepare_import
+    from streamseg.tuning.recording import Recording
 
-    window = as_window(load_labelled(args))
-    return ask(settings, Request("labels/import", args.meter, window), WindowStored)
+    labels_s, readings = open_labels(args.labels, args), open_readings(args)
+    reviewed, drops, argument = prepare_import(
+        Recording.from_readings(readings, readings.gap_after_s), labels_s
+    )
+    report_drops(drops)
+    report_outside(labels_s, reviewed.given)
+    stored = ask(settings, Request("labels/import", args.meter, argument), WindowStored)
+    if reviewed.problem:
+        remark(f"retuning will leave this window out, as {reviewed.problem.message}")
+    elif done := reviewed.describe():
+        remark(f"for retuning, {done}")
+    return stored
 
 
 def _list(database: Database, meter_id: int, args: argparse.Namespace) -> None:

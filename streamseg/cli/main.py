@@ -94,6 +94,8 @@ def main() -> NoReturn:
         status = 0
     except (StreamsegError, OSError) as error:
         status = wrapped(f"streamseg: {error}", sys.stderr)
+    except MemoryError:
+        status = "streamseg: out of memory: free some, or give it a shorter stretch of readings"
     except KeyboardInterrupt:
         status = 130
     sys.exit(status)

@@ -26,7 +26,7 @@ _ACTIONS = {
     "rollback": "go back to earlier parameters",
     "reset": "drop what was set or tuned, and follow the settings again",
     "pin": "keep the current values from retuning, calibration and the settings",
-    "unpin": "allow retuning again",
+    "unpin": "let retuning, calibration and the settings change them again",
     "retune": "retune now on the meter's labels, and wait for the verdict",
 }
 
@@ -121,6 +121,9 @@ def _print_history(settings: Settings, args: argparse.Namespace) -> None:
         for entry in history
     ]
     print_table(["version", "made (UTC)", "origin", "ε/Δ/smooth", "held-out F1"], rows)
+    for entry in history:
+        if entry.reason:
+            print(f"version {entry.version}: {entry.reason}")
 
 
 def _describe(params: CurrentParams) -> str:

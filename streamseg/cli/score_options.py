@@ -6,8 +6,11 @@ import sys
 from streamseg.cli.arguments import bounded
 from streamseg.cli.display import report_drops
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
-from streamseg.tuning.labelled import Labelled
-from streamseg.tuning.scores import DEFAULT_TAU
+from streamseg.core.errors import StreamsegError
+from streamseg.tuning.changes import find_changes
+from streamseg.tuning.labelled import Intervals, Labelled, Window, whole_window
+from streamseg.tuning.review import review
+from streamseg.tuning.scores import DEFAULT_ALPHA, DEFAULT_TAU
 from streamseg.tuning.series import Series
 
 SCORE_TITLES = {
@@ -21,7 +24,7 @@ SCORE_TITLES = {
 }
 
 
-def add_score_options(parser: argparse.ArgumentParser, alpha_default: str) -> None:
+def add_score_options(parser: argparse.ArgumentParser, *, align: bool) -> None:
     add_file_options(parser)
     add = parser.add_argument
     add("--labels", required=True, metavar="FILE", help="CSV of instants, or of start,end")
@@ -35,7 +38,14 @@ def add_score_options(parser: argparse.ArgumentParser, alpha_default: str) -> No
     add(
         "--alpha",
         type=bounded(float, 0, 1),
-        help=f"the weight of F1 against NMI in the composite (default: {alpha_default})",
+        help=f"the weight of F1 against NMI in the composite (default: {DEFAULT_ALPHA})",
+    )
+    add(
+        "--align",
+        action=argparse.BooleanOptionalAction,
+        default=align,
+        help="move each label onto the change in power that it means, where it is seconds off "
+        f"(default: {'yes' if align else 'no'})",
     )
     add("--json", action="store_true", help="print one JSON object")
 
@@ -45,11 +55,35 @@ def load_labelled(args: argparse.Namespace) -> Labelled:
     readings = open_readings(args)
     series = Series.from_readings(readings, readings.gap_after_s)
     report_drops(series.drops)
-    data = Labelled.whole(series, labels_s)
-    if outside := len(labels_s) - len(data.labels.start):
-        print(
-            f"streamseg: {outside} of {len(labels_s)} labels lie outside the readings and were "
-            "left out; if that is not meant, check the time zone (--zone)",
-            file=sys.stderr,
+    window = whole_window(series.times_ms.min() / 1000, series.times_ms.max() / 1000, labels_s)
+    report_outside(labels_s, window)
+    return Labelled.whole(series, _aligned(series, window) if args.align else window.labels_s)
+
+
+def report_outside(labels_s: Intervals, window: Window) -> None:
+    if outside := len(labels_s) - len(window.labels_s):
+        remark(
+            f"{outside} of {len(labels_s)} labels lie outside the readings and were left out; "
+            "if that is not meant, check the time zone (--zone)"
         )
-    return data
+
+
+def remark(text: str) -> None:
+    print(f"streamseg: {text}", file=sys.stderr)
+
+
+def _aligned(series: Series, window: Window) -> Intervals:
+    (reviewed,) = review(find_changes(series), [window])
+    if problem := reviewed.problem:
+        if problem.kind == "zone":
+            raise StreamsegError(
+                f"{problem.message}: name it with --zone, or take them as given with --no-align"
+            )
+        remark(problem.message)
+        if problem.kind == "no_change":
+            return window.labels_s
+    if done := reviewed.describe():
+        remark(done)
+    if reviewed.aligned.labels_s != window.labels_s:
+        remark("the scores are for the moved labels, as `evaluate --align` gives them")
+    return reviewed.aligned.labels_s

@@ -1,6 +1,8 @@
 """Search for the parameters that fit a file's labels.
 
 --epsilon, --delta and --smooth fix a parameter; --params names the ones to compare with.
+The scores are those that `evaluate` gives. Where every label is an instant and there is no
+--alpha, the search itself goes almost wholly by event F1.
 """
 
 import argparse
@@ -20,8 +22,10 @@ from streamseg.cli.params_options import (
     load_params,
     write_params,
 )
-from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled
+from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled, remark
+from streamseg.core.errors import StreamsegError
 from streamseg.tuning.samplers import METHODS
+from streamseg.tuning.scores import DEFAULT_ALPHA
 from streamseg.tuning.search import (
     DEFAULT_TRIALS,
     Objective,
@@ -37,7 +41,7 @@ _POOR_F1 = 0.3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_score_options(parser, "0.5, or 0.98 where every label is an instant")
+    add_score_options(parser, align=True)
     add_params_options(parser)
     add = parser.add_argument_group("search").add_argument
     add("--out", type=Path, metavar="PARAMS", help="write the result, for --params")
@@ -73,12 +77,16 @@ def run(args: argparse.Namespace) -> None:
         from streamseg.cli.reports import write_report
     current = load_params(args)
     data = load_labelled(args)
-    alpha = data.tuning_alpha() if args.alpha is None else args.alpha
+    if not len(data.labels.start):
+        raise StreamsegError("there are no labels, and a search needs at least one transition")
+    alpha = DEFAULT_ALPHA if args.alpha is None else args.alpha
+    search_alpha = data.tuning_alpha() if args.alpha is None else args.alpha
+    scorer = data.scorer(args.tau, alpha)
     space = derive_space(data, given_params(args), args.max_delay, args.paper_bounds)
     events, current = data.series.run_live(current)
-    before = Trial(current, data.scorer(args.tau, alpha).score(data.series.transitions(events)))
+    before = Trial(current, scorer.score(data.series.transitions(events)))
 
-    objective = Objective(data, space, args.tau, alpha)
+    objective = Objective(data, space, args.tau, search_alpha)
     with Progress(
         console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
     ) as bar:
@@ -92,8 +100,10 @@ def run(args: argparse.Namespace) -> None:
             pareto=args.pareto,
             on_trial=lambda: bar.advance(task),
         )
-    after = choose(trials, space)
-    front = pareto_front(trials) if args.pareto else []
+    after, *front = (
+        Trial(trial.params, scorer.score(objective.transitions(trial.params)))
+        for trial in (choose(trials, space), *(pareto_front(trials) if args.pareto else ()))
+    )
 
     if args.json:
         result = {
@@ -101,6 +111,7 @@ def run(args: argparse.Namespace) -> None:
             "before": asdict(before.scores),
             "after": asdict(after.scores),
             "alpha": alpha,
+            "search_alpha": search_alpha,
             "method": args.method,
             "trials": len(trials),
         }
@@ -112,10 +123,9 @@ def run(args: argparse.Namespace) -> None:
     if args.report:
         write_report(args, data, objective, trials, before, after)
     if after.scores.event_f1 < _POOR_F1:
-        print(
-            "streamseg: even the best trial matches few labels; check that labels and readings "
-            "share a time zone (--zone), and that every change is labelled",
-            file=sys.stderr,
+        remark(
+            "even the best trial matches few labels; check that labels and readings "
+            "share a time zone (--zone), and that every change is labelled"
         )
 
 

@@ -108,6 +108,7 @@ class DaemonCollector(Collector):
             ("commands", "Commands received.", "outcome", dispatcher.commands),
             ("reloads", "Reloads of the settings.", "outcome", self._reloads),
             ("retune_runs", "Retune jobs.", "outcome", self._retunes.outcomes),
+            ("retune_rollbacks", "Promotions that were undone.", "cause", self._registry.rollbacks),
         ]:
             family = CounterMetricFamily(f"streamseg_{name}", description, labels=[label])
             for key, count in dict(counts).items():

@@ -43,7 +43,7 @@ def assemble(settings: Settings, database: Database) -> Parts:
     dispatcher = Dispatcher(
         topics, database, registry, intake, delivery, is_shard=bool(settings.shard)
     )
-    retunes = RetuneRunner(settings.retune, settings.state_dir, registry)
+    retunes = RetuneRunner(settings.retune, database, registry)
     health = Health(session.problems())
     return Parts(
         database,

@@ -16,12 +16,12 @@ from streamseg.core.params import parse_params
 from streamseg.core.spelling import did_you_mean
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
-from streamseg.meters.labels import check_room, parse_window
+from streamseg.meters import rollback
+from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
 from streamseg.meters.meter import CurrentParams
 from streamseg.meters.registry import Registry
 from streamseg.store import events, history, versions, windows
 from streamseg.store.database import Database
-from streamseg.store.records import ParamsVersion
 
 
 class NotYetError(StreamsegError):
@@ -98,6 +98,8 @@ def _store_window(
     meter = meter or registry.add(name)
     for other in replaced:
         windows.delete(database, other.id)
+        if not keeps_most_labels(window, other):
+            rollback.withdraw_if_baseless(registry, database, meter, (other.start_s, other.end_s))
     windows.add(database, meter.id, window, readings)
     meter.note_labels_changed()
     registry.changed(meter)
@@ -112,18 +114,20 @@ def _delete_labels(
     if window is None:
         raise StreamsegError(f"{quote(name)} has no window {quote(window_id)}")
     windows.delete(database, window.id)
+    rollback.withdraw_if_baseless(registry, database, meter, (window.start_s, window.end_s))
     meter.note_labels_changed()
     registry.changed(meter)
     return WindowDeleted(window.id)
 
 
-def _set_params(registry: Registry, _: Database, name: str, fields: Any) -> ParamsSet:
+def _set_params(registry: Registry, database: Database, name: str, fields: Any) -> ParamsSet:
+    if fields in ({"pinned": True}, {"pinned": False}):
+        return ParamsSet(**asdict(_pin(registry, database, name, fields["pinned"])))
     meter = registry.find(name)
     params = parse_params(fields, meter.params if meter else registry.configured_params)
     meter = meter or registry.add(name)  # so that a meter can be set up before its first reading
-    if isinstance(fields.get("pinned"), bool):
-        registry.set_pinned(meter, fields["pinned"])
-    registry.swap(meter, params, "set")
+    pinned = fields.get("pinned")
+    registry.set_pinned(meter, pinned if isinstance(pinned, bool) else meter.record.pinned, params)
     note = _never_seen(registry, name) if meter.last_time_s is None else None
     return ParamsSet(**asdict(meter.current_params()), note=note)
 
@@ -144,28 +148,20 @@ def _reset_params(registry: Registry, _: Database, name: str, _argument: object)
 
 def _roll_back(registry: Registry, database: Database, name: str, version: object) -> CurrentParams:
     meter = registry.get(name)
-    target = _rollback_target(versions.read_all(database, meter.id), version)
+    target = rollback.find_target(versions.read_all(database, meter.id), version)
     if target is None:
         wanted = "earlier parameters" if version is None else f"version {quote(version)}"
         raise StreamsegError(f"{quote(name)} has no {wanted} to roll back to")
-    registry.swap(meter, target.given, "rollback", target.scores, restores=target.version)
+    rollback.restore(registry, meter, target)
     return meter.current_params()
 
 
-def _rollback_target(newest_first: list[ParamsVersion], version: object) -> ParamsVersion | None:
-    if version is not None:
-        return next((each for each in newest_first if each.version == version), None)
-    # Going on from where the last rollback went, so that repeating it walks further back.
-    current = newest_first[0]
-    here = current.restores or current.version
-    return next((v for v in newest_first if v.version < here and v.given != current.given), None)
-
-
-def _pin(registry: Registry, _: Database, name: str, pinned: object) -> CurrentParams:
+def _pin(registry: Registry, database: Database, name: str, pinned: object) -> CurrentParams:
     meter = registry.get(name)
-    if pinned and meter.params.delta is None:
-        registry.swap(meter, meter.effective_params, "set")  # or calibration would go on
+    was_pinned = meter.record.pinned
     registry.set_pinned(meter, bool(pinned))
+    if was_pinned:  # its labels may have been deleted meanwhile
+        rollback.withdraw_if_baseless(registry, database, meter)
     return meter.current_params()
 
 

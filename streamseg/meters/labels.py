@@ -1,5 +1,7 @@
 """Labelled windows as users send them."""
 
+import time
+
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.times import format_time, parse_time
 from streamseg.store.windows import Interval, Window
@@ -8,6 +10,7 @@ MAX_LABELS = 10_000  # in a window
 MAX_WINDOWS = 200  # of a meter
 MAX_LABELLED_DAYS = 62  # of a meter: their readings are kept for good, and loaded by each retune
 
+_AHEAD_S = 60  # a sender's clock may be a little fast
 _SHAPE = '{"start": T, "end": T, "events": [T, {"start": T, "end": T}]}'
 
 
@@ -17,6 +20,11 @@ def parse_window(fields: object, window_id: int, imported: bool) -> Window:
     start_s, end_s = _interval(fields)
     if start_s == end_s:
         raise StreamsegError("the window's end must be after its start")
+    if end_s > (now_s := time.time()) + _AHEAD_S:
+        raise StreamsegError(
+            f"the window ends in the future, at {format_time(end_s)} (it is now "
+            f"{format_time(now_s)}): end it at the present, or check its time zone"
+        )
     if len(fields["events"]) > MAX_LABELS:
         raise StreamsegError(f"a window may have {MAX_LABELS:,} events: split it")
     labels = sorted(
@@ -35,6 +43,11 @@ def check_room(windows: list[Window]) -> None:
         raise StreamsegError(
             f"a meter's windows may cover {MAX_LABELLED_DAYS} days: shorten this, or delete some"
         )
+
+
+def keeps_most_labels(new: Window, old: Window) -> bool:
+    """Whether replacing `old` is an edit of its labels, rather than their deletion."""
+    return 2 * len(set(new.labels) & set(old.labels)) >= len(old.labels)
 
 
 def describe_window(window: Window) -> dict[str, object]:

@@ -3,6 +3,8 @@
 import time
 from array import array
 from collections import Counter
+from dataclasses import replace as replace_params
+from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -25,7 +27,9 @@ from streamseg.store.records import (
     Origin,
     ParamsVersion,
     Scores,
+    Span,
     Verdict,
+    Watch,
 )
 from streamseg.store.saved_meters import SavedMeter
 
@@ -42,6 +46,16 @@ class CurrentParams(Struct, frozen=True):
     origin: Origin
     scores: Scores | None
     pinned: bool
+
+
+class Provenance(NamedTuple):
+    """Where parameters come from, as their `ParamsVersion` tells it."""
+
+    origin: Origin
+    scores: Scores | None = None
+    restores: int | None = None
+    windows: tuple[Span, ...] = ()
+    reason: str | None = None
 
 
 class Meter:
@@ -88,12 +102,19 @@ class Meter:
     @property
     def params(self) -> Params:
         """As they were given."""
-        return self._segmenter.params
+        return self.record.unpinned or self._segmenter.params
 
     @property
     def effective_params(self) -> Params:
         """With the calibrated values filled in."""
         return self._segmenter.effective_params
+
+    @property
+    def has_stale_pin(self) -> bool:
+        """It calibrates though pinned, or is held at fixed numbers though it is not."""
+        if self.record.pinned:
+            return self._segmenter.params.delta is None
+        return self.record.unpinned is not None
 
     @property
     def has_recalibrated(self) -> bool:
@@ -160,6 +181,12 @@ class Meter:
             record = replace(record, tuned_revision=record.labels_revision)
         self.record = record
 
+    def note_rollback(self, verdict: Verdict) -> None:
+        self.record = replace(self.record, last_retune=verdict)
+
+    def set_watch(self, watch: Watch | None) -> None:
+        self.record = replace(self.record, watch=watch)
+
     # For the registry.
 
     def apply(self, time_s: float, power_w: float) -> list[Event]:
@@ -203,8 +230,22 @@ class Meter:
         self.record = replace(self.record, gap_after_s=gap_after_s)
         self._segmenter.set_gap_after(gap_after_s)
 
-    def set_params(self, params: Params, *, follows_config: bool) -> list[Event]:
-        self.record = replace(self.record, follows_config=follows_config)
+    def set_params(
+        self, params: Params, *, follows_config: bool, pinned_delta_w: float | None = None
+    ) -> list[Event]:
+        """A pinned meter never calibrates, so it gets a fixed number for a delta left open.
+
+        That is `pinned_delta_w`, or else the one that calibration chose for it last.
+        """
+        unpinned = params if self.record.pinned and params.delta is None else None
+        if unpinned:
+            if pinned_delta_w is None and self.params.delta is None:
+                pinned_delta_w = self.effective_params.delta
+            twin = Segmenter.restore(self._segmenter.save())
+            twin.set_params(replace_params(params, delta=pinned_delta_w))
+            params = twin.effective_params
+        record = self.record
+        self.record = replace(record, follows_config=follows_config, unpinned=unpinned, watch=None)
         return self._follow(self._segmenter.set_params(params))
 
     def set_cycle_options(self, options: CycleOptions, of_source: CycleSettings | None) -> bool:
@@ -230,24 +271,20 @@ class Meter:
     def set_pinned(self, pinned: bool) -> None:
         self.record = replace(self.record, pinned=pinned)
 
-    def begin_version(
-        self, origin: Origin, scores: Scores | None = None, restores: int | None = None
-    ) -> ParamsVersion:
+    def begin_version(self, provenance: Provenance) -> ParamsVersion:
         """Give the entry for the history of parameters that describes the engine's present ones."""
         self.version = self._segmenter.params_version
-        self.record = replace(self.record, origin=origin, scores=scores)
+        self.record = replace(self.record, origin=provenance.origin, scores=provenance.scores)
         current, last_s = self.current_params(), self.last_time_s
         return ParamsVersion(
             epsilon=current.epsilon,
             delta=current.delta,
             smooth=current.smooth,
             version=self.version,
-            origin=origin,
-            scores=scores,
             time=format_time(time.time()),
             after_reading=None if last_s is None else format_time(last_s),
             given=self.params,
-            restores=restores,
+            **provenance._asdict(),
         )
 
     def follow_drift(self) -> bool:

@@ -18,13 +18,13 @@ from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.meters.checkpoints import Checkpoints
-from streamseg.meters.meter import Meter
+from streamseg.meters.meter import Meter, Provenance
 from streamseg.meters.news import News, OutboxEntry, Response
 from streamseg.meters.restore import restore_meters
 from streamseg.settings.model import AllCycleSettings, Settings
 from streamseg.store import cycles, events, forgotten, saved_meters, versions
 from streamseg.store.database import Database
-from streamseg.store.records import MeterRecord, Origin, ParamsVersion, Scores
+from streamseg.store.records import MeterRecord, RollbackCause
 
 
 class Registry:
@@ -48,11 +48,12 @@ class Registry:
         self.event_counts = Counter(dict.fromkeys(get_args(State), 0))
         self.cycle_counts = Counter(dict.fromkeys(get_args(CycleType), 0))
         self.transition_counts = Counter(dict.fromkeys(get_args(Cause), 0))
+        self.rollbacks = Counter(dict.fromkeys(get_args(RollbackCause), 0))
         for meter, decided in upgraded.items():
             self._emit(meter, decided)
             self._emit_cycles(meter)
             if meter.has_recalibrated:
-                self._add_version(meter, meter.begin_version("calibrated"))
+                self._add_version(meter, Provenance("calibrated"))
             self.changed(meter)
 
     # Looking up.
@@ -94,7 +95,7 @@ class Registry:
         self._news.added[meter] = None
         self._news.created.append(name)
         forgotten.remove(self._database, name)
-        self._add_version(meter, meter.begin_version(self._configured_origin()))
+        self._add_version(meter, self._configured_provenance())
         return meter
 
     def forget(self, meter: Meter) -> None:
@@ -116,7 +117,7 @@ class Registry:
         if meter.has_cycle_records:
             self._emit_cycles(meter)
         if meter.has_recalibrated:
-            self._add_version(meter, meter.begin_version("calibrated"))
+            self._add_version(meter, Provenance("calibrated"))
 
     def rewind(self, meter: Meter) -> None:
         self._emit(meter, meter.rewind())
@@ -144,30 +145,44 @@ class Registry:
         self,
         meter: Meter,
         params: Params,
-        origin: Origin,
-        scores: Scores | None = None,
-        restores: int | None = None,
+        provenance: Provenance,
+        pinned_delta_w: float | None = None,
     ) -> None:
         """Give the meter parameters of its own, which win over the settings."""
-        self._emit(meter, meter.set_params(params, follows_config=False))
-        self._add_version(meter, meter.begin_version(origin, scores, restores))
+        decided = meter.set_params(params, follows_config=False, pinned_delta_w=pinned_delta_w)
+        self._emit(meter, decided)
+        self._add_version(meter, provenance)
 
-    def reset_params(self, meter: Meter) -> None:
+    def reset_params(self, meter: Meter, provenance: Provenance | None = None) -> None:
         """Have the meter follow the settings."""
         self._emit(meter, meter.set_params(self.configured_params, follows_config=True))
-        self._add_version(meter, meter.begin_version(self._configured_origin()))
+        self._add_version(meter, provenance or self._configured_provenance())
 
-    def set_pinned(self, meter: Meter, pinned: bool) -> None:
+    def set_pinned(self, meter: Meter, pinned: bool, params: Params | None = None) -> None:
+        """While a meter is pinned only commands change its numbers. `params` are set as well."""
         meter.set_pinned(pinned)
+        if params:
+            self.swap(meter, params, Provenance("set"))
+        self._settle_params(meter)
         self._news.params[meter] = None
         self.changed(meter)
 
     def follow_config(self, params: Params) -> None:
         self.configured_params = params
         for meter in self:
-            record = meter.record
-            if record.follows_config and not record.pinned and meter.params != params:
-                self.reset_params(meter)
+            self._settle_params(meter)
+
+    def count_rollback(self, cause: RollbackCause) -> None:
+        self.rollbacks[cause] += 1
+
+    def _settle_params(self, meter: Meter) -> None:
+        """Bring the engine into line with the meter's pin, and with the settings."""
+        record = meter.record
+        if record.follows_config and not record.pinned and meter.params != self.configured_params:
+            self.reset_params(meter)
+        elif meter.has_stale_pin:
+            self._emit(meter, meter.set_params(meter.params, follows_config=record.follows_config))
+            self._add_version(meter, Provenance(record.origin))
 
     # Saving and telling.
 
@@ -231,10 +246,10 @@ class Registry:
             self._news.events.append(OutboxEntry(row_id, meter.name, time.monotonic(), "cycle"))
             self.changed(meter)  # so that its usage is published with the record
 
-    def _add_version(self, meter: Meter, entry: ParamsVersion) -> None:
-        versions.add(self._database, meter.id, entry)
+    def _add_version(self, meter: Meter, provenance: Provenance) -> None:
+        versions.add(self._database, meter.id, meter.begin_version(provenance))
         self._news.params[meter] = None
         self.changed(meter)
 
-    def _configured_origin(self) -> Origin:
-        return "calibrated" if self.configured_params.delta is None else "config"
+    def _configured_provenance(self) -> Provenance:
+        return Provenance("calibrated" if self.configured_params.delta is None else "config")

@@ -1,12 +1,16 @@
-"""Runs retune jobs, one at a time, in a child process that the main loop never waits for."""
+"""Runs retune jobs, one at a time, in a child process that the main loop never waits for.
+
+A promotion is then watched: the same child checks, ever more seldom, how the new parameters have
+behaved on the meter's readings. If they chatter or have gone deaf, the promotion is undone.
+"""
 
 import logging
+import signal
 import subprocess
 import sys
 import time
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple, get_args
 
 from msgspec.structs import replace
@@ -14,32 +18,38 @@ from prometheus_client import Histogram
 
 from streamseg.core.params import Params
 from streamseg.core.times import format_time
-from streamseg.meters.meter import Meter
+from streamseg.meters.meter import Meter, Provenance
 from streamseg.meters.news import Response
 from streamseg.meters.registry import Registry
-from streamseg.retune.job import Order
+from streamseg.meters.rollback import undo_promotion
+from streamseg.retune.job import OUT_OF_MEMORY
+from streamseg.retune.orders import Answer, Order, RetuneOrder, WatchOrder
 from streamseg.settings.model import RetuneSettings
-from streamseg.store.records import Outcome, Verdict, from_json, to_json
+from streamseg.store.database import Database
+from streamseg.store.records import Outcome, Verdict, Watch, from_json, to_json
 
 log = logging.getLogger(__name__)
 
 # -P: a folder named streamseg in the working directory must not be taken for us.
 JOB_COMMAND = [sys.executable, "-P", "-m", "streamseg.retune.job"]
 
+# In the time of the meter's readings. All the checks together take about a week.
+_FIRST_WAIT_S, _WAIT_GROWTH, _LONGEST_WAIT_S = 600.0, 1.25, 3 * 3600.0
+_CHECKS = 66
+
 
 class _Job(NamedTuple):
     meter: Meter
+    order: Order
     process: subprocess.Popen[bytes]
     started_s: float
-    # As they were at the start. If either has changed, the verdict is out of date.
-    params: Params
-    labels_revision: int
+    labels_revision: int  # at the start
 
 
 class RetuneRunner:
-    def __init__(self, settings: RetuneSettings, state_dir: Path, registry: Registry) -> None:
+    def __init__(self, settings: RetuneSettings, database: Database, registry: Registry) -> None:
         self._settings = settings
-        self._state_dir = state_dir
+        self._database = database
         self._registry = registry
         self._job: _Job | None = None
         self._scheduled_s = time.monotonic()
@@ -55,7 +65,9 @@ class RetuneRunner:
 
     @property
     def busy_with(self) -> Meter | None:
-        return self._job.meter if self._job else None
+        """The meter that is being retuned."""
+        job = self._job
+        return job.meter if job and isinstance(job.order, RetuneOrder) else None
 
     def configure(self, settings: RetuneSettings) -> None:
         self._settings = settings
@@ -68,63 +80,92 @@ class RetuneRunner:
             self._due = {meter for meter in self._registry if _has_new_labels(meter)}
         if job := self._job:
             if job.process.poll() is not None:
-                self._finish(job, _read_verdict(job.process))
+                self._finish(job, _read_answer(job.process))
             elif now_s - job.started_s > settings.time_limit:
                 self.stop()
                 reason = f"the job took over {settings.time_limit:g} s (retune.time_limit)"
-                self._finish(job, Verdict("timeout", reason))
+                self._finish(job, Answer(Verdict("timeout", reason)))
         elif meter := next(
             (m for m in self._registry if m.record.retune_requested or m in self._due), None
         ):
-            self._start(meter)
+            self._start_retune(meter)
+        elif watched := [meter for meter in self._registry if _is_check_due(meter)]:
+            self._start_check(watched)
 
     def stop(self) -> None:
         if self._job:
             self._job.process.kill()
             self._job.process.communicate()
 
-    def _start(self, meter: Meter) -> None:
+    def _start_retune(self, meter: Meter) -> None:
         self._due.discard(meter)
-        order = Order(
-            state_dir=str(self._state_dir),
-            meter_id=meter.id,
-            current=meter.effective_params,
-            gap_after_s=meter.record.gap_after_s,
-            trials=self._settings.trials,
-            max_delay=self._settings.max_delay,
-            time_limit_s=self._settings.time_limit,
-        )
+        settings = self._settings
         try:
-            process = subprocess.Popen(
-                [*JOB_COMMAND, to_json(order)],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                process_group=0,  # Ctrl-C is for us, and we end it
+            self._start(
+                meter, RetuneOrder(*self._order(meter), settings.trials, settings.max_delay)
             )
         except OSError as error:
             self._report(meter, Verdict("failed", f"cannot start the job: {error}"))
-            return
-        revision = meter.record.labels_revision
-        self._job = _Job(meter, process, time.monotonic(), meter.params, revision)
 
-    def _finish(self, job: _Job, verdict: Verdict) -> None:
+    def _start_check(self, watched: list[Meter]) -> None:
+        watches = [(meter.record.watch, meter) for meter in watched if meter.record.watch]
+        watch, meter = min(watches, key=lambda pair: pair[0].checked_s)
+        checked = replace(watch, checked_s=meter.last_time_s, checks=watch.checks + 1)
+        meter.set_watch(checked if checked.checks < _CHECKS else None)
+        self._registry.changed(meter)  # which also commits its newest readings, for the child
+        try:
+            self._start(meter, WatchOrder(*self._order(meter), watch.since_s, watch.expectation))
+        except OSError as error:
+            log.warning("cannot check the tuned parameters of %r: %s", meter.name, error)
+
+    def _order(self, meter: Meter) -> tuple[str, int, Params, float | None, float | None, float]:
+        """The fields that every order has."""
+        return (
+            *(str(self._database.path.parent), meter.id, meter.params),
+            *(meter.record.gap_after_s, meter.last_time_s, self._settings.time_limit),
+        )
+
+    def _start(self, meter: Meter, order: Order) -> None:
+        process = subprocess.Popen(
+            [*JOB_COMMAND, to_json(order)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            process_group=0,  # Ctrl-C is for us, and we end it
+        )
+        self._job = _Job(meter, order, process, time.monotonic(), meter.record.labels_revision)
+
+    def _finish(self, job: _Job, answer: Answer) -> None:
         self._job = None
-        self.duration.observe(time.monotonic() - job.started_s)
         meter = job.meter
         if self._registry.find(meter.name) is not meter:  # forgotten meanwhile
             return
-        record = meter.record
-        if record.labels_revision != job.labels_revision and not record.pinned:
+        is_outdated = meter.record.pinned or meter.params != job.order.current
+        if isinstance(job.order, RetuneOrder):
+            self._finish_retune(job, answer, is_outdated)
+        elif answer.verdict.failed:
+            reason = answer.verdict.reason
+            log.warning("cannot check the tuned parameters of %r: %s", meter.name, reason)
+        elif answer.cause and not is_outdated:
+            reason = answer.verdict.reason
+            undo_promotion(self._registry, self._database, meter, answer.cause, reason)
+
+    def _finish_retune(self, job: _Job, answer: Answer, is_outdated: bool) -> None:
+        self.duration.observe(time.monotonic() - job.started_s)
+        meter, verdict = job.meter, answer.verdict
+        if meter.record.labels_revision != job.labels_revision and not meter.record.pinned:
             self.outcomes["superseded"] += 1
-            self._start(meter)
+            self._start_retune(meter)
             return
-        if record.pinned or meter.params != job.params:
+        if is_outdated:
             verdict = Verdict("superseded", "the parameters were set or pinned meanwhile")
         elif not verdict.failed:
             self.last_success_s = time.time()
-        if verdict.outcome == "promoted" and verdict.params:
-            self._registry.swap(meter, verdict.params, "tuned", verdict.after)
+        if verdict.outcome == "promoted" and verdict.params and answer.expectation:
+            provenance = Provenance("tuned", verdict.after, windows=answer.windows)
+            self._registry.swap(meter, verdict.params, provenance)
+            since_s = meter.last_time_s or 0.0
+            meter.set_watch(Watch(answer.expectation, since_s, checked_s=since_s))
             verdict = replace(verdict, version=meter.version)
         self._report(meter, verdict)
 
@@ -143,9 +184,20 @@ def _has_new_labels(meter: Meter) -> bool:
     return record.labels_revision > record.tuned_revision and not record.pinned
 
 
-def _read_verdict(process: subprocess.Popen[bytes]) -> Verdict:
+def _is_check_due(meter: Meter) -> bool:
+    watch = meter.record.watch
+    if not watch or meter.record.pinned or meter.last_time_s is None:
+        return False
+    wait_s = min(_FIRST_WAIT_S * _WAIT_GROWTH**watch.checks, _LONGEST_WAIT_S)
+    return abs(meter.last_time_s - watch.checked_s) >= wait_s  # a clock can be set back
+
+
+def _read_answer(process: subprocess.Popen[bytes]) -> Answer:
     last_line = b"".join(process.communicate()[0].splitlines()[-1:]).decode(errors="replace")
     if process.returncode == 0:
         with suppress(ValueError):
-            return from_json(last_line, Verdict)
-    return Verdict("failed", f"the job ended with status {process.returncode}: {last_line[:300]}")
+            return from_json(last_line, Answer)
+    reason = f"the job ended with status {process.returncode}: {last_line[:300]}"
+    if process.returncode == -signal.SIGKILL:  # how Linux ends a process when memory is short
+        reason = f"the job was killed, most likely because {OUT_OF_MEMORY}"
+    return Answer(Verdict("failed", reason))

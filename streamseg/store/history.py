@@ -4,8 +4,9 @@ import json
 import math
 import zlib
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, islice, pairwise, tee
 from operator import sub
+from typing import Any
 
 from streamseg.store import journal
 from streamseg.store.database import Database
@@ -14,6 +15,10 @@ Reading = tuple[float, float | None]  # None: the feed was unavailable
 
 MARGIN_S = 120  # kept around a labelled window, for the engine to find its feet
 
+# An import has millions of readings, so they are packed and unpacked in pieces: of this many
+# numbers, and of this many compressed bytes.
+_PIECE = 2048
+
 # What one reading can add to a meter's age. The least bounds the size of a fast feed's history,
 # and the most keeps a clock that jumps from ageing it.
 _LEAST_AGE_S = 0.25
@@ -21,17 +26,43 @@ _MOST_AGE_S = 300.0
 
 
 def pack(times_s: Sequence[float], powers_w: Sequence[float]) -> bytes:
-    """In the whole milliseconds and milliwatts that the engine works in. NaN is unavailable."""
-    times_ms = [math.floor(time_s * 1000.0 + 0.5) for time_s in times_s]
-    powers_mw = [None if math.isnan(w) else math.floor(w * 1000.0 + 0.5) for w in powers_w]
-    columns = [list(map(sub, times_ms, [0, *times_ms])), powers_mw]
-    return zlib.compress(json.dumps(columns, separators=(",", ":")).encode())
+    """Compressed JSON: a list of intervals in milliseconds, and one of milliwatts or null.
+
+    Those are the whole units that the engine works in. NaN is unavailable.
+    """
+    times_ms, earlier_ms = tee(math.floor(time_s * 1000.0 + 0.5) for time_s in times_s)
+    intervals_ms = map(sub, times_ms, chain([0], earlier_ms))
+    powers_mw = (None if math.isnan(w) else math.floor(w * 1000.0 + 0.5) for w in powers_w)
+    packer = zlib.compressobj()
+    text = chain(["[["], _write_list(intervals_ms), ["],["], _write_list(powers_mw), ["]]"])
+    return b"".join([*(packer.compress(piece.encode()) for piece in text), packer.flush()])
 
 
 def unpack(blob: bytes) -> Iterator[Reading]:
-    intervals_ms, powers_mw = json.loads(zlib.decompress(blob))
+    intervals_ms, powers_mw = (chain.from_iterable(_read_list(blob, i)) for i in range(2))
     for time_ms, power_mw in zip(accumulate(intervals_ms), powers_mw, strict=True):
         yield time_ms / 1000, None if power_mw is None else power_mw / 1000
+
+
+def _write_list(values: Iterator[int | None]) -> Iterator[str]:
+    comma = ""
+    while piece := list(islice(values, _PIECE)):
+        yield comma + json.dumps(piece, separators=(",", ":"))[1:-1]
+        comma = ","
+
+
+def _read_list(blob: bytes, wanted: int) -> Iterator[list[Any]]:
+    """The first or the second list, a piece at a time."""
+    unpacker, ended, rest = zlib.decompressobj(), 0, b""
+    for start in range(0, len(blob), _PIECE):
+        text = rest + unpacker.decompress(blob[start : start + _PIECE]).replace(b"[", b"")
+        *lists, open_list = text.split(b"]")
+        whole, _, rest = open_list.rpartition(b",")  # its last number may go on
+        if 0 <= wanted - ended <= len(lists):
+            yield json.loads(b"[%s]" % [*lists, whole][wanted - ended].lstrip(b","))
+        ended += len(lists)
+    if not unpacker.eof:
+        raise zlib.error("the packed readings are cut short")
 
 
 def ageing_s(times_s: Sequence[float]) -> float:

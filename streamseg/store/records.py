@@ -16,6 +16,8 @@ from streamseg.core.params import Params
 Scores = dict[str, int | float]  # by name, as `evaluate --json` prints them
 Origin = Literal["config", "calibrated", "set", "rollback", "tuned"]
 Outcome = Literal["promoted", "kept", "too_few_labels", "superseded", "failed", "timeout"]
+RollbackCause = Literal["chatter", "deaf", "labels_deleted"]
+Span = tuple[float, float]  # a window's start and end, which outlast an edit of its labels
 
 _Record = TypeVar("_Record")
 
@@ -43,12 +45,24 @@ class ParamsVersion(Struct, frozen=True, omit_defaults=True):
     after_reading: str | None
     given: Params  # before calibration filled in the thresholds
     restores: int | None = None  # the version that a rollback went back to
+    windows: tuple[Span, ...] = ()  # the labelled windows that tuned parameters rest on
+    reason: str | None = None  # for a rollback that nobody asked for
+
+
+class LabelReport(Struct, frozen=True):
+    """What a retune made of one window's labels."""
+
+    window: int
+    message: str
+    moved: int = 0
+    unmatched: tuple[str, ...] = ()  # the first few labels that match no change in power
+    problem: Literal["zone", "no_change", "unmarked"] | None = None  # for which it was left out
 
 
 class Verdict(Struct, frozen=True, omit_defaults=True):
-    """How a retune ended."""
+    """How a retune ended; or that its promotion was undone later."""
 
-    outcome: Outcome
+    outcome: Outcome | Literal["rolled_back"]
     reason: str
     # After a search: the candidate, and the scores of the current parameters and of the candidate.
     params: Params | None = None
@@ -57,6 +71,7 @@ class Verdict(Struct, frozen=True, omit_defaults=True):
     # Added by the daemon: the version that a promotion made, and when the retune ended.
     version: int | None = None
     time: str | None = None
+    labels: tuple[LabelReport, ...] = ()
 
     @property
     def failed(self) -> bool:
@@ -75,6 +90,28 @@ class LastCycle(Struct, frozen=True):
     complete: bool
 
 
+class Yardstick(Struct, frozen=True):
+    params: Params
+    ratio: float
+
+
+class Expectation(Struct, frozen=True):
+    """How promoted parameters should behave. tuning/guard.py explains the fields."""
+
+    yardsticks: tuple[Yardstick, ...]
+    ignored_w: float
+    labels_a_day: float
+
+
+class Watch(Struct, frozen=True):
+    """A promotion that is still on trial. Times are those of the meter's readings."""
+
+    expectation: Expectation
+    since_s: float
+    checked_s: float
+    checks: int = 0
+
+
 class MeterRecord(Struct, frozen=True):
     gap_after_s: float | None = None
     age_s: float = 0.0  # the time that its readings have covered, in which retention counts
@@ -84,6 +121,8 @@ class MeterRecord(Struct, frozen=True):
     scores: Scores | None = None
     follows_config: bool = True
     pinned: bool = False
+    unpinned: Params | None = None  # calibrating parameters, for which a pin holds fixed numbers
+    watch: Watch | None = None
     labels_revision: int = 0  # rises with each change to its labels
     tuned_revision: int = 0  # the revision that the last retune saw
     retune_requested: bool = False

@@ -1,8 +1,8 @@
 """Readings with their labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,26 @@ Intervals = Sequence[tuple[float, float]]
 _INSTANTS_ALPHA = 0.98
 
 
+class Window(NamedTuple):
+    """A stretch in which every transition is meant to be marked. Both ends belong to it."""
+
+    start_s: float
+    end_s: float
+    labels_s: Intervals
+
+
+def whole_window(first_s: float, last_s: float, labels_s: Intervals) -> Window:
+    """For readings from `first_s` to `last_s`. Labels outside them are left out."""
+    inside_s = [(start, end) for start, end in labels_s if end >= first_s and start <= last_s]
+    if labels_s and not inside_s:
+        raise StreamsegError(
+            f"the labels ({format_time(labels_s[0][0])} to {format_time(labels_s[-1][1])}) lie "
+            f"outside the readings ({format_time(first_s)} to {format_time(last_s)}); "
+            "if one file is in local time, name its time zone with --zone"
+        )
+    return Window(float(first_s), float(last_s), inside_s)
+
+
 @dataclass(frozen=True)
 class Labelled:
     series: Series
@@ -26,18 +46,8 @@ class Labelled:
     @classmethod
     def whole(cls, series: Series, labels_s: Intervals) -> Self:
         """A recording that is labelled from end to end. Labels outside it are left out."""
-        if not labels_s:
-            raise StreamsegError(
-                "there are no labels: give one time, or start,end, for each change"
-            )
-        first_s, last_s = series.times_ms.min() / 1000, series.times_ms.max() / 1000
-        inside_s = [(start, end) for start, end in labels_s if end >= first_s and start <= last_s]
-        if not inside_s:
-            raise StreamsegError(
-                f"the labels ({format_time(labels_s[0][0])} to {format_time(labels_s[-1][1])}) lie "
-                f"outside the readings ({format_time(first_s)} to {format_time(last_s)}); "
-                "if one file is in local time, name its time zone with --zone"
-            )
+        edges_s = series.times_ms.min() / 1000, series.times_ms.max() / 1000
+        inside_s = whole_window(*edges_s, labels_s).labels_s
         return cls(series, series.spans(inside_s), Spans(np.array([0]), np.array([len(series)])))
 
     def scorer(self, tau: int = DEFAULT_TAU, alpha: float = DEFAULT_ALPHA) -> Scorer:
@@ -49,13 +59,6 @@ class Labelled:
         """Scores of the live engine itself."""
         events, _ = self.series.run_live(params)
         return self.scorer(tau, alpha).score(self.series.transitions(events))
-
-    def split(self, index: int) -> tuple[Self, Self]:
-        """The same, scored only before the reading `index`; and only from it on."""
-        start, end = self.scored
-        early = Spans(start[start < index], np.minimum(end, index)[start < index])
-        late = Spans(np.maximum(start, index)[end > index], end[end > index])
-        return replace(self, scored=early), replace(self, scored=late)
 
     def tuning_alpha(self) -> float:
         """Instants say nothing of a transition's length, which is most of what NMI measures."""

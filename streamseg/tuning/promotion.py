@@ -1,53 +1,141 @@
-"""Whether retuned parameters may replace the current ones."""
+"""Whether retuned parameters may replace the current ones.
 
-from dataclasses import asdict
-from typing import Any
+There are two candidates. One is the search's best trial, judged on labels that were held out from
+its choice. The other is the calibrated defaults as fixed numbers, which fit no label and so cannot
+overfit. The trial comes first only if it is proven better than the defaults; so few labels can
+mend useless parameters, but cannot lead far from the defaults.
+
+A candidate is promoted if it is good in itself, proven better than the current parameters
+(`evidence`), and well-behaved on the unlabelled history (`guard`).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
 
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
-from streamseg.tuning.labelled import Labelled
-from streamseg.tuning.search import Objective, choose, guess, search
-from streamseg.tuning.space import derive_space
+from streamseg.tuning.contest import Contest, Entrant
+from streamseg.tuning.evidence import Comparison, compare
+from streamseg.tuning.guard import Expectation, History, Yardstick
+from streamseg.tuning.recording import Recording
+from streamseg.tuning.review import Reviewed
+from streamseg.tuning.scores import Scores
+from streamseg.tuning.series import Series
 
 LEAST_LABELS = 6
 
-_LEAST_GAIN = 0.01
+_DEFAULTS = Params()
+_GOOD_F1 = 0.5
+_SMALL_STEPS = 0.1  # the quantile of the labelled steps that stands for their smallest
+_IGNORED_SHARE = 0.8  # of that step
+_MOST_WANTED = 1000  # labels: nobody would make more
 
 
-def retune(data: Labelled, current: Params, trials: int, max_delay: int) -> dict[str, Any]:
-    """Tune on the first two thirds of the labels, and compare on the rest.
+@dataclass(frozen=True)
+class Decision:
+    outcome: Literal["promoted", "kept"]
+    reason: str
+    params: Params  # the candidate
+    before: Scores
+    after: Scores
+    expectation: Expectation | None = None  # to watch a promotion by
 
-    Gives `outcome` and `reason`; after a search also `params`, `before` and `after`.
-    """
-    labels = data.scorer().labels
-    count = len(labels.start)
-    if count < LEAST_LABELS:
-        reason = f"too few labels: {count} with readings, and retuning needs {LEAST_LABELS}"
-        return {"outcome": "too_few_labels", "reason": reason}
-    first_held = 2 * count // 3
-    train, held_out = data.split(
-        int(labels.end[first_held - 1] + labels.start[first_held] + 1) // 2
-    )
-    alpha = data.tuning_alpha()
-    try:
-        space = derive_space(train, {}, max_delay)
-    except StreamsegError as error:
-        return {"outcome": "too_few_labels", "reason": str(error)}
-    done = search(
-        Objective(train, space, alpha=alpha), trials=trials, starts=[current, guess(space)]
-    )
-    candidate = choose(done, space).params
 
-    before, after = (held_out.evaluate(params, alpha=alpha) for params in (current, candidate))
-    better = after.composite >= before.composite + _LEAST_GAIN and after.event_f1 >= before.event_f1
-    return {
-        "outcome": "promoted" if better else "kept",
-        "reason": (
-            f"the candidate is {'better' if better else 'no better'} on {after.labels} held-out "
-            f"labels: event F1 {after.event_f1:.3f} against {before.event_f1:.3f}, "
-            f"composite {after.composite:.3f} against {before.composite:.3f}"
-        ),
-        "params": asdict(candidate),
-        "before": asdict(before),
-        "after": asdict(after),
-    }
+class Retuning:
+    """One search on a meter's labels. `latest` are its latest readings, labelled or not."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        windows: Sequence[Reviewed],
+        latest: Series,
+        trials: int,
+        max_delay: int,
+    ) -> None:
+        """Raises StreamsegError if the labels are too few to search on."""
+        usable = [window for window in windows if not window.problem]
+        self._sizes_w = [size_w for window in usable for size_w in window.sizes_w]
+        if (count := len(self._sizes_w)) < LEAST_LABELS:
+            raise StreamsegError(
+                f"too few labels: {count} can be used, and retuning needs {LEAST_LABELS}; "
+                f"about {2 * LEAST_LABELS - count} more would mend poor parameters"
+            )
+        self._days = sum(each.given.end_s - each.given.start_s for each in usable) / 86_400
+        self._history = History(latest)
+        self._contest = Contest(recording, [window.aligned for window in usable])
+        self._defaults = self._contest.run_live(_DEFAULTS)
+        settled = self._history.conduct(_DEFAULTS).settled
+        self._safe, self._tuned = self._contest.search(settled, trials, max_delay)
+
+    def decide(self, current: Params) -> Decision:
+        """`current` is as it was given, so that it calibrates if it does so live."""
+        if current == _DEFAULTS:
+            return self._judge(self._tuned, self._defaults)
+        holder = self._contest.run_live(current)
+        candidates = [self._tuned, self._safe]
+        if not compare(self._defaults.tally, self._tuned.tally).is_proven:
+            candidates.reverse()
+        decisions = [self._judge(candidate, holder) for candidate in candidates]
+        promoted = [decision for decision in decisions if decision.outcome == "promoted"]
+        return promoted[0] if promoted else decisions[candidates[0] is self._safe]
+
+    def _judge(self, candidate: Entrant, holder: Entrant) -> Decision:
+        comparison = compare(holder.tally, candidate.tally)
+        old, new = comparison.old, comparison.new
+        name = "the calibrated defaults" if candidate is self._safe else "the search's best"
+        compared = (
+            f"on {new.labels} held-out labels, {name} ({candidate.params.describe()}) scored event "
+            f"F1 {new.event_f1:.2f} against {old.event_f1:.2f} for the current parameters"
+        )
+        if candidate.params == holder.params:
+            objection: str | None = "those are in force already"
+        else:
+            objection = _objection(comparison)
+        expectation = None if objection else self._expect(candidate, holder)
+        if expectation and (misconduct := self._history.vet(candidate.params, expectation)):
+            objection = (
+                f"but on the meter's latest readings it gave {misconduct.message}. Label a "
+                "stretch from another time of day, or another use"
+            )
+        if objection:
+            return Decision("kept", f"{compared}; {objection}", candidate.params, old, new)
+        reason = f"{compared}; that is beyond chance, and it behaves on the latest readings"
+        return Decision("promoted", reason, candidate.params, old, new, expectation)
+
+    def _expect(self, candidate: Entrant, holder: Entrant) -> Expectation:
+        """Like the defaults, or current parameters that are good; but as the labels clearly say."""
+        yardsticks, ignored_w, labels_a_day = [], 0.0, 0.0
+        for rival in [self._defaults] if holder is self._defaults else [self._defaults, holder]:
+            comparison = compare(rival.tally, candidate.tally)
+            old, new = comparison.old, comparison.new
+            if rival is not self._defaults and old.event_f1 < _GOOD_F1:
+                continue
+            ratio = 1.0
+            if comparison.is_proven and new.found < old.found:
+                ratio = new.found / old.found
+                ignored_w = _IGNORED_SHARE * float(np.quantile(self._sizes_w, _SMALL_STEPS))
+            elif comparison.is_proven and old.event_recall >= _GOOD_F1:
+                ratio = max(1.0, new.matched / old.matched)
+            elif comparison.is_proven:
+                labels_a_day = new.labels / self._days
+            yardsticks.append(Yardstick(rival.params, ratio))
+        return Expectation(tuple(yardsticks), ignored_w, labels_a_day)
+
+
+def _objection(comparison: Comparison) -> str | None:
+    old, new = comparison.old, comparison.new
+    if new.event_f1 < _GOOD_F1 and old.event_f1 < _GOOD_F1:
+        return (
+            f"that is poor in itself: it matched {new.matched} labels with {new.found} "
+            "transitions. Check that every transition in the windows is marked"
+        )
+    if not comparison.is_gain:
+        return "that is no better. If the current parameters go wrong somewhere, label that stretch"
+    if comparison.is_proven:
+        return None
+    if (wanted := comparison.labels_wanted()) > _MOST_WANTED:
+        return "so small a gain may be chance. Label stretches where the events are wrong"
+    return f"that gain may be chance. About {wanted} more labels would tell"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -9,6 +10,20 @@ from streamseg.tuning.series import Ints, Spans
 
 DEFAULT_TAU = 3
 DEFAULT_ALPHA = 0.5
+
+_NO_CUTS = np.empty(0, np.int64)
+
+
+class Count(IntEnum):
+    """What every score is made from. Unlike scores, counts add up over stretches of time."""
+
+    LABELS = 0
+    FOUND = 1
+    MATCHED = 2
+    LABELLED_READINGS = 3
+    FOUND_READINGS = 4
+    SHARED_READINGS = 5
+    READINGS = 6
 
 
 @dataclass(frozen=True)
@@ -40,34 +55,40 @@ class Scorer:
         by_end = np.argsort(self.labels.end, kind="stable")
         self._earliest = self.labels.start[by_end] - tau
         self._latest = self.labels.end[by_end] + tau
-        marked = _marked(self.labels)
-        self._marked_count = int((marked.end - marked.start).sum())
+        self._marked = marked = _marked(self.labels)
         # How many marked readings lie before an index is linear between these edges.
         self._edges = np.concatenate([[-1], np.column_stack(marked).ravel()])
         before = np.cumsum(np.concatenate([[0], marked.end - marked.start]))
         self._marked_before = np.repeat(before, 2)[:-1]
 
     def score(self, transitions: Spans) -> Scores:
+        return score_counts(self.count(transitions).sum(axis=1), self._alpha)
+
+    def count(self, transitions: Spans, cuts: Ints = _NO_CUTS) -> Ints:
+        """A row for each `Count`, and a column for each stretch between the readings `cuts`."""
         found = self._inside(transitions)
-        matched = self._match(found.start)
-        precision, recall, event_f1 = _ratios(matched, len(found.start), len(self._latest))
-
         marked = _marked(found)
-        found_count = int((marked.end - marked.start).sum())
         before_start, before_end = np.interp(marked, self._edges, self._marked_before)
-        both = round(float((before_end - before_start).sum()))
-        point_precision, point_recall, point_f1 = _ratios(both, found_count, self._marked_count)
-        nmi = _nmi(both, found_count, self._marked_count, self._readings)
 
-        rest = (1 - self._alpha) * nmi
-        return Scores(
-            *(event_f1, precision, recall, point_f1, point_precision, point_recall, nmi),
-            composite=self._alpha * event_f1 + rest,
-            composite_point=self._alpha * point_f1 + rest,
-            labels=len(self._latest),
-            found=len(found.start),
-            matched=matched,
+        def total(at: Ints, amounts: Ints | None = None) -> Ints:
+            stretches = cuts.searchsorted(at, "right")
+            return np.bincount(stretches, amounts, len(cuts) + 1).round().astype(np.int64)
+
+        return np.array(
+            [
+                total(self.labels.start),
+                total(found.start),
+                total(found.start[self._match(found.start)]),
+                total(self._marked.start, self._marked.end - self._marked.start),
+                total(marked.start, marked.end - marked.start),
+                total(marked.start, before_end - before_start),
+                np.diff(self._scored_before(cuts), prepend=0, append=self._readings),
+            ]
         )
+
+    def _scored_before(self, cuts: Ints) -> Ints:
+        start, end = self.scored
+        return np.asarray((np.clip(cuts[:, None], start, end) - start).sum(axis=1))
 
     def _inside(self, spans: Spans) -> Spans:
         """Those that begin in a scored range, cut off at its end, in order."""
@@ -77,8 +98,8 @@ class Scorer:
         keep = start < limit
         return Spans(start[keep], np.minimum(end, limit)[keep])
 
-    def _match(self, onsets: Ints) -> int:
-        """Giving each label, by earliest end, the first free onset in reach matches the most."""
+    def _match(self, onsets: Ints) -> list[int]:
+        """The matched onsets. Each label, by earliest end, takes the first that is free."""
         first = onsets.searchsorted(self._earliest)
         stop = onsets.searchsorted(self._latest, "right")
         taken: set[int] = set()
@@ -87,7 +108,24 @@ class Scorer:
                 onset += 1
             if onset < onset_stop:
                 taken.add(onset)
-        return len(taken)
+        return list(taken)
+
+
+def score_counts(counts: Ints, alpha: float = DEFAULT_ALPHA) -> Scores:
+    """From one number for each `Count`."""
+    labels, found, matched, marked, marked_found, marked_both, readings = counts.tolist()
+    precision, recall, event_f1 = _ratios(matched, found, labels)
+    point_precision, point_recall, point_f1 = _ratios(marked_both, marked_found, marked)
+    nmi = _nmi(marked_both, marked_found, marked, readings)
+    rest = (1 - alpha) * nmi
+    return Scores(
+        *(event_f1, precision, recall, point_f1, point_precision, point_recall, nmi),
+        composite=alpha * event_f1 + rest,
+        composite_point=alpha * point_f1 + rest,
+        labels=labels,
+        found=found,
+        matched=matched,
+    )
 
 
 def _marked(spans: Spans) -> Spans:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 
 import numpy as np
 import optuna
@@ -10,12 +10,15 @@ import optuna
 from streamseg.core.params import Params
 from streamseg.tuning.batch import BatchSegmenter
 from streamseg.tuning.labelled import Labelled
+from streamseg.tuning.polish import Point, polish
 from streamseg.tuning.samplers import make_sampler
 from streamseg.tuning.scores import DEFAULT_ALPHA, DEFAULT_TAU, Scores
+from streamseg.tuning.series import Spans
 from streamseg.tuning.space import Space
 
 DEFAULT_TRIALS = 100
 
+_LEAST_TPE_TRIALS = 30  # its first ten are random
 _NEAR_EQUAL = 0.005  # of the composite; a label or two can move it as much
 
 
@@ -42,7 +45,12 @@ class Objective:
     def __call__(self, epsilon: float, delta: float, smooth: float) -> Trial:
         given = {"epsilon": epsilon, "delta": delta, "smooth": smooth}
         values = [self.space[name].clip(value) for name, value in given.items()]
-        return Trial(Params(*values), self._scorer.score(self._batch.transitions(*values)))
+        params = Params(*values)
+        return Trial(params, self._scorer.score(self.transitions(params)))
+
+    def transitions(self, params: Params) -> Spans:
+        """For a point of the space."""
+        return self._batch.transitions(*astuple(params))
 
 
 def search(
@@ -53,25 +61,35 @@ def search(
     seed: int = 0,
     starts: Sequence[Params] = (),
     pareto: bool = False,
+    polished: bool = True,
     on_trial: Callable[[], object] = lambda: None,
 ) -> list[Trial]:
-    """Every trial, in order. The first are `starts`, which keep TPE off a flat of zeros."""
+    """Every trial, in order. The first are `starts`, which keep TPE off a flat of zeros.
+
+    If `polished`, TPE leaves its last trials to `polish`.
+    """
     space = objective.space
     free = {name: axis for name, axis in space.items() if axis.low < axis.high}
     point = {name: axis.low for name, axis in space.items()}
     if not free:
         return [objective(**point)]
-    done = []
+    done: list[Trial] = []
+    polishing = 0
+    if polished and method == "tpe" and not pareto:
+        polishing = max(0, min(trials // 2, trials - _LEAST_TPE_TRIALS))
+
+    def score(values: Point) -> float:
+        done.append(objective(**values))
+        on_trial()
+        return done[-1].scores.composite
 
     def run(trial: optuna.Trial) -> float | tuple[float, float]:
         for name, axis in free.items():
             point[name] = trial.suggest_float(
                 name, axis.low, axis.high, log=axis.log, step=axis.step
             )
-        done.append(objective(**point))
-        on_trial()
-        scores = done[-1].scores
-        return (scores.event_f1, scores.nmi) if pareto else scores.composite
+        composite = score(point)
+        return (done[-1].scores.event_f1, done[-1].scores.nmi) if pareto else composite
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     with warnings.catch_warnings():
@@ -82,7 +100,9 @@ def search(
         )
         for start in map(asdict, starts if method != "grid" else ()):
             study.enqueue_trial({name: axis.clip(start[name]) for name, axis in free.items()})
-        study.optimize(run, n_trials=trials)
+        study.optimize(run, n_trials=trials - polishing)
+    best = max(done, key=lambda trial: trial.scores.composite)
+    polish(score, free, asdict(best.params), best.scores.composite, polishing)
     return done
 
 

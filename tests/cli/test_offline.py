@@ -52,7 +52,12 @@ def test_tau_widens_the_match(files, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("times_s", "words"), [([], "no labels"), ([TRUTH[0] + 7200], "time zone")]
+    ("times_s", "words"),
+    [
+        ([], "no labels"),
+        ([TRUTH[0] + 7200], "time zone"),
+        ([t + 3600 for t in TRUTH], "1 h earlier"),
+    ],
 )
 def test_missing_or_misplaced_labels_are_explained(files, tmp_path, times_s, words):
     labels = write_csv(tmp_path / "wrong.csv", "timestamp", zip(times_s))
@@ -63,3 +68,25 @@ def test_missing_or_misplaced_labels_are_explained(files, tmp_path, times_s, wor
 def test_a_bad_parameter_file_is_named(files, tmp_path, text):
     (bad := tmp_path / "bad.json").write_text(text)
     assert "bad.json" in cli("segment", files[0], "--params", bad, status=1).stderr
+
+
+def test_tune_and_evaluate_give_the_same_scores(files, tmp_path):
+    result = output("tune", *files, "--trials", 12, "--out", tmp_path / "p.json")
+    assert output("evaluate", *files, "--params", tmp_path / "p.json") == result["after"]
+
+
+def test_tune_aligns_late_labels_and_evaluate_only_when_asked(files, tmp_path):
+    late = write_csv(tmp_path / "late.csv", "timestamp", [[t + 12] for t in TRUTH])
+    given = (files[0], "--labels", late)
+    done = cli("tune", *given, "--trials", 12, "--json")
+    before = json.loads(done.stdout)["before"]
+    assert "12 s late" in done.stderr
+    assert before == output("evaluate", *given, "--align")
+    as_given = output("tune", *given, "--trials", 1, "--no-align")["before"]
+    assert as_given == output("evaluate", *given)
+    assert as_given["event_f1"] < 0.1 < 0.9 < before["event_f1"]
+
+
+def test_a_file_with_no_transitions_can_be_evaluated(files, tmp_path):
+    none = write_csv(tmp_path / "none.csv", "timestamp", [])
+    assert output("evaluate", files[0], "--labels", none)["labels"] == 0

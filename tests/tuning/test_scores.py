@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import f1_score, normalized_mutual_info_score
 
-from streamseg.tuning.scores import Scorer
+from streamseg.tuning.scores import Scorer, score_counts
 from streamseg.tuning.series import Spans
 
 SIZE = 30
@@ -59,3 +59,12 @@ def test_composites_weigh_f1_by_alpha():
 def test_only_scored_ranges_count():
     scores = score([(5, 5), (15, 15)], [(0, 0), (5, 5), (12, 12)], scored=[(3, 10), (20, 30)])
     assert (scores.labels, scores.found, scores.composite) == (1, 1, 1)
+
+
+@given(spans, spans, st.lists(st.integers(0, SIZE), max_size=4).map(sorted))
+def test_the_counts_of_stretches_add_up_to_the_whole(labels, found, cuts):
+    scorer = Scorer(as_spans(labels), as_spans([(2, 12), (15, 28)]))
+    counts = scorer.count(as_spans(found), np.array(cuts, np.int64))
+    assert counts.shape[1] == len(cuts) + 1
+    assert counts.min() >= 0
+    assert score_counts(counts.sum(axis=1)) == scorer.score(as_spans(found))

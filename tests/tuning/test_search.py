@@ -1,10 +1,10 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import pytest
 
 from streamseg import Params
 from streamseg.tuning.labelled import Labelled
-from streamseg.tuning.promotion import retune
+from streamseg.tuning.polish import polish
 from streamseg.tuning.samplers import METHODS
 from streamseg.tuning.search import Objective, Trial, choose, pareto_front, search
 from streamseg.tuning.series import Series
@@ -60,24 +60,31 @@ def test_the_pareto_front_holds_exactly_the_unbeaten(data):
     assert {(t.scores.event_f1, t.scores.nmi) for t in pareto_front(trials)} == unbeaten
 
 
-def test_a_better_candidate_is_promoted_and_then_kept(data):
-    result = retune(data, DEAF, 40, 10)
-    assert result["outcome"] == "promoted"
-    assert result["after"]["labels"] == pytest.approx(len(data.labels.start) / 3, abs=1)
-    assert retune(data, Params(**result["params"]), 1, 10)["outcome"] == "kept"
+def test_polish_finds_a_narrow_stripe_on_each_axis():
+    def score(point):
+        tried.append(point)
+        near = -0.1 * (abs(point["epsilon"] - 0.5) + abs(point["delta"] - 0.5))
+        return (
+            near + 0.02 * (0.56 < point["epsilon"] < 0.58) + 0.02 * (0.43 < point["delta"] < 0.45)
+        )
+
+    tried, space = [], {"epsilon": Axis(0, 1, 0), "delta": Axis(0, 1, 0)}
+    polish(score, space, {"epsilon": 0.5, "delta": 0.5}, 0.0, 50)
+    assert len(tried) == 50
+    assert any(0.56 < p["epsilon"] < 0.58 and 0.43 < p["delta"] < 0.45 for p in tried)
 
 
-def test_a_candidate_that_wins_only_where_it_was_tuned_is_refused():
-    # Small steps are labelled early on; later only the large ones are.
-    early = timed(([0] * 30 + [20] * 30) * 4 + ([0] * 30 + [20] * 30 + [900] * 30) * 2 + [0] * 30)
-    labels = [early[i][0] for i in [*range(30, 241, 30), 300, 330, 390, 420]]
-    result = retune(labelled(early, labels), Params(100, 100, 4), 30, 10)
-    assert result["params"]["delta"] <= 20
-    assert result["outcome"] == "kept"
+def test_polish_tries_each_value_of_a_stepped_axis_once_and_stops():
+    tried = []
+    axis = Axis(0, 8, 0, step=2)
+    polish(lambda point: tried.append(point["smooth"]) or 0, {"smooth": axis}, {"smooth": 4}, 1, 50)
+    assert sorted(tried) == [0, 2, 6, 8]
 
 
-def test_too_few_labels_are_said_to_be_so():
-    readings, truth = home(1000)
-    result = retune(labelled(readings, truth[:3]), DEAF, 10, 10)
-    assert result["outcome"] == "too_few_labels"
-    assert "3" in result["reason"]
+def test_the_last_trials_of_tpe_differ_from_the_best_on_one_axis(data):
+    trials = search(Objective(data, derive_space(data, {})), trials=60)
+    assert len(trials) == 60
+    for count in range(30, 60):
+        best = max(trials[:count], key=lambda trial: trial.scores.composite)
+        pairs = zip(astuple(best.params), astuple(trials[count].params), strict=True)
+        assert sum(a != b for a, b in pairs) == 1

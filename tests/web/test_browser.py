@@ -1,5 +1,7 @@
 """The page in Chromium."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -54,7 +56,10 @@ def test_open_label_retune_and_see_the_swap(site, site_daemon, peer, visit):
     late_s = [t for t in true_s if readings[920][0] < t < readings[-20][0]]
     assert late_s
     for time_s in late_s:
-        meter.shows("#events", format_time(time_s)[11:19])
+        near = (
+            format_time(time_s + late_by_s)[11:19] for late_by_s in (0, 2)
+        )  # noise can delay it
+        meter.shows("#events", re.compile("|".join(near)))
 
 
 def test_labels_are_added_removed_moved_undone_and_edited(site, site_daemon, peer, visit):

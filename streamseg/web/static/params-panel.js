@@ -68,9 +68,10 @@ function addSlider([name, title, meaning, scale]) {
 }
 
 function versionRow(record) {
-  const { version, origin, restores, scores } = record;
+  const { version, origin, restores, scores, reason } = record;
   const story = [
     restores ? `back to ${restores}` : origin,
+    reason,
     scores && `F1 ${scores.event_f1.toFixed(2)}`,
     format.moment(format.seconds(record.time)),
   ];

@@ -40,7 +40,7 @@ function windowRow(window) {
 function windowList(windows) {
   if (!windows.length) {
     return hint(
-      "Nothing is labelled yet. Show a stretch with six or more transitions, and press “Label this view”.",
+      "Nothing is labelled yet. Show a stretch with a dozen or more transitions, and press “Label this view”.",
     );
   }
   return table(
@@ -78,7 +78,11 @@ function verdict({ retuning, running, params, last_retune: last }) {
   }
   const pinned = params.pinned && hint("The parameters are pinned. Unpin them to retune.");
   if (!last) return [pinned];
-  const titles = { promoted: `Promoted to version ${last.version}`, kept: "Not promoted" };
+  const titles = {
+    promoted: `Promoted to version ${last.version}`,
+    kept: "Not promoted",
+    rolled_back: `Rolled back, as version ${last.version}`,
+  };
   const kinds = { promoted: "done", failed: "error", timeout: "error" };
   const title = element("b", {}, `${titles[last.outcome] ?? "Not retuned"}. `);
   const className = `notice ${kinds[last.outcome] ?? "warning"}`;
