@@ -14,6 +14,7 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument("--data", type=Path, help="a folder of labelled sets (default: the simulator)")
 parser.add_argument("--set", help="the set for the parts that use one (default: the first)")
 parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+parser.add_argument("--draws", type=int, help="windows for each set and size in `retuning`")
 args = parser.parse_args()
 
 sets = load_sets(args.data)
@@ -24,4 +25,5 @@ print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_ve
 for part in args.only:
     module = importlib.import_module(f"benchmarks.{part}")
     print(f"\n## {part}: {module.__doc__.splitlines()[0]}\n", flush=True)
-    module.run(sets, chosen)
+    options = {"draws": args.draws} if args.draws and part == "retuning" else {}
+    module.run(sets, chosen, **options)

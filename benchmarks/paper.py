@@ -1,10 +1,11 @@
 """The paper's experiments: ε and Δ searched for the composite (alpha 0.5), on `train`."""
 
+from functools import partial
 from statistics import mean
 
 from benchmarks.data import LabelledSet, Sets, print_table
 from streamseg.core.params import DEFAULT_SMOOTH_S
-from streamseg.tuning.search import DEFAULT_TRIALS, Objective, search
+from streamseg.tuning.search import DEFAULT_TRIALS, Objective, guess, search
 from streamseg.tuning.space import derive_space
 
 GRID = 201
@@ -28,10 +29,14 @@ def run(_: Sets, chosen: LabelledSet) -> None:
     top = max(objective(e, d, DEFAULT_SMOOTH_S).scores.composite for e in epsilons for d in deltas)
     print(f"\nBest of a grid of {len(epsilons) * len(deltas):,} points: {top:.4f}\n")
     rows = []
-    for method in ("tpe", "pso", "ga", "random"):
-        runs = [
-            [t.scores.composite for t in search(objective, method=method, seed=s)] for s in SEEDS
-        ]
+    methods = {
+        "TPE, as `tune` runs it": partial(search, starts=[guess(space)]),
+        "TPE, polished": search,
+        "TPE alone": partial(search, polished=False),
+        **{method: partial(search, method=method) for method in ("pso", "ga", "random")},
+    }
+    for method, run_search in methods.items():
+        runs = [[t.scores.composite for t in run_search(objective, seed=s)] for s in SEEDS]
         reached = [next((i for i, c in enumerate(run, 1) if c >= 0.99 * top), None) for run in runs]
         best = mean(map(max, runs))
         rows.append(

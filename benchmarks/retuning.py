@@ -107,8 +107,8 @@ def print_results(runs: list[Run]) -> None:
     print(f"\nThe watch would undo {undone} of {promotions} promotions on `test`.")
 
 
-def run(sets: Sets, _: LabelledSet) -> None:
-    print_results([run for labelled in sets.values() for run in study(labelled, range(DRAWS))])
+def run(sets: Sets, _: LabelledSet, draws: int = DRAWS) -> None:
+    print_results([run for labelled in sets.values() for run in study(labelled, range(draws))])
 
 
 def _instants(times_s: list[float]) -> list[tuple[float, float]]:
