@@ -39,7 +39,7 @@ class Contest:
     def run_live(self, params: Params) -> Entrant:
         tallies = []
         for data in self._parts():
-            found = data.series.transitions(data.series.run_live(params)[0])
+            found = data.series.transitions(data.series.stream_live(params))
             tallies.append(data.scorer().count(found, cut_stretches(data)))
         return Entrant(params, np.hstack(tallies))
 

@@ -8,6 +8,7 @@ The same test is made twice: strictly on the history before a promotion, and loo
 readings after it, where a failure undoes the promotion.
 """
 
+from array import array
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -65,7 +66,7 @@ class Conduct(NamedTuple):
     times_s: Floats  # of its transitions, whatever their cause
     steps_w: Floats  # 0 where power drifted
     errors_w: Floats  # for each checked minute, how far the level was off; 0 if that is little
-    settled: Params  # with what calibration mostly chose
+    usual: Params  # with what calibration mostly chose
 
 
 class History:
@@ -127,22 +128,20 @@ class History:
         return None
 
     def _run(self, params: Params) -> Conduct:
-        events, settled = self._series.run_live(params)
-        transitions = [event for event in events if event.type == "transition"]
-        steps_w = [
-            abs(event.step_w or 0) if getattr(event, "cause", "step") == "step" else 0
-            for event in transitions
-        ]
-        told_at_s = np.maximum.accumulate([0, *(event.detected_at_s for event in events)])
-        told_w = np.array([None, *(event.power_w for event in events)], np.float64)
-        errors_w = np.abs(told_w[told_at_s.searchsorted(self._flat_at_s) - 1] - self._flat_w)
+        run = self._series.stream_live(params)
+        times_s, steps_w, told_at_s, told_w = (array("d", [0]) for _ in range(4))
+        told_w[0] = np.nan  # until the first event
+        for event in run:
+            told_at_s.append(max(event.detected_at_s, told_at_s[-1]))
+            told_w.append(np.nan if event.power_w is None else event.power_w)
+            if event.type == "transition":
+                times_s.append(event.time_s)
+                steps_w.append(abs(event.step_w or 0) if event.cause == "step" else 0)
+        in_force = np.searchsorted(told_at_s, self._flat_at_s) - 1
+        errors_w = np.abs(np.array(told_w)[in_force] - self._flat_w)
         is_untrue = errors_w > np.maximum(_UNTRUE_W, _UNTRUE_SHARE * np.abs(self._flat_w))
-        return Conduct(
-            np.array([event.time_s for event in transitions]),
-            np.array(steps_w),
-            np.where(is_untrue, errors_w, 0),
-            settled,
-        )
+        transitions = np.array(times_s[1:]), np.array(steps_w[1:])
+        return Conduct(*transitions, np.where(is_untrue, errors_w, 0), run.usual_params)
 
 
 def _flat_minutes(times_s: Floats, powers_w: Floats) -> tuple[Floats, Floats]:

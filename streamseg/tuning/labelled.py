@@ -57,7 +57,7 @@ class Labelled:
         self, params: Params, tau: int = DEFAULT_TAU, alpha: float = DEFAULT_ALPHA
     ) -> Scores:
         """Scores of the live engine itself."""
-        events, _ = self.series.run_live(params)
+        events = self.series.stream_live(params)
         return self.scorer(tau, alpha).score(self.series.transitions(events))
 
     def tuning_alpha(self) -> float:

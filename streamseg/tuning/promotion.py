@@ -67,8 +67,8 @@ class Retuning:
         self._history = History(latest)
         self._contest = Contest(recording, [window.aligned for window in usable])
         self._defaults = self._contest.run_live(_DEFAULTS)
-        settled = self._history.conduct(_DEFAULTS).settled
-        self._safe, self._tuned = self._contest.search(settled, trials, max_delay)
+        usual = self._history.conduct(_DEFAULTS).usual
+        self._safe, self._tuned = self._contest.search(usual, trials, max_delay)
 
     def decide(self, current: Params) -> Decision:
         """`current` is as it was given, so that it calibrates if it does so live."""

@@ -29,6 +29,8 @@ from streamseg.core.timeline import (
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
+_SAMPLED = 49  # times in a run at which the calibrated parameters are noted
+
 
 class Spans(NamedTuple):
     """Half-open ranges of reading indices. A clean step, or an instant, has `end == start`."""
@@ -89,7 +91,11 @@ class Series:
         segmenter = Segmenter(params=params, gap_after_s=self._gap_after_s)
         return list(segmenter.run(self.readings())), segmenter.effective_params
 
-    def transitions(self, events: Sequence[Event]) -> Spans:
+    def stream_live(self, params: Params) -> "LiveRun":
+        """As `run_live`, for when the events may be too many to keep."""
+        return LiveRun(Segmenter(params=params, gap_after_s=self._gap_after_s), self)
+
+    def transitions(self, events: Iterable[Event]) -> Spans:
         """Where the live engine's steps lie. Readings are counted, since a clock can turn back."""
         starts, ends, index = [], [], 0
         for event in events:
@@ -111,6 +117,27 @@ class Series:
             elif event.previous and event.previous.type == "transition":
                 ends[-1] = index
         return Spans(np.array(starts, np.int64), np.array(ends, np.int64))
+
+
+class LiveRun:
+    """The live engine's events, to be iterated once."""
+
+    def __init__(self, segmenter: Segmenter, series: Series) -> None:
+        self._segmenter, self._series = segmenter, series
+        self._sampled: list[Params] = []
+
+    def __iter__(self) -> Iterator[Event]:
+        return self._segmenter.run(chain.from_iterable(self._pieces()))
+
+    @property
+    def usual_params(self) -> Params:
+        """Afterwards: what calibration mostly chose. Its last choice may be for a noisy hour."""
+        return sorted(self._sampled, key=lambda params: params.delta or 0)[len(self._sampled) // 2]
+
+    def _pieces(self) -> Iterator[Iterator[tuple[float, float | None]]]:
+        for columns in zip(*(np.array_split(c, _SAMPLED) for c in self._series.given), strict=True):
+            yield from_columns(*columns)
+            self._sampled.append(self._segmenter.effective_params)
 
 
 def to_rows(readings: Iterable[tuple[float, float | None]]) -> Floats:
