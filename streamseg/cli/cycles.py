@@ -6,6 +6,7 @@ name of a meter if there is no such file.
 
 import argparse
 import json
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from streamseg.cli.history_options import (
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.recording import find_cycles
+from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.errors import StreamsegError
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import parse_time
@@ -79,10 +81,26 @@ def _print_found(form: RecordFormat, args: argparse.Namespace) -> None:
     segmenter = Segmenter(name, gap_after_s=gap_after_s)
     detector = CycleDetector(name, options=options)
     records = find_cycles(readings, segmenter, detector)
+    if gap_after_s is None:
+        records = _hinting_at_gaps(records)
     print_records((json.dumps(record.to_dict()).encode() for record in records), form, args)
     report_drops(segmenter.drops)
     if not detector.cycle:
         notice(f"found no cycle: {_why_none(detector)}")
+
+
+def _hinting_at_gaps(records: Iterable[CycleRecord]) -> Iterator[CycleRecord]:
+    """A file does not say whether its silences are outages, and a wrong guess hides finishes."""
+    is_open = is_broken = False
+    for record in records:
+        is_broken |= not record.summary.complete if record.summary else is_open
+        is_open = not record.summary
+        yield record
+    if is_broken:
+        notice(
+            "readings are missing from some cycles; if the device reports only changes, so that"
+            " its silences are no gaps, give --gap-after inf"
+        )
 
 
 def cycle_row(record: dict[str, Any]) -> str:

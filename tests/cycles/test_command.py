@@ -11,7 +11,9 @@ READINGS, _ = uses(WASH)
 
 def test_a_file_gives_its_records(tmp_path):
     path = write_csv(tmp_path / "washer.csv", "timestamp,power", READINGS)
-    lines = cli("cycles", path, "--meter", "meter", "--pause", 300).stdout.splitlines()
+    done = cli("cycles", path, "--meter", "meter", "--pause", 300)
+    lines = done.stdout.splitlines()
+    assert not done.stderr
     assert list(map(json.loads, lines)) == [r.to_dict() for r in cycles(READINGS, pause_s=300)]
 
 
@@ -19,6 +21,11 @@ def test_a_file_with_no_cycle_says_why(tmp_path):
     done = cli("cycles", write_csv(tmp_path / "mains.csv", "timestamp,power", timed([300] * 99)))
     assert not done.stdout
     assert "--idle" in done.stderr
+
+
+def test_a_cycle_with_a_gap_brings_a_hint(tmp_path):
+    path = write_csv(tmp_path / "holed.csv", "timestamp,power", READINGS[:200] + READINGS[300:])
+    assert "--gap-after inf" in cli("cycles", path).stderr
 
 
 def test_a_row_of_the_table_marks_an_incomplete_energy():

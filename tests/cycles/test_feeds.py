@@ -66,7 +66,13 @@ def test_a_cycle_with_a_gap_says_so_and_counts_no_energy_for_it():
     assert not holed.summary.complete
     assert whole.summary.energy_wh - holed.summary.energy_wh == pytest.approx(102.5, abs=1)
     assert second.summary.complete
-    assert second.detected_at_s - SECOND.end_s > 400, "nothing is learnt from half a cycle"
+    assert second.detected_at_s - SECOND.end_s <= 90, "a lossy feed is learnt too"
+
+
+@pytest.mark.parametrize("edge_s", FIRST, ids=["start", "end"])
+def test_a_cycle_whose_length_a_gap_hides_teaches_nothing(edge_s):
+    second = finishes(without(READINGS, edge_s - 60, edge_s + 60))[1]
+    assert second.detected_at_s - SECOND.end_s == 480
 
 
 def test_the_wait_begins_again_after_a_gap():

@@ -187,7 +187,7 @@ class CycleDetector:
         if band >= LIGHT and not self.run and self.options.enabled:
             self.peak_mw = power_mw
             start = Mark(self.last_ms, self.drawn_mw_ms, power_mw)
-            self.run = Run.begin(start, complete=start_is_seen)
+            self.run = Run.begin(start, start_is_seen=start_is_seen)
         self.peak_mw = max(self.peak_mw, power_mw)
         self._announce_start(known_ms)
         self._schedule()
@@ -257,7 +257,7 @@ class CycleDetector:
             complete=run.complete,
         )
         self._record(run, end.time_ms, known_ms, summary)
-        if run.complete:
+        if run.start_is_seen and run.watched_ms < end.time_ms:  # so its true length is known
             stayed_lit = self.band > REST or known_ms - run.awake_ms < MINUTE_MS
             past = PastCycle(run.age_ms, energy_mw_ms, stayed_lit)
             self.habits.note_cycle(run.start.time_ms, past)

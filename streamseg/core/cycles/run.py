@@ -38,15 +38,19 @@ class Run:
     awake_ms: int  # the end of the latest time above the idle level
     counted_ms: int  # the time up to which the other fields hold
     watched_ms: int  # the start, or the end of the latest gap: no stillness counts from before it
-    complete: bool
+    start_is_seen: bool  # and did not lie before the first reading, or in a gap
     busy_ms: int = 0  # the store that `_SUSTAINED_MS` describes
     heavy_ms: int = 0
     longest: Stillness = Stillness(0, 0, 0)  # noqa: RUF009  # since the latest heavy work
     is_cycle: bool = False
 
     @classmethod
-    def begin(cls, start: Mark, *, complete: bool) -> "Run":
-        return cls(start, start, start, start.time_ms, start.time_ms, start.time_ms, complete)
+    def begin(cls, start: Mark, *, start_is_seen: bool) -> "Run":
+        return cls(start, start, start, start.time_ms, start.time_ms, start.time_ms, start_is_seen)
+
+    @property
+    def complete(self) -> bool:
+        return self.start_is_seen and self.watched_ms == self.start.time_ms
 
     @property
     def age_ms(self) -> int:
@@ -84,7 +88,6 @@ class Run:
     def resume(self, time_ms: int) -> None:
         """Go on after a gap."""
         self.counted_ms = self.watched_ms = time_ms
-        self.complete = False
 
     def start_due_ms(self, band: int, power_mw: int, least_energy_mw_ms: int) -> int:
         """When the work under way makes this a cycle, if it goes on."""

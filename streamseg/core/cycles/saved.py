@@ -82,7 +82,7 @@ def _save_run(run: Run) -> dict[str, Any]:
         "times": [run.awake_ms, run.counted_ms, run.watched_ms],
         "work": [run.busy_ms, run.heavy_ms],
         "longest": list(run.longest),
-        "complete": run.complete,
+        "start_seen": run.start_is_seen,
         "is_cycle": run.is_cycle,
     }
 
@@ -98,7 +98,7 @@ def _restore_run(saved: dict[str, Any]) -> Run:
         awake_ms=awake_ms,
         counted_ms=counted_ms,
         watched_ms=watched_ms,
-        complete=saved["complete"],
+        start_is_seen=saved["start_seen"],
         busy_ms=busy_ms,
         heavy_ms=heavy_ms,
         longest=Stillness(*saved["longest"]),
