@@ -13,10 +13,8 @@ from zlib import crc32
 
 from packaging.requirements import Requirement
 
-from tests.real.parts import NotInstallableError, installed, step
+from tests.real.parts import installed, step, unpack_debian
 from tests.support.programs import ROOT
-
-_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 
 
 class Processor(NamedTuple):
@@ -67,42 +65,15 @@ def _wheels_for(name, processor):
 
 def _install_qemu(folder):
     own = step("dpkg", "--print-architecture").strip()
-    _unpack(folder, "trixie", own, ["qemu-user"])
+    unpack_debian(folder, "trixie", own, ["qemu-user"])
 
 
 def _install_python(processor, wheels, folder):
     libraries = [f"python3-{name.removeprefix('py')}" for name in processor.from_debian]
     packages = ["python3", "libstdc++6", *libraries]
-    _unpack(folder, processor.suite, processor.debian, packages)
+    unpack_debian(folder, processor.suite, processor.debian, packages)
     (folder / "lib").symlink_to("usr/lib")
     python = (folder / "usr/bin/python3").resolve().name.removeprefix("python")
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder / "wheels"]
     platforms = [f"--platform=manylinux_2_{n}_{processor.wheel}" for n in range(17, 40)]
     step(*pip, "--only-binary=:all:", f"--python-version={python}", *platforms, *wheels)
-
-
-def _unpack(folder, suite, architecture, packages):
-    mirrors = step("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").split()
-    if not mirrors:
-        raise NotInstallableError("apt knows no Debian mirror: run `apt-get update` on Debian")
-    apt = folder / "apt"
-    for name in ("lists/partial", "archives/partial", "empty"):
-        (apt / name).mkdir(parents=True)
-    (apt / "status").touch()
-    (apt / "sources.list").write_text(f"deb [signed-by={_KEYRING}] {mirrors[0]} {suite} main\n")
-    settings = {
-        "APT::Architecture": architecture,
-        "APT::Architectures": architecture,
-        "APT::Install-Recommends": "false",
-        "Acquire::Languages": "none",
-        "Dir::State": apt,
-        "Dir::State::status": apt / "status",
-        "Dir::Cache": apt,
-        "Dir::Etc::SourceList": apt / "sources.list",
-        "Dir::Etc::SourceParts": apt / "empty",
-    }
-    apt_get = ["apt-get", "--yes", *(f"-o{name}={value}" for name, value in settings.items())]
-    step(*apt_get, "update", "--error-on=any")
-    step(*apt_get, "install", "--download-only", *packages)
-    for package in apt.glob("archives/*.deb"):
-        step("dpkg-deb", "--extract", package, folder)

@@ -67,6 +67,8 @@ class Peer:
 
 
 class Broker:
+    """mosquitto. A subclass gives another broker's `configure` and `command`."""
+
     DEFAULT = "allow_anonymous true\nmax_queued_messages 1000000"
 
     def __init__(self, folder, config=DEFAULT):
@@ -80,17 +82,18 @@ class Broker:
             f"persistence true\npersistence_location {self._folder}/\nlog_dest none\n{config}\n"
         )
 
-    def start(self):
-        self._process = subprocess.Popen(
-            [program("mosquitto"), "-c", self._folder / "mosquitto.conf"]
-        )
-        wait_for(lambda: listening(self.port), "mosquitto")
+    def command(self):
+        return [program("mosquitto"), "-c", self._folder / "mosquitto.conf"]
+
+    def start(self, timeout_s=30):
+        self._process = subprocess.Popen(self.command())
+        wait_for(lambda: listening(self.port), "the broker", timeout_s)
         return self
 
     def stop(self):
         if self._process:
             self._process.terminate()
-            self._process.wait(10)
+            self._process.wait(60)
 
     def peer(self, *filters, **options):
         self._peers.append(Peer(self.port, *filters, **options))
