@@ -89,7 +89,8 @@ def _install_brokers(folder):
     (loader,) = folder.glob("usr/lib/*-linux-*/ld-linux*")
     (erlang,) = folder.glob("usr/lib/erlang/erts-*/bin")
     names = ("beam.smp", "epmd", "erl_child_setup", "erlexec", "inet_gethost")
-    for path in [folder / "usr/sbin/mosquitto", *(erlang / name for name in names)]:
+    monitors = list(folder.glob("usr/lib/erlang/lib/os_mon-*/priv/bin/*"))
+    for path in [folder / "usr/sbin/mosquitto", *monitors, *(erlang / name for name in names)]:
         # They start one another by these paths, so each is replaced by a script.
         words = [loader, "--library-path", loader.parent, path.rename(f"{path}.real")]
         path.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, words))} "$@"\n')

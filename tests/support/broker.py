@@ -87,7 +87,12 @@ class Broker:
 
     def start(self, timeout_s=30):
         self._process = subprocess.Popen(self.command())
-        wait_for(lambda: listening(self.port), "the broker", timeout_s)
+
+        def is_up():
+            assert self._process.poll() is None, "the broker has exited"
+            return listening(self.port)
+
+        wait_for(is_up, "the broker", timeout_s)
         return self
 
     def stop(self):
