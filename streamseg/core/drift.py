@@ -34,7 +34,8 @@ _OFF_MOST_ERROR_MW = 9_000
 _MINUTE_MS = 60_000
 _MEAN_MS = 3 * _MINUTE_MS  # each must be off by itself, so that a spike or two move nothing
 _MEAN_TOLERANCE_SHARE = 0.15
-_MEAN_MARGIN_MW = 15_000
+_PULSES_MARGIN_MW = 15_000
+_PULSES_RANGE_DELTAS = 3
 
 
 class Announced(NamedTuple):
@@ -57,22 +58,22 @@ def find_drift(
     """A drift that begins among the judged samples, so that no step can come before it."""
     drift, announced_mw, powers_mw = None, announced.level_mw, samples.powers_mw
     # Nearly always the level is true, and a glance at the newest samples shows that.
-    if _is_untrue(announced_mw, powers_mw[-1], delta_mw):
+    newest_mw = powers_mw[-1]
+    if newest_mw != announced_mw and _is_untrue(announced_mw, newest_mw, delta_mw):
         drift = _find_flat(samples, announced, delta_mw, now_ms)
-    minute_mw = powers_mw[-_MINUTE_MS // samples.period_ms :]
-    error_mw = abs(sum(minute_mw) // len(minute_mw) - announced_mw)
-    if not drift and (error_mw > _MEAN_MARGIN_MW or error_mw > delta_mw):
-        drift = _find_mean(samples, announced, delta_mw, now_ms)
+    if not drift and now_ms - announced.since_ms >= _MEAN_MS:
+        minute_mw = powers_mw[-_MINUTE_MS // samples.period_ms :]
+        error_mw = abs(sum(minute_mw) // len(minute_mw) - announced_mw)
+        if error_mw and error_mw > _pulses_tolerance_mw(announced_mw, delta_mw):
+            drift = _find_mean(samples, announced, delta_mw, now_ms)
     return drift if drift and drift.start < samples.unjudged else None
 
 
 def _find_flat(
     samples: LookAhead, announced: Announced, delta_mw: int, now_ms: int
 ) -> Drift | None:
-    if announced.is_mean:
-        flat_ms = LONG_HOLD_MS
-    else:  # a held reading is a level at once
-        flat_ms = HOLD_MS if now_ms - samples.times_ms[-1] >= HOLD_MS else _FLAT_MS
+    is_held = now_ms - samples.times_ms[-1] >= HOLD_MS  # and so a level at once
+    flat_ms = LONG_HOLD_MS if announced.is_mean else HOLD_MS if is_held else _FLAT_MS
     start = samples.index_at(now_ms - flat_ms)
     if start is None:
         return None
@@ -86,12 +87,13 @@ def _find_flat(
     if range_mw > flat_mw or not _is_untrue(announced.level_mw, level_mw, delta_mw, range_mw):
         return None
 
+    # The new level may have begun before these samples, or just after the first of them.
     near_mw = min(flat_mw, abs(level_mw - announced.level_mw) / 2)
     first = _first_start(samples, announced)
-    for power_mw in reversed(samples.powers(first, start)):
-        if abs(power_mw - level_mw) > near_mw:
-            break
+    while start > first and abs(samples.power_mw(start - 1) - level_mw) <= near_mw:
         start -= 1
+    while start < samples.unjudged and abs(samples.power_mw(start) - level_mw) > near_mw:
+        start += 1
     return Drift(max(start, first), level_mw, is_mean=False)
 
 
@@ -116,19 +118,18 @@ def _find_mean(
     from_ms = to_ms - _MEAN_MS
     if from_ms < announced.since_ms or from_ms < samples.times_ms[0]:
         return None
-    tolerance_mw = max(_TOLERANCE_DELTAS * delta_mw, _MEAN_TOLERANCE_SHARE * abs(announced_mw))
-    # A keep-warm heater averages a few dozen watts, and a plug that carries one is not off.
-    pulses_tolerance_mw = min(tolerance_mw, abs(announced_mw) / 2 + _MEAN_MARGIN_MW)
+    tolerance_mw = _pulses_tolerance_mw(announced_mw, delta_mw)
     side = 0
     for later_ms, earlier_ms in pairwise(range(to_ms, from_ms - 1, -_MINUTE_MS)):
         error_mw = samples.mean_mw(earlier_ms, later_ms) - announced_mw
         side = side or (1 if error_mw > 0 else -1)
-        if side * error_mw <= pulses_tolerance_mw:
+        if side * error_mw <= tolerance_mw:
             return None
     powers_mw = samples.powers(samples.index_from(from_ms), unjudged)
-    is_pulsing = max(powers_mw, default=0) - min(powers_mw, default=0) > 4 * delta_mw
+    range_mw = max(powers_mw, default=0) - min(powers_mw, default=0)
     mean_mw = samples.mean_mw(from_ms, to_ms)
-    if not is_pulsing and abs(mean_mw - announced_mw) <= tolerance_mw:
+    is_wander = abs(mean_mw - announced_mw) <= _TOLERANCE_DELTAS * delta_mw
+    if is_wander and range_mw <= _PULSES_RANGE_DELTAS * delta_mw:
         return None
 
     start, stop = _place_change(samples, announced, mean_mw, from_ms + _MINUTE_MS)
@@ -138,8 +139,14 @@ def _find_mean(
     if samples.time_ms(stop) - from_ms >= _MINUTE_MS:
         to_ms = samples.time_ms(stop)
     level_mw = samples.mean_mw(from_ms, to_ms)
-    is_news = side * (level_mw - announced_mw) > pulses_tolerance_mw
+    is_news = side * (level_mw - announced_mw) > tolerance_mw
     return Drift(start, level_mw, is_mean=True) if is_news else None
+
+
+def _pulses_tolerance_mw(announced_mw: int, delta_mw: int) -> float:
+    """Near 0 W it is under delta: a plug with a keep-warm heater that averages 30 W is not off."""
+    share_mw = _MEAN_TOLERANCE_SHARE * abs(announced_mw)
+    return min(max(_TOLERANCE_DELTAS * delta_mw, share_mw), _PULSES_MARGIN_MW + 1.5 * share_mw)
 
 
 def _place_change(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from streamseg.core.events import Cause, Event, Segment, State
 from streamseg.core.lookahead import LookAhead
-from streamseg.core.timeline import PAUSE_MS
+from streamseg.core.timeline import HOLD_MS
 
 
 class Change(NamedTuple):
@@ -20,6 +20,7 @@ class Change(NamedTuple):
     power_mw: int | None = None
     step_mw: int | None = None
     cause: Cause | None = None
+    by_pause: bool = False  # decided by a silence that is shorter than a hold
 
 
 @dataclass(slots=True)
@@ -62,7 +63,7 @@ class Ledger:
 
     def announce(self, samples: LookAhead, change: Change, params_version: int) -> Event:
         """Close the open segment, and give the event that begins the next."""
-        state, time_ms, known_ms, power_mw, step_mw, cause = change
+        state, time_ms, known_ms, power_mw, step_mw, cause, by_pause = change
         self.add_up(samples, time_ms)
         content = (
             self.meter,
@@ -74,7 +75,7 @@ class Ledger:
             _watts(step_mw),
             params_version,
             self._open_segment(time_ms),
-            state != "gap" and known_ms - samples.times_ms[-1] >= PAUSE_MS,
+            by_pause or (state != "gap" and known_ms - samples.times_ms[-1] >= HOLD_MS),
             cause,
         )
         self.begin(self.seq + 1, state, time_ms, self.summed_until)

@@ -42,7 +42,8 @@ from streamseg.core.params import Params
 from streamseg.core.thresholds import Thresholds
 from streamseg.core.timeline import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
 
-_REVIEW_SAMPLES = 24
+_REVIEW_SAMPLES = 24  # 48 s, so that a level is right after two flat minutes
+_PAIR: tuple[State, State] = ("transition", "steady")
 
 
 @dataclass(slots=True)
@@ -119,7 +120,7 @@ class States:
             case Gap(time_ms, known_ms):
                 return self._begin_gap(time_ms, known_ms)
 
-    # What the caller says.
+    # What the caller asks for.
 
     def swap(self, params: Params, known_ms: int) -> list[Event]:
         """Change the parameters, and keep the open segment. Less look-ahead can decide samples."""
@@ -130,10 +131,7 @@ class States:
                 on_probation = first < self.probation_until
                 median_mw = steps.median_mw(samples.window_mw(first - 1))
                 self.judge.move_to(self.announced.level_mw if on_probation else median_mw)
-        self.run_until, self.probation_until = (
-            first,
-            min(self.probation_until, first + samples.ahead),
-        )
+        self.run_until = first
         self.thresholds.swap(params)
         self._apply_thresholds()
         return self._judge_all(first, samples.unjudged, known_ms)
@@ -154,9 +152,10 @@ class States:
             if not samples.ahead:
                 self.judge.join_all(samples.powers(start, samples.end))
         # Whatever has had its look-ahead was judged by those rules, and gave nothing more.
-        samples.judge_from(max(first, samples.end - samples.ahead, samples.window_from + 1))
+        first = max(first, samples.end - samples.ahead, samples.window_from + 1)
+        samples.judge_from(min(first, samples.end))
         if told.type != "steady":
-            for index in range(start, min(samples.unjudged, samples.end)):
+            for index in range(start, samples.unjudged):
                 self.judge.take(steps.median_mw(samples.window_mw(index)))
         samples.stay_alert(2 * samples.ahead + 2)
 
@@ -248,12 +247,16 @@ class States:
         step = early.find_early_step(samples, first, self.judge.delta_mw, jump_mw, known_ms)
         if not step:
             return []
-        onset, start, before_mw, level_mw = step
-        transition = self._begin_step(onset, before_mw, level_mw, level_mw, known_ms)
+        onset, start, self.before_mw, level_mw = step
+        self.judge.clear()
+        self.run_until, self.probation_until = start, start + samples.ahead + 1
         samples.judge_from(samples.end)
-        self.probation_until = start + samples.ahead + 1
         samples.stay_alert(2 * samples.ahead)
-        return [transition, self._begin_steady(start, level_mw, known_ms)]
+        step_mw, by_pause = level_mw - step.before_mw, known_ms > samples.times_ms[-1]
+        return [
+            self._announce(Change(state, time_ms, known_ms, level_mw, step_mw, "step", by_pause))
+            for state, time_ms in zip(_PAIR, map(samples.time_ms, (onset, start)), strict=True)
+        ]
 
     def _check_early_step(self, index: int, window_mw: list[int], known_ms: int) -> list[Event]:
         assert self.before_mw is not None
@@ -270,8 +273,10 @@ class States:
         if not drift:
             return []
         time_ms, step_mw = samples.time_ms(drift.start), drift.level_mw - self.announced.level_mw
-        change = Change("transition", time_ms, known_ms, drift.level_mw, step_mw, "drift")
-        events = [self._announce(change), self._announce(change._replace(state="steady"))]
+        events = [
+            self._announce(Change(state, time_ms, known_ms, drift.level_mw, step_mw, "drift"))
+            for state in _PAIR
+        ]
         self.announced = Announced(time_ms, drift.level_mw, drift.is_mean)
         return events
 

@@ -103,6 +103,7 @@ class DaemonCollector(Collector):
             ("dropped", "Messages and readings refused.", "reason", drops),
             ("ignored", "Well-formed messages with no reading.", "reason", ignored),
             ("events", "Events decided.", "type", registry.event_counts),
+            ("transitions", "Transitions decided.", "cause", registry.transition_counts),
             ("cycles", "Cycle records decided.", "type", registry.cycle_counts),
             ("mqtt_refusals", "Refusals by the broker.", "action", self._session.refusals),
             ("commands", "Commands received.", "outcome", dispatcher.commands),

@@ -20,6 +20,8 @@ from streamseg.meters.meter import Meter
 from streamseg.store import events, journal
 from streamseg.store.database import Database
 
+_ROUNDING_S = 0.001  # of an event's times
+
 
 def take_over(database: Database, meter: Meter, entries: Sequence[float]) -> list[Event]:
     """`entries` are the journal's times and watts in turn. Gives the events that are news."""
@@ -32,6 +34,9 @@ def take_over(database: Database, meter: Meter, entries: Sequence[float]) -> lis
         decided_count = _count_until(pairs, told[-1].detected_at_s)
         for time_s, power_w in pairs[:decided_count]:
             meter.apply_again(time_s, power_w)
+        # A silence may have decided it, and in a backlog only the next reading shows that silence.
+        silent_s = told[-1].detected_at_s - (meter.last_time_s or 0) + _ROUNDING_S
+        meter.apply_again(silent_s, journal.IDLE)
         meter.adopt(saved_state, told)
     elif told:
         meter.adopt_level(told[-1])  # the old checkpoint did not keep it
@@ -47,7 +52,7 @@ def _count_until(pairs: Sequence[tuple[float, float]], until_s: float) -> int:
     for index in reversed(range(len(pairs))):
         time_s, power_w = pairs[index]
         if power_w != journal.IDLE:
-            if time_s <= until_s + 0.001:  # an event's times are rounded to that
+            if time_s <= until_s + _ROUNDING_S:
                 break
             count = index
     return count

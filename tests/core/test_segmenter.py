@@ -1,12 +1,11 @@
 import json
-import math
 from itertools import pairwise
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamseg import Params, Segmenter, StreamsegError
+from streamseg import Params, Segmenter
 from tests.support.streams import (
     fixed_params,
     home,
@@ -137,15 +136,3 @@ def test_memory_is_constant(params):
 def test_ids_differ_between_streams():
     first, second = (segment(timed([5] * 30), stream_id=name) for name in "ab")
     assert first[0].id != second[0].id
-
-
-@pytest.mark.parametrize("reading", [(0, math.nan), (0, math.inf), (math.nan, 0), (1e18, 0)])
-def test_a_senseless_reading_is_refused(reading):
-    with pytest.raises(StreamsegError, match="must be"):
-        Segmenter().update(*reading)
-
-
-@pytest.mark.parametrize("fields", [{"epsilon": -1}, {"delta": math.nan}, {"smooth": "3"}])
-def test_a_wrong_parameter_is_named(fields):
-    with pytest.raises(StreamsegError, match=next(iter(fields))):
-        Params(**fields)

@@ -1,5 +1,7 @@
 """Silences and wrong times."""
 
+import random
+
 import pytest
 from hypothesis import given
 
@@ -28,6 +30,22 @@ def test_single_messages_of_a_change_only_plug_are_levels_within_15_seconds():
         [("transition", 2000), ("steady", 2000)],
         [("transition", 0), ("steady", 0)],
     ]
+
+
+def test_the_bursts_of_a_change_only_feed_are_no_rhythm():
+    rng, readings, time_s = random.Random(1), [], START_S
+    for burst in [2, 2, 2, 2, 30, 2, 40, 2]:
+        for _ in range(burst):
+            time_s += rng.choice([1, 1, 7, 12])
+            readings.append((time_s, rng.choice([500, 510])))
+        time_s += rng.choice([100, 300, 900])
+    assert "gap" not in [event.type for event in segment(readings)]
+
+
+def test_a_regular_feed_that_was_erratic_for_a_while_has_gaps_again():
+    erratic = [(START_S + offset_s, 100) for offset_s in (0, 100, 102, 400, 402, 1000)]
+    regular = timed([100] * 80, start_s=START_S + 1002) + timed([100] * 20, start_s=START_S + 2000)
+    assert outline(segment(erratic + regular))[1:] == [("gap", 1162), ("steady", 2000)]
 
 
 def test_smoothing_keeps_a_one_reading_level_of_a_slow_feed():

@@ -5,9 +5,10 @@ from itertools import islice
 
 import pytest
 
+from streamseg.feeds.simulator import WASHER_STANDBY_W, simulate_wash
 from tests.support.daemon import comparable, live_events, wait_events
 from tests.support.programs import cli, shared, wait_for
-from tests.support.streams import home, timed
+from tests.support.streams import START_S, home, timed
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
@@ -114,3 +115,17 @@ def test_home_assistant_is_told_of_each_meter_and_again_on_its_birth(broker, mak
     daemon.cli("forget", "wash room")
     wait_for(lambda: peer.heard(peer.messages[0].topic)[-1] == "", "its removal")
     assert [meter["meter"] for meter in daemon.json("status")["meters"]] == ["wash_room"]
+
+
+def test_a_subscriber_is_told_a_washs_drifts_and_its_return_to_standby(broker, daemon):
+    readings, peer = list(simulate_wash(1, START_S, after_s=120)), broker.peer("streamseg/#")
+    expected = live_events("washer", readings)
+    for start in range(0, len(readings), 500):  # within the broker's queue
+        peer.send("washer", readings[start : start + 500])
+        daemon.wait_metric("readings_total", len(readings[: start + 500]))
+    wait_events(peer, "washer", expected)
+    state = "streamseg/washer/state"
+    wait_for(lambda: peer.objects(state)[-1]["seq"] == len(expected), "the state")
+    assert peer.objects(state)[-1]["power_w"] == pytest.approx(WASHER_STANDBY_W, abs=2.5)
+    drifts = sum(event.type == "transition" and event.cause == "drift" for event in expected)
+    assert daemon.metric("transitions_total", cause="drift") == drifts > 0
