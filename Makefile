@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-real lint bench docs
+.PHONY: demo test test-real lint bench docs pictures
 
 demo: .venv/demo,ui.installed
 	$(BIN)/streamseg demo $(ARGS)
@@ -26,6 +26,9 @@ bench: .venv/bench.installed
 docs: .venv/dev.installed
 	$(BIN)/python docs/make_configuration.py > docs/configuration.md
 	$(BIN)/python docs/make_commands.py > docs/commands.md
+
+pictures: .venv/docs.installed
+	$(BIN)/python docs/make_pictures.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
