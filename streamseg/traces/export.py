@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 from streamseg.core.times import format_time
 from streamseg.store import history
@@ -37,7 +38,14 @@ def readings_csv(readings: Iterable[history.Reading]) -> Iterator[str]:
     for time_s, power_w in readings:
         # The newest readings have not yet been rounded to the history's milliwatts.
         power = "unavailable" if power_w is None else round(power_w, 3)
-        yield f"{format_time(time_s)},{power}\n"
+        minute, ms = divmod(round(time_s * 1000), 60_000)
+        yield f"{_up_to_seconds(minute)}{ms / 1000:06.3f}Z,{power}\n"
+
+
+@lru_cache(maxsize=1)
+def _up_to_seconds(minute: int) -> str:
+    """Formatting a whole date for each reading would take most of an export's time."""
+    return format_time(minute * 60).removesuffix("00.000Z")
 
 
 def records_csv(columns: Sequence[str], payloads: Iterable[bytes]) -> Iterator[str]:

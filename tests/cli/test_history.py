@@ -19,6 +19,7 @@ from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
 from streamseg.store import events, history
 from streamseg.store.database import FILE_NAME, Database
+from streamseg.traces.export import readings_csv
 from tests.support.programs import ROOT
 from tests.support.streams import START_S, timed
 
@@ -177,3 +178,11 @@ def test_a_long_history_streams(store, database, tmp_path):
         finally:
             tracemalloc.stop()
     assert (tmp_path / "a.csv").read_text().count(",unavailable\n") == 20_000
+
+
+def test_times_keep_their_milliseconds():
+    readings = [(START_S + 59.9996, 1.0), (START_S + 61.007, 2.0004)]
+    assert list(readings_csv(readings))[1:] == [
+        f"{format_time(START_S + 60)},1.0\n",
+        f"{format_time(START_S + 61.007)},2.0\n",
+    ]

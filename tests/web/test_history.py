@@ -23,6 +23,7 @@ def test_a_wash_is_shaded_and_listed_as_it_runs_and_finishes(site, peer, visit):
     meter = MeterPage(visit, site, "washer", **PHONE)
     meter.shows("#now", "running")
     meter.shows("#cycles", "running")
+    expect(visit(site).locator("tr:has-text('washer')")).to_contain_text("running")
     assert max(meter.marked("cycle")) == wash[449][0]
 
     site.feed(peer, "washer", wash[450:])

@@ -6,7 +6,7 @@ import * as format from "./format.js";
 import { model, viewSpan_s } from "./model.js";
 
 const LABEL_PX = 3; // of labels that are closer, one is drawn
-const VERSION_ROOM = 0.04; // of the view, so that two names do not overlap
+const VERSION_PX = 32; // so that two names do not overlap
 
 const share = (time_s) => (time_s - model.start_s) / viewSpan_s();
 const inView = (time_s) => model.start_s <= time_s && time_s <= model.end_s;
@@ -27,10 +27,11 @@ function labelMarks(className, labels) {
 }
 
 function versionMarks() {
+  const room_s = (VERSION_PX / byId("area").offsetWidth) * viewSpan_s();
   let newer_s = Infinity;
   return model.meter.versions.flatMap(({ version, after_reading }) => {
     const time_s = format.seconds(after_reading);
-    if (!inView(time_s) || newer_s - time_s < VERSION_ROOM * viewSpan_s()) return [];
+    if (!inView(time_s) || newer_s - time_s < room_s) return [];
     newer_s = time_s;
     return mark("swap", time_s, time_s, `v${version}`);
   });

@@ -31,7 +31,7 @@ function row(meter) {
       element("a", { href }, meter.meter),
       meter.silence && element("p", { className: "silence" }, ...sentence(meter.silence)),
     ),
-    stateBadge(meter.state),
+    span("badges", stateBadge(meter.state), meter.in_cycle && span("badge cycle", "running")),
     format.watts(meter.power_w),
     format.lastSeen(meter),
     format.parameters(params),
