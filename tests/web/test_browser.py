@@ -35,7 +35,8 @@ def test_open_label_retune_and_see_the_swap(site, site_daemon, peer, visit):
     early_s = [time_s for time_s in true_s if time_s < readings[899][0]]
     meter = MeterPage(visit, site, "house")
     meter.start_labelling()
-    meter.has_labels(sum(event["type"] == "transition" for event in peer.events("house")))
+    transitions = [event for event in peer.events("house") if event["type"] == "transition"]
+    meter.has_labels(sum(event["cause"] == "step" for event in transitions))
     meter.press("Clear")
     meter.click(*early_s)
     meter.has_labels(len(early_s))
