@@ -1,7 +1,7 @@
 """Show each meter, and why one is silent.
 
-ε and Δ are in watts and smooth is in seconds. Below the table come the devices that look like
-meters but have given no reading, each with the reason.
+ε and Δ are in watts and smooth is in seconds. Below the table come the clocks by which
+readings are timed, and the devices that look like meters but have given no reading.
 """
 
 import argparse
@@ -84,7 +84,7 @@ def _describe_clock(clock: ClockStatus) -> str:
         amount = short_duration(abs(clock.offset_s))
     offset = f"{amount} {'ahead' if clock.offset_s > 0 else 'behind'}"
     if clock.fault:
-        return f"its clock ({offset}) {clock.fault}"
+        return f"its clock {clock.fault}" + f" (it is {offset})" * (clock.in_use != "corrected")
     if clock.in_use == "arrival":
         return f"timed on arrival, as it has stopped sending its time (which was {offset})"
     return f"timed by its own clock, which is {offset}"

@@ -18,7 +18,7 @@ Nothing here reads a clock, so the same readings and arrivals always give the sa
 
 from collections import Counter
 from dataclasses import dataclass, field
-from math import inf
+from math import floor, inf
 from typing import Literal
 
 Timed = tuple[float, float]  # seconds since 1970, and watts
@@ -27,7 +27,7 @@ Fault = Literal["ahead", "behind", "frozen"]
 
 _FAULT_WORDS: dict[Fault, str] = {
     "ahead": "is ahead of ours",
-    "behind": "is behind its earlier readings",
+    "behind": "has gone back",
     "frozen": "stands still",
 }
 
@@ -192,7 +192,7 @@ class MeterClock:
 
         if self._undoes_jump(time_s, in_backlog):
             self.newest_s = 0.0  # the engine drops the readings that jumped
-        elif is_behind if self.used_stamp_s is None else stamp_s < self.used_stamp_s + _STEP_S / 2:
+        elif is_behind if self.used_stamp_s is None else _ms(stamp_s) <= _ms(self.used_stamp_s):
             return self._take_old(stamp_s, power_w, is_change, queued, drops)
         if self.old:
             self._drop_held(drops)  # they were resent messages after all
@@ -233,7 +233,7 @@ class MeterClock:
             self._drop_held(drops)
         old = self.old = self.old or _OldStamps(arrival_s, stamp_s - arrival_s)
         old.count += 1
-        if abs(stamp_s - (self.used_stamp_s or 0.0)) < _STEP_S / 2:
+        if _ms(stamp_s) == _ms(self.used_stamp_s or 0.0):
             if is_change:  # the engine knows whether this feed can change twice in one stamp
                 return [(self.newest_s, power_w)]
             drops["repeated"] += 1
@@ -309,5 +309,12 @@ class MeterClock:
             self.jump.readings += 1
             if self.jump.readings > _YOUNG_READINGS:
                 self.jump = None
-        self.newest_s = time_s if time_s > self.newest_s + _STEP_S / 2 else self.newest_s + _STEP_S
-        return self.newest_s, power_w
+        if time_s < self.newest_s + 2 * _STEP_S:
+            time_s = max(_ms(time_s), _ms(self.newest_s) + 1) / 1000
+        self.newest_s = time_s
+        return time_s, power_w
+
+
+def _ms(time_s: float) -> int:
+    """As the engine rounds it. Two readings within one millisecond would be one to it."""
+    return floor(time_s * 1000 + 0.5)

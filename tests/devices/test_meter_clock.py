@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamseg import Segmenter
 from streamseg.feeds.meter_clock import MeterClock
 from tests.support.streams import START_S
 
@@ -147,6 +148,16 @@ def test_messages_that_come_again_are_dropped(offset_s):
     feed.backlog(100, off_by(offset_s))
     feed.assert_all_placed()
     assert feed.drops == {"backward": 3 * 199}
+
+
+@pytest.mark.parametrize("apart_s", [0, 0.0003, 0.0007, 0.0012])
+def test_the_engine_takes_every_reading_of_a_burst(apart_s):
+    feed, segmenter = Feed(), Segmenter()
+    for i in range(100):
+        feed.send(None, 5, START_S + i // 2 * 0.01 + i % 2 * apart_s + i * 0.00013)
+    for reading in feed.placed:
+        segmenter.update(*reading)
+    assert not segmenter.drops
 
 
 def test_one_late_message_is_dropped():

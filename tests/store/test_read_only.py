@@ -79,7 +79,10 @@ def test_every_command_that_only_reads_works(tmp_path, leftovers, monkeypatch):
         state,
         ["backup", copy],
         ["status", "--json"],
+        *([name, "cellar"] for name in ("events", "readings", "cycles")),
+        ["params", "show", "cellar"],
         ["params", "history", "cellar"],
+        ["labels", "list", "cellar"],
         ["labels", "export", "cellar"],
     )
     assert '"power_w": 777.0' in printed
