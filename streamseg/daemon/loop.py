@@ -109,19 +109,18 @@ class Loop:
             self._dispatcher.take_message(message, self._session.listened_s)
 
     def _release_backlog(self) -> None:
-        backlog, session = self._backlog, self._session
-        if backlog and (not session.is_subscribing or backlog.is_at_limit(session.listened_s)):
+        backlog = self._backlog
+        if backlog and (backlog.has_ended(time.monotonic()) or not self._session.connected):
             self._backlog = None
-            for message in backlog.in_order(time.time()):
+            for message in backlog.in_order():
                 self._take_message(message)
 
     def _on_connected(self, resumed: bool) -> None:
-        session = self._session
-        if resumed and not session.speaks_5:
-            self._backlog = Backlog(self._settings.sources, self._registry, session.listened_s)
+        if resumed and not self._session.speaks_5:
+            self._backlog = Backlog(self._settings.sources, self._registry, time.monotonic())
         self._delivery.reconnected(resumed=resumed)
         self._intake.reconnected()
-        self._timekeeper.reconnected(resumed, session.listened_s)
+        self._timekeeper.reconnected(resumed, self._session.listened_s)
         self._registry.renew_news()
 
     def _answer(self, request: Request) -> Struct:

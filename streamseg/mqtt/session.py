@@ -81,10 +81,6 @@ class Session:
         return self._subscriptions.held
 
     @property
-    def is_subscribing(self) -> bool:
-        return self.connected and self._subscriptions.are_pending
-
-    @property
     def speaks_5(self) -> bool:
         return self._negotiation.version == "5"
 
@@ -99,7 +95,7 @@ class Session:
 
     def problems(self) -> dict[str, str]:
         problems = dict(self._troubles.problems)
-        if self.is_subscribing:
+        if self.connected and self._subscriptions.are_pending:
             problems["subscribing"] = "waiting for the broker to grant our subscriptions"
         return problems
 
