@@ -127,12 +127,11 @@ class KafkaMeter:
             events += segmenter.interrupt(rewind=True)
             self._clock = MeterClock()
         clock, fault = self._clock, self._clock.describe_fault()
-        drops: Counter[str] = Counter()
+        drops, dropped_before = Counter[str](), segmenter.drops.total()
         for timed in clock.place(stamp_s, power_w, arrival_s, False, drops):
             events += segmenter.update(*timed)
         if clock.fault and clock.describe_fault() != fault:
             log.warning("the clock of %r %s", self._name, clock.describe_fault())
-        if drops or segmenter.drops:
-            reasons = ", ".join(drops + segmenter.drops)
-            log.warning("dropped a reading of %r for its time (%s)", self._name, reasons)
+        if drops or segmenter.drops.total() > dropped_before:
+            log.warning("dropped a reading of %r, as its time is out of order", self._name)
         return events

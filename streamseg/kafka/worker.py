@@ -15,14 +15,12 @@ from quixstreams.state.memory import MemoryStore
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event
 from streamseg.core.params import Params
-from streamseg.core.segmenter import Segmenter
 from streamseg.kafka.positions import skip_expired
 from streamseg.kafka.records import KafkaMeter, meter_of
 from streamseg.kafka.restating import Restater, restated_offset
+from streamseg.kafka.states import MeterStates
 
 log = logging.getLogger(__name__)
-
-_STATE_KEYS = ("segmenter", "memory")
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,10 @@ def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
             if not (cycles_topic := _open_cycles_topic(app, job.cycles_topic)):
                 job = replace(job, cycles_topic=None)
             output = records.apply(
-                partial(_process, job, restater), stateful=True, metadata=True, expand=True
+                partial(_process, job, MeterStates(job.params, job.group), restater),
+                stateful=True,
+                metadata=True,
+                expand=True,
             )
             if cycles_topic:
                 output.filter(_is_cycle_record).to_topic(cycles_topic)
@@ -92,6 +93,7 @@ def _is_cycle_record(fields: dict[str, Any]) -> bool:
 
 def _process(
     job: Job,
+    states: MeterStates,
     restater: Restater,
     value: bytes | None,
     key: bytes | None,
@@ -101,7 +103,7 @@ def _process(
 ) -> list[dict[str, Any]]:
     record = message_context()
     try:
-        meter = _load(job, meter_of(key), state)
+        meter = states.load(name := meter_of(key), state)
         meter.follow_cycles(job.group if job.cycles_topic else None)
         if record.topic != job.params_topic:
             events = meter.take_readings(value or b"", stamp_ms / 1000)
@@ -115,16 +117,8 @@ def _process(
         _warn(key, error)
         return []
     cycles = meter.take_cycle_records()
-    for name, saved in zip(_STATE_KEYS, meter.save(), strict=True):
-        state.set_bytes(name, saved)
+    states.store(name, meter, state)
     return [event.to_dict() for event in events] + [each.to_dict() for each in cycles]
-
-
-def _load(job: Job, name: str, state: State[str, bytes]) -> KafkaMeter:
-    engine, memory = (state.get_bytes(key) for key in _STATE_KEYS)
-    if engine:
-        return KafkaMeter.restore(name, engine, memory, job.params)
-    return KafkaMeter(name, Segmenter(name, job.params, stream_id=job.group))
 
 
 def _take_params(meter: KafkaMeter, key: bytes | None, value: bytes, offset: int) -> list[Event]:
