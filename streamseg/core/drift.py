@@ -14,6 +14,7 @@ announced, the flat rule waits for 90 s, and the two rules do not take turns on 
 A drift is dated back to where the samples began to fit the new level.
 """
 
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -38,12 +39,24 @@ _PULSES_MARGIN_MW = 15_000
 _PULSES_RANGE_DELTAS = 3
 
 
-class Announced(NamedTuple):
+@dataclass(slots=True)
+class Announced:
     """The steady state that subscribers believe in."""
 
     since_ms: int = 0
     level_mw: int = 0
     is_mean: bool = False  # of a pulsing load
+    # Nearly always the level is true, and these let a glance at the newest samples show that.
+    near_mw: float = field(init=False, default=0)  # a flat level this near to it is no drift,
+    mean_near_mw: float = field(init=False, default=0)  # and nor is a mean this near
+
+    def allow_for(self, delta_mw: int) -> None:
+        size_mw, tolerance_mw = abs(self.level_mw), _TOLERANCE_DELTAS * delta_mw
+        off_mw = (size_mw - _OFF_MARGIN_MW) / _OFF_RATIO
+        self.near_mw = min(tolerance_mw, size_mw - off_mw)
+        # Near 0 W this is under delta: a plug with a keep-warm heater of 30 W is not off.
+        share_mw = _MEAN_TOLERANCE_SHARE * size_mw
+        self.mean_near_mw = min(max(tolerance_mw, share_mw), _PULSES_MARGIN_MW + 1.5 * share_mw)
 
 
 class Drift(NamedTuple):
@@ -57,14 +70,13 @@ def find_drift(
 ) -> Drift | None:
     """A drift that begins among the judged samples, so that no step can come before it."""
     drift, announced_mw, powers_mw = None, announced.level_mw, samples.powers_mw
-    # Nearly always the level is true, and a glance at the newest samples shows that.
     newest_mw = powers_mw[-1]
-    if newest_mw != announced_mw and _is_untrue(announced_mw, newest_mw, delta_mw):
+    is_far = abs(newest_mw - announced_mw) > announced.near_mw
+    if is_far and _is_untrue(announced_mw, newest_mw, delta_mw, range_mw=0):
         drift = _find_flat(samples, announced, delta_mw, now_ms)
-    if not drift and now_ms - announced.since_ms >= _MEAN_MS:
+    if not drift:
         minute_mw = powers_mw[-_MINUTE_MS // samples.period_ms :]
-        error_mw = abs(sum(minute_mw) // len(minute_mw) - announced_mw)
-        if error_mw and error_mw > _pulses_tolerance_mw(announced_mw, delta_mw):
+        if abs(sum(minute_mw) // len(minute_mw) - announced_mw) > announced.mean_near_mw:
             drift = _find_mean(samples, announced, delta_mw, now_ms)
     return drift if drift and drift.start < samples.unjudged else None
 
@@ -77,7 +89,6 @@ def _find_flat(
     start = samples.index_at(now_ms - flat_ms)
     if start is None:
         return None
-    start = min(start, samples.unjudged - 1)
     ordered_mw = sorted(samples.powers(start, samples.end))
     # The middle half's mean: unlike a median, it is right for a plug that flickers by one digit.
     middle_mw = ordered_mw[len(ordered_mw) // 4 : len(ordered_mw) - len(ordered_mw) // 4]
@@ -97,7 +108,7 @@ def _find_flat(
     return Drift(max(start, first), level_mw, is_mean=False)
 
 
-def _is_untrue(announced_mw: int, level_mw: int, delta_mw: int, range_mw: int = 0) -> bool:
+def _is_untrue(announced_mw: int, level_mw: int, delta_mw: int, range_mw: int) -> bool:
     """`range_mw` is that of the flat samples: the crest of a slow swell is flat, but not still."""
     error_mw = abs(level_mw - announced_mw)
     # Off is off, whatever delta is. This only ever moves a level toward 0, so it cannot chatter.
@@ -118,7 +129,7 @@ def _find_mean(
     from_ms = to_ms - _MEAN_MS
     if from_ms < announced.since_ms or from_ms < samples.times_ms[0]:
         return None
-    tolerance_mw = _pulses_tolerance_mw(announced_mw, delta_mw)
+    tolerance_mw = announced.mean_near_mw
     side = 0
     for later_ms, earlier_ms in pairwise(range(to_ms, from_ms - 1, -_MINUTE_MS)):
         error_mw = samples.mean_mw(earlier_ms, later_ms) - announced_mw
@@ -141,12 +152,6 @@ def _find_mean(
     level_mw = samples.mean_mw(from_ms, to_ms)
     is_news = side * (level_mw - announced_mw) > tolerance_mw
     return Drift(start, level_mw, is_mean=True) if is_news else None
-
-
-def _pulses_tolerance_mw(announced_mw: int, delta_mw: int) -> float:
-    """Near 0 W it is under delta: a plug with a keep-warm heater that averages 30 W is not off."""
-    share_mw = _MEAN_TOLERANCE_SHARE * abs(announced_mw)
-    return min(max(_TOLERANCE_DELTAS * delta_mw, share_mw), _PULSES_MARGIN_MW + 1.5 * share_mw)
 
 
 def _place_change(

@@ -46,11 +46,13 @@ class Ledger:
         self.summed_until = stop
         times_ms = samples.times(start, stop).tolist()
         powers_mw = samples.powers(start, stop).tolist()
-        lasted_ms = list(map(sub, [*times_ms[1:], end_ms], times_ms))
-        if lasted_ms.count(lasted_ms[0]) == len(lasted_ms):
-            total_mw = sum(powers_mw)
-            self.energy_mw_ms += total_mw * lasted_ms[0]
+        interval_ms = end_ms - times_ms[-1]
+        even_from_ms = end_ms - len(times_ms) * interval_ms
+        if times_ms[0] == even_from_ms and times_ms == [*range(even_from_ms, end_ms, interval_ms)]:
+            total_mw = sum(powers_mw)  # evenly spaced, which is usual and much quicker
+            self.energy_mw_ms += total_mw * interval_ms
         else:
+            lasted_ms = list(map(sub, [*times_ms[1:], end_ms], times_ms))
             # Of a reading's samples only the last has a duration, so this leaves out the repeats.
             powers_mw = list(compress(powers_mw, lasted_ms))
             total_mw = sum(powers_mw)

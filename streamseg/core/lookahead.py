@@ -22,6 +22,7 @@ from streamseg.core.timeline import PERIODS_MS
 
 MEMORY_MS = 300_000
 MOST_SAMPLES = MEMORY_MS // PERIODS_MS[-1]  # bounds a burst whose readings come a moment apart
+_MANY_STALE = 80
 
 
 @dataclass(slots=True)
@@ -37,7 +38,9 @@ class LookAhead:
     _delta_mw: int = field(init=False, default=0)
     _large_mw: int = field(init=False, default=0)
     _twin: int = field(init=False, default=0)  # counted back from the end
-    _differing: int = field(init=False, default=0)  # a bit for each waiting sample, newest highest
+    # A bit for each waiting sample, newest highest: it lies delta above its twin, or below.
+    _rising: int = field(init=False, default=0)
+    _falling: int = field(init=False, default=0)
     _least_differing: int = field(init=False, default=0)
 
     @property
@@ -59,24 +62,33 @@ class LookAhead:
         powers_mw.append(power_mw)
         self.until_review -= 1
         try:
-            jump_mw = abs(power_mw - powers_mw[self._twin])
+            jump_mw = power_mw - powers_mw[self._twin]
         except IndexError:  # the stream has only just begun
             return True
-        if jump_mw >= self._delta_mw:
-            self._differing = self._differing >> 1 | 1 << self.ahead
-            if jump_mw >= self._large_mw:
-                return True
-        elif self._differing:
-            self._differing >>= 1
+        if abs(jump_mw) < self._delta_mw:
+            if not (self._rising or self._falling):
+                return not self.until_review
+            self._rising >>= 1
+            self._falling >>= 1
         else:
-            return not self.until_review
-        return self._differing.bit_count() >= self._least_differing or not self.until_review
+            self._rising = self._rising >> 1 | (jump_mw >= 0) << self.ahead
+            self._falling = self._falling >> 1 | (jump_mw <= 0) << self.ahead
+            if abs(jump_mw) >= self._large_mw:
+                return True
+        least = self._least_differing
+        return (
+            self._rising.bit_count() >= least
+            or self._falling.bit_count() >= least
+            or not self.until_review
+        )
 
     def due_for_judging(self) -> int | None:
         """The sample whose look-ahead has just filled, unless it is sure to change nothing."""
+        least = self._least_differing
+        if self._rising.bit_count() < least and self._falling.bit_count() < least:
+            return None
         index = self.oldest + len(self.times_ms) - 1 - self.ahead
-        is_due = self._differing.bit_count() >= self._least_differing and index >= self.judged_until
-        return index if is_due else None
+        return index if index >= self.judged_until else None
 
     def large_jump_mw(self) -> int:
         """How far the newest sample is from its twin, as a window sees them; 0 if not far."""
@@ -142,6 +154,13 @@ class LookAhead:
         energy_mw_ms: int = sum(map(mul, powers_mw, map(sub, edges_ms[1:], edges_ms)))
         return energy_mw_ms // (to_ms - from_ms)
 
+    def has_many_stale(self) -> bool:
+        """Dropping samples has a fixed cost, so it waits until there are many to drop."""
+        times_ms = self.times_ms
+        if len(times_ms) <= _MANY_STALE:
+            return False
+        return times_ms[_MANY_STALE] < times_ms[-1] - MEMORY_MS or len(times_ms) > MOST_SAMPLES
+
     def first_needed(self) -> int:
         """The oldest sample that some rule may still look at."""
         times_ms = self.times_ms
@@ -164,7 +183,9 @@ class LookAhead:
 
     def stay_alert(self, samples: int) -> None:
         """Have the next so many samples judged, whatever they are."""
-        self._differing |= (2 << samples + self.ahead) - 1
+        bits = (2 << samples + self.ahead) - 1
+        self._rising |= bits
+        self._falling |= bits
 
     def review_after(self, samples: int) -> None:
         self.until_review = samples

@@ -142,7 +142,8 @@ class Segmenter:
                     f"a reading must be a pair of time_s and power_w, not {quote(reading)}"
                 ) from None
             if power_w is not None:
-                yield from self.update(time_s, power_w)
+                if events := self.update(time_s, power_w):
+                    yield from events
             elif (last_s := self.last_time_s) is not None:
                 silent_s = as_time_s(time_s) - last_s
                 if silent_s > -0.0005:

@@ -160,7 +160,7 @@ class States:
         samples.stay_alert(2 * samples.ahead + 2)
 
     def adopt_level(self, told: Event) -> None:
-        self.announced = Announced(round(told.time_s * 1000), round((told.power_w or 0) * 1000))
+        self._believe(Announced(round(told.time_s * 1000), round((told.power_w or 0) * 1000)))
 
     # Which sample is judged by which rule.
 
@@ -188,15 +188,20 @@ class States:
             block_mw = samples.powers_mw[-BLOCK_SAMPLES:]
             if len(block_mw) >= FIRST_BLOCK_SAMPLES and self.thresholds.calibrate(block_mw):
                 self._apply_thresholds()
-            needed = samples.first_needed()
-            if self._is_smoothed_steady():
-                self._extend_run(needed)
-            self.ledger.add_up(samples, samples.time_ms(needed))
-            samples.drop_before(needed)
+            if samples.has_many_stale():
+                self._drop_old_samples()
         # The end of a mean takes longer to show, so it is looked for more often.
         samples.review_after(_REVIEW_SAMPLES // 2 if self.announced.is_mean else _REVIEW_SAMPLES)
         self.until_block -= samples.until_review
         return events
+
+    def _drop_old_samples(self) -> None:
+        samples = self.samples
+        needed = samples.first_needed()
+        if self._is_smoothed_steady():
+            self._extend_run(needed)
+        self.ledger.add_up(samples, samples.time_ms(needed))
+        samples.drop_before(needed)
 
     # The changes of state.
 
@@ -267,17 +272,17 @@ class States:
 
     def _look_for_drift(self, known_ms: int) -> list[Event]:
         samples = self.samples
-        if not self._is_smoothed_steady() or samples.unjudged < self.probation_until:
+        if not self._is_smoothed_steady():
             return []
         drift = find_drift(samples, self.announced, self.judge.delta_mw, known_ms)
-        if not drift:
+        if not drift or samples.unjudged < self.probation_until:
             return []
         time_ms, step_mw = samples.time_ms(drift.start), drift.level_mw - self.announced.level_mw
         events = [
             self._announce(Change(state, time_ms, known_ms, drift.level_mw, step_mw, "drift"))
             for state in _PAIR
         ]
-        self.announced = Announced(time_ms, drift.level_mw, drift.is_mean)
+        self._believe(Announced(time_ms, drift.level_mw, drift.is_mean))
         return events
 
     def _begin_step(
@@ -313,10 +318,14 @@ class States:
         return events
 
     def _announce(self, change: Change) -> Event:
-        self.announced = Announced(change.time_ms, change.power_mw or 0)
+        self._believe(Announced(change.time_ms, change.power_mw or 0))
         return self.ledger.announce(self.samples, change, self.thresholds.version)
 
     # Helpers.
+
+    def _believe(self, announced: Announced) -> None:
+        self.announced = announced
+        announced.allow_for(self.judge.delta_mw)
 
     def _is_smoothed_steady(self) -> bool:
         return self.ledger.state == "steady" and self.samples.ahead > 0
@@ -330,5 +339,6 @@ class States:
     def _apply_thresholds(self) -> None:
         epsilon_mw, delta_mw = self.thresholds.epsilon_and_delta_mw()
         self.judge.set_thresholds(epsilon_mw, delta_mw)
+        self.announced.allow_for(delta_mw)
         ahead = steps.samples_ahead(self.params.smooth, self.samples.period_ms)
         self.samples.watch_for(ahead, delta_mw, early.LEAST_DELTAS * delta_mw)

@@ -35,7 +35,7 @@ def settling_samples(ahead: int, period_ms: int) -> int:
 def longest_transition(ahead: int, period_ms: int) -> float:
     """The samples after which a transition ends, settled or not.
 
-    Even pulses make the median jump for as long as they last, and their mean has yet to be told.
+    A steep ramp or even pulses keep the median moving, and the announced level must follow.
     """
     return _LONGEST_SETTLINGS * settling_samples(ahead, period_ms) if ahead else math.inf
 

@@ -47,6 +47,15 @@ def test_a_standby_that_flickers_by_a_digit_is_not_off():
     assert len(segment(timed([2] * 50 + [0, 0, 2, 0, 2] * 200), FIXED)) == 1
 
 
+def test_a_level_within_a_standbys_own_flicker_is_true_enough():
+    assert len(segment(timed([8] * 50 + [0, 2, 8, 0, 2] * 200 + [8]), FIXED)) == 1
+
+
+def test_off_is_off_behind_the_longest_look_ahead():
+    events = segment(timed([20] * 200 + [0] * 200), Params(15, 30, 120))
+    assert levels(events)[1:] == [("drift", 400, 0)]
+
+
 def test_a_ramp_is_followed_to_its_end():
     events = segment(timed([100] * 50 + list(range(100, 3100, 10)) + [3100] * 60), FIXED)
     assert not steps(events)
@@ -74,6 +83,12 @@ def test_pulses_give_their_mean_once_and_then_their_end(on, period):
     assert (end_s, off_w) == (400 + 2 * ((count - 1) * period + on), 0)
 
 
+@pytest.mark.parametrize("period", range(30, 46))
+def test_a_mean_is_not_told_again_when_some_minutes_miss_a_pulse(period):
+    events = segment(timed([0] * 200 + pulses(3, period, 40)), FIXED)
+    assert all(abs(event.step_w) > 15 for event in events[1:])
+
+
 def test_a_keep_warm_heater_is_not_off():
     events = segment(timed([0] * 200 + pulses(2, 20, 20, high_w=300)), FIXED)
     assert events[-1].power_w == pytest.approx(30, abs=2)
@@ -96,9 +111,9 @@ def test_a_spike_every_two_minutes_gives_no_event():
     assert len(segment(timed([100] * 50 + pulses(1, 60, 30, 6000, 100)), FIXED)) == 1
 
 
-def test_pulses_that_never_let_the_median_settle_still_get_a_level():
-    powers = [0] * 100 + [1000, 3000] * 200
-    assert segment(timed(powers), FIXED)[-1].power_w == pytest.approx(2000, rel=0.05)
+def test_a_transition_that_never_settles_does_not_keep_its_first_level():
+    events = segment(timed([0] * 100 + list(range(0, 20_000, 100))), FIXED)
+    assert level_at(events, 200 + 300) > 10_000
 
 
 def test_the_crests_of_a_slow_swell_are_no_levels():

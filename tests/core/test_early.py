@@ -83,8 +83,10 @@ def test_silence_is_evidence_on_a_plug_that_reports_only_changes():
 
 
 def test_silence_is_no_evidence_on_a_regular_feed_that_lost_some_messages():
-    readings = timed([*QUIET, 9000]) + timed(QUIET, start_s=START_S + 410)
-    assert len(segment(readings, FIXED)) == 1
+    segmenter = Segmenter(params=FIXED)
+    for reading in timed([*QUIET, 9000]):
+        segmenter.update(*reading)
+    assert segmenter.idle(9) + list(segmenter.run(timed(QUIET, start_s=START_S + 410))) == []
 
 
 def test_silence_is_no_evidence_on_a_slow_feed_whose_rhythm_is_not_yet_known():

@@ -36,7 +36,8 @@ def test_the_spread_before_a_step_is_taken_off_its_separation():
 
 def test_three_outliers_are_passed_over_before_a_step():
     # They are the first stairs of a stepwise start. The step is timed where the median jumps.
-    assert onsets([*QUIET, 110, 120, 129] + [145] * 20) == [43]
+    events = segment(timed([*QUIET, 114, 128, 142] + [157] * 20), Params(15, 45))
+    assert outline(steps(events)) == [("transition", 86)]
 
 
 def test_only_two_outliers_are_passed_over_after_a_step():
