@@ -5,6 +5,7 @@ defaults, and from poor parameters. The days up to the window's end are its unla
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from functools import cache
 from itertools import product
 from statistics import mean
@@ -14,6 +15,7 @@ import numpy as np
 
 from benchmarks.data import LabelledSet, Sets, print_table
 from streamseg import Params, StreamsegError
+from streamseg.tuning.batch import BatchSegmenter
 from streamseg.tuning.guard import HISTORY_S, History
 from streamseg.tuning.labelled import Window
 from streamseg.tuning.promotion import Retuning
@@ -50,17 +52,21 @@ class Run(NamedTuple):
     from_poor: float
     promoted: bool  # from the defaults
     promotions: int
-    undone: int  # promotions that the watch would undo on `test`
+    undone: int  # promotions that the watch would undo in the first days of `test`
 
 
 def study(labelled: LabelledSet, draws: range) -> Iterator[Run]:
     train, test = labelled.train.series, labelled.test
     truth_s = train.times_ms[labelled.train.labels.start] / 1000
-    later = History(test.series)
+    begun_s = test.series.times_ms[0] / 1000
+    later = History(_cut(test.series, begun_s, begun_s + HISTORY_S).tail())
 
     @cache
     def score(params: Params) -> float:
-        return test.evaluate(params).event_f1
+        if params.epsilon is None or params.delta is None:
+            return test.evaluate(params).event_f1
+        batch = BatchSegmenter(test.series, [params.smooth], params.epsilon, params.delta)
+        return test.scorer().score(batch.transitions(*astuple(params))).event_f1
 
     for draw, size in product(draws, SIZES):
         rng = np.random.default_rng([draw, size, len(train)])
@@ -69,7 +75,7 @@ def study(labelled: LabelledSet, draws: range) -> Iterator[Run]:
         start_s, end_s = edges_s[first], [*edges_s[first + size :], train.times_ms[-1] / 1000][0]
         recording = _cut(train, start_s - _MARGIN_S, end_s + _MARGIN_S)
         changes, recent = recording.changes(), _cut(train, end_s - HISTORY_S, end_s)
-        latest = recent.tail()
+        history = History(recent.tail())
         for number, (kind, spoil) in enumerate(KINDS.items()):
             times_s = np.unique(spoil(truth_s[first : first + size], rng)).tolist()
             edges_s = [start_s, end_s, *times_s]
@@ -77,7 +83,7 @@ def study(labelled: LabelledSet, draws: range) -> Iterator[Run]:
             starts = [Params(), POOR[(draw + number) % len(POOR)]]
             ends, undone = list(starts), 0
             try:
-                retuning = Retuning(recording, windows, latest, DEFAULT_TRIALS, DEFAULT_MAX_DELAY)
+                retuning = Retuning(recording, windows, history, DEFAULT_TRIALS, DEFAULT_MAX_DELAY)
             except StreamsegError:
                 decisions = []
             else:
@@ -104,7 +110,9 @@ def print_results(runs: list[Run]) -> None:
     headings = ["labels", "number", "promoted from the defaults", "mean change"]
     print_table([*headings, "poor parameters mended", f"runs that lose over {_HARM}"], rows)
     undone, promotions = sum(run.undone for run in runs), sum(run.promotions for run in runs)
-    print(f"\nThe watch would undo {undone} of {promotions} promotions on `test`.")
+    print(
+        f"\nThe watch would undo {undone} of {promotions} promotions in the first days of `test`."
+    )
 
 
 def run(sets: Sets, _: LabelledSet, draws: int = DRAWS) -> None:

@@ -39,7 +39,9 @@ def retune(order: RetuneOrder) -> Answer:
     reports = _reports(parts, reviewed)
     told = "".join(f". Window {each.window}: {each.message}" for each in reports[:_MOST_TOLD])
     try:
-        retuning = Retuning(recording, reviewed, latest.tail(), order.trials, order.max_delay)
+        retuning = Retuning(
+            recording, reviewed, History(latest.tail()), order.trials, order.max_delay
+        )
     except StreamsegError as error:
         return Answer(Verdict("too_few_labels", f"{error}{told}", labels=reports))
     decision = retuning.decide(order.current)

@@ -60,7 +60,8 @@ class Contest:
             return int((event_f1 - _STRAY_COST * distances / max(labels, 1)).argmax())
 
         best, held_out = cross_validate(tallies, choose)
-        return Entrant(candidates[0], tallies[0]), Entrant(candidates[best], held_out)
+        unfitted = Entrant(candidates[0], tallies[0])
+        return unfitted, Entrant(candidates[best], held_out) if best else unfitted
 
     def _parts(self) -> Iterator[Labelled]:
         for series, start_s, end_s in self.recording.parts():

@@ -146,6 +146,8 @@ class History:
 
 def _flat_minutes(times_s: Floats, powers_w: Floats) -> tuple[Floats, Floats]:
     """When power had been flat for two minutes, and its mean over them."""
+    if not len(times_s):
+        return np.empty(0), np.empty(0)
     looks_s = np.arange(max(times_s[0], times_s[-1] - _LONGEST_LOOKED_S), times_s[-1], _LOOK_S)
     if len(looks_s) < _FLAT_LOOKS:
         return np.empty(0), np.empty(0)

@@ -23,7 +23,6 @@ from streamseg.tuning.guard import Expectation, History, Yardstick
 from streamseg.tuning.recording import Recording
 from streamseg.tuning.review import Reviewed
 from streamseg.tuning.scores import Scores
-from streamseg.tuning.series import Series
 
 LEAST_LABELS = 6
 
@@ -45,13 +44,13 @@ class Decision:
 
 
 class Retuning:
-    """One search on a meter's labels. `latest` are its latest readings, labelled or not."""
+    """One search on a meter's labels. `history` is its latest readings, labelled or not."""
 
     def __init__(
         self,
         recording: Recording,
         windows: Sequence[Reviewed],
-        latest: Series,
+        history: History,
         trials: int,
         max_delay: int,
     ) -> None:
@@ -64,7 +63,7 @@ class Retuning:
                 f"about {2 * LEAST_LABELS - count} more would mend poor parameters"
             )
         self._days = sum(each.given.end_s - each.given.start_s for each in usable) / 86_400
-        self._history = History(latest)
+        self._history = history
         self._contest = Contest(recording, [window.aligned for window in usable])
         self._defaults = self._contest.run_live(_DEFAULTS)
         usual = self._history.conduct(_DEFAULTS).usual
@@ -83,15 +82,18 @@ class Retuning:
         return promoted[0] if promoted else decisions[candidates[0] is self._safe]
 
     def _judge(self, candidate: Entrant, holder: Entrant) -> Decision:
-        comparison = compare(holder.tally, candidate.tally)
+        is_in_force = candidate.params == holder.params
+        comparison = compare(holder.tally, holder.tally if is_in_force else candidate.tally)
         old, new = comparison.old, comparison.new
-        name = "the calibrated defaults" if candidate is self._safe else "the search's best"
+        name = "the defaults as fixed numbers" if candidate is self._safe else "the search's best"
+        calibrating = ", which calibrate themselves" if holder.params.delta is None else ""
         compared = (
             f"on {new.labels} held-out labels, {name} ({candidate.params.describe()}) scored event "
             f"F1 {new.event_f1:.2f} against {old.event_f1:.2f} for the current parameters"
+            f"{calibrating}"
         )
-        if candidate.params == holder.params:
-            objection: str | None = "those are in force already"
+        if is_in_force:
+            objection: str | None = "they are the same, and the search found none better"
         else:
             objection = _objection(comparison)
         expectation = None if objection else self._expect(candidate, holder)

@@ -5,6 +5,7 @@ from benchmarks.retuning import KINDS
 from streamseg import Params, StreamsegError
 from streamseg.tuning import recording as recordings
 from streamseg.tuning.contest import Contest
+from streamseg.tuning.guard import History
 from streamseg.tuning.labelled import Labelled, Window
 from streamseg.tuning.promotion import Retuning
 from streamseg.tuning.recording import Recording
@@ -26,7 +27,7 @@ def retuning(readings, times_s, end_s=None, later=()):
     windows = review(
         recording.changes(), [Window(START_S, end_s or readings[-1][0], instants(times_s))]
     )
-    return Retuning(recording, windows, Series.from_readings([*readings, *later]), 30, 10)
+    return Retuning(recording, windows, History(Series.from_readings([*readings, *later])), 30, 10)
 
 
 def later_f1(params):
