@@ -61,3 +61,16 @@ def test_the_daemon_keeps_its_promise_across_a_kill(streamseg, broker, make_daem
     peer.send("a", READINGS[1500:])
     start(daemon, streamseg)
     wait_events(peer, "a", live_events("a", READINGS))
+
+
+def test_the_daemon_retunes_on_late_labels(streamseg, broker, make_daemon):
+    toml = "segmentation.delta = 5000\nretune = {trials = 12, time_limit = 900}"
+    daemon, peer = make_daemon(toml), broker.peer("streamseg/#")
+    start(daemon, streamseg)
+    peer.send("a", READINGS[:1500])
+    end_s = READINGS[1499][0]
+    late_s = [time_s + 10 for time_s in SWITCHES_S if time_s + 10 < end_s]
+    peer.publish("streamseg/a/labels", {"start": READINGS[0][0], "end": end_s, "events": late_s})
+    peer.publish("streamseg/a/retune", "")
+    wait_for(lambda: len(peer.heard("streamseg/a/response")) == 3, "the verdict", 900)
+    assert peer.objects("streamseg/a/response")[2]["outcome"] == "promoted"

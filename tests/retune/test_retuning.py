@@ -53,6 +53,14 @@ def test_labels_lead_to_a_swap_and_better_events_with_no_restart(broker, make_da
     assert daemon.json("params", "retune", "a")["outcome"] == "kept"
     assert daemon.json("params", "reset", "a")["delta"] == 5000
 
+    # Restored, it still rests on its labels, and goes when they do.
+    assert daemon.json("params", "rollback", "a", 2)["delta"] == tuned["delta"]
+    daemon.cli("labels", "delete", "a", 1)
+    wait_for(lambda: responses(peer, 2)[-1].get("outcome") == "rolled_back", "the rollback")
+    assert daemon.json("params", "show", "a")["delta"] == 5000
+    assert daemon.metric("retune_rollbacks_total", cause="labels_deleted") == 1
+    assert "were deleted" in daemon.cli("params", "history", "a").stdout
+
 
 @pytest.mark.parametrize(
     ("job", "outcome"),

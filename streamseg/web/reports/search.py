@@ -22,7 +22,7 @@ def heat_map(objective: Objective, trials: Sequence[Trial], chosen: Trial) -> Fi
         y=deltas,
         z=[[objective(e, d, smooth_s).scores.composite for e in epsilons] for d in deltas],
         colorscale="Viridis",
-        colorbar_title="composite",
+        colorbar_title="objective",
         hovertemplate="ε %{x} W, Δ %{y} W: %{z:.3f}<extra></extra>",
     )
     for name, shown, marker in [
@@ -51,7 +51,7 @@ def convergence(trials: Sequence[Trial]) -> Figure:
     figure.add_scatter(
         x0=1, y=best, name="best so far", mode="lines", line={"color": BLUE, "shape": "hv"}
     )
-    return figure.update_layout(xaxis_title="trial", yaxis_title="composite")
+    return figure.update_layout(xaxis_title="trial", yaxis_title="the search's objective")
 
 
 def pareto(trials: Sequence[Trial], front: Sequence[Trial]) -> Figure:

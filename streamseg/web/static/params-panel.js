@@ -71,7 +71,6 @@ function versionRow(record) {
   const { version, origin, restores, scores, reason } = record;
   const story = [
     restores ? `back to ${restores}` : origin,
-    reason,
     scores && `F1 ${scores.event_f1.toFixed(2)}`,
     format.moment(format.seconds(record.time)),
   ];
@@ -84,6 +83,7 @@ function versionRow(record) {
         previewParams(record),
       ),
       element("div", { className: "hint" }, story.filter(Boolean).join(" · ")),
+      element("div", { className: "hint reason" }, reason ?? ""),
     ),
     version === model.meter.params.version
       ? span("badge steady", "in use")

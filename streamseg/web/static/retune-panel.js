@@ -15,7 +15,8 @@ const SCORES = {
 };
 
 const remove = reporting(async ({ id, labels }) => {
-  if (confirm(`Delete this window and its ${format.count(labels, "label")}?`)) {
+  const what = `this window and its ${format.count(labels, "label")}`;
+  if (confirm(`Delete ${what}? Parameters that were tuned on it are withdrawn.`)) {
     await command("labels/delete", id);
   }
 });
