@@ -14,6 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from streamseg.core.errors import StreamsegError
 from streamseg.mqtt import reasons
 from streamseg.mqtt.limits import Limits
+from streamseg.mqtt.quick_client import QuickClient
 from streamseg.mqtt.reasons import Reason
 from streamseg.settings.model import MqttSettings
 
@@ -32,10 +33,10 @@ def check_files(mqtt: MqttSettings) -> None:
     make_client(mqtt, "5")
 
 
-def make_client(mqtt: MqttSettings, version: Version, client_id: str = "") -> Client:
+def make_client(mqtt: MqttSettings, version: Version, client_id: str = "") -> QuickClient:
     """With a `client_id` it keeps its session, and acknowledges only when told to."""
     v5 = version == "5"
-    client = Client(
+    client = QuickClient(
         CallbackAPIVersion.VERSION2,
         client_id,
         clean_session=None if v5 else not client_id,

@@ -6,6 +6,7 @@ deadlock. A connection is never reused, so nothing that was queued for one is se
 
 import select
 import socket
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from streamseg.mqtt.client import Version, make_client
 from streamseg.mqtt.copies import Copies
 from streamseg.mqtt.limits import Limits
 from streamseg.mqtt.packets import Connected, Message, Outgoing, PublishAnswer
+from streamseg.mqtt.quick_client import Publish, subscription_ids
 from streamseg.mqtt.reasons import PACKET_TOO_LARGE, Reason
 from streamseg.settings.model import MqttSettings
 
@@ -70,6 +72,7 @@ class Connection:
         client.on_subscribe = self._on_subscribe
         client.on_unsubscribe = self._on_unsubscribe
         client.on_message = self._on_message
+        client.on_usual_message = self._take_publish
         client.on_publish = self._on_publish
         options = _persistent_session(mqtt) if version == "5" else {}
         client.connect(mqtt.host, mqtt.port, mqtt.keepalive, **options)
@@ -165,10 +168,13 @@ class Connection:
         except UnicodeDecodeError:
             topic = ""
         payload, packet_id = bytes(message.payload), message.mid if message.qos else None
-        ids = getattr(message.properties, "SubscriptionIdentifier", ())
-        content = (topic, payload, message.retain)
-        is_copy = self._copies.is_copy(topic, content, ids, message.timestamp)
-        self._inbox.append(Message(*content, packet_id, message.dup, is_copy))
+        ids = subscription_ids(message.properties)
+        self._take_publish(Publish(topic, payload, message.retain, packet_id, message.dup, ids))
+
+    def _take_publish(self, publish: Publish) -> None:
+        topic, payload, retained, packet_id, resent, ids = publish
+        is_copy = self._copies.is_copy(topic, (topic, payload, retained), ids, time.monotonic())
+        self._inbox.append(Message(topic, payload, retained, packet_id, resent, is_copy))
         self._inbox_bytes += len(payload)
 
     def _on_publish(self, _client: Client, _data: Any, mid: int, code: ReasonCode, _: Any) -> None:
