@@ -4,10 +4,14 @@ Every commit writes the journal: one row, however many meters it touches. A mete
 only at a checkpoint, which saves its engine and record and moves its readings into the history.
 That happens every few minutes, or at once after a change that the journal cannot express. The
 journal is kept back to the oldest checkpoint, so that `restore.py` can replay it.
+
+A fleet that started together would come due together, and hold up all events for seconds. So the
+meters of a large fleet take turns, in batches that are spread evenly over those minutes.
 """
 
 import time
 from collections.abc import Mapping, Sequence
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from streamseg.meters.meter import Meter
@@ -44,6 +48,7 @@ class Checkpoints:
         overdue_s = time.monotonic() - _DUE_AFTER_S
         self._ahead = {meter: _Lead(row_id, overdue_s) for meter, row_id in replayed.items()}
         self._due: dict[Meter, None] = {}  # an ordered set
+        self._batch_s = time.monotonic()  # when the last batch of a large fleet was due
 
     def add_entry(self, meter: Meter, time_s: float, power_w: float) -> None:
         self._journal.append(meter.id, time_s, power_w)
@@ -64,11 +69,7 @@ class Checkpoints:
     def write(self, fingerprints: Sequence[int], *, save_all: bool) -> Written:
         """Leave the journal's row, and the checkpoints that are due, for the commit to write."""
         row_id = self._journal.close_row(fingerprints)
-        overdue_s = time.monotonic() - _DUE_AFTER_S
-        for count, (meter, lead) in enumerate(self._ahead.items()):  # the oldest first
-            if not save_all and (lead.since_s > overdue_s or count == _MOST_PER_COMMIT):
-                break
-            self._due[meter] = None
+        self._due.update(dict.fromkeys(self._ahead if save_all else self._take_batch()))
         if not self._due:
             return Written([], [])
         saved = list(self._due)
@@ -79,6 +80,19 @@ class Checkpoints:
         oldest = next(iter(self._ahead.values()), None)
         self._journal.trim(oldest.row_id if oldest else self._journal.open_id)
         return Written(saved, drifted)
+
+    def _take_batch(self) -> list[Meter]:
+        """Those whose turn has come, the oldest first."""
+        now_s, oldest = time.monotonic(), islice(self._ahead.items(), _MOST_PER_COMMIT)
+        batches = len(self._ahead) / _MOST_PER_COMMIT
+        if batches <= 1:
+            self._batch_s = now_s
+        elif now_s >= self._batch_s + (spacing_s := _DUE_AFTER_S / batches):
+            # A late batch does not delay the next, but a long wait is not made up for.
+            self._batch_s = max(self._batch_s + spacing_s, now_s - spacing_s)
+            return [meter for meter, _ in oldest]
+        overdue = takewhile(lambda item: now_s - item[1].since_s >= _DUE_AFTER_S, oldest)
+        return [meter for meter, _ in overdue]
 
     def _save(self, meter: Meter, row_id: int) -> None:
         database = self._database

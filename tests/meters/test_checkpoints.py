@@ -60,3 +60,24 @@ def test_a_restart_replays_the_journal_but_counts_nothing_again(registry, databa
     assert (restarted.count_drops()["repeated"], restarted.event_counts.total()) == (0, 0)
     registry.forget(registry.get("a"))
     assert registry.count_drops()["repeated"] == 1
+
+
+@pytest.mark.parametrize(("meters", "most_in_10_s"), [(10, 10), (300, 25)])
+def test_a_large_fleet_takes_turns_and_none_waits_over_five_minutes(
+    database, monkeypatch, meters, most_in_10_s
+):
+    now_s = 0
+    monkeypatch.setattr("streamseg.meters.checkpoints.time.monotonic", lambda: now_s)
+    registry = Registry(database, Settings(segmentation={"epsilon": 10, "delta": 30}))
+    fleet = [registry.add(f"m{number}") for number in range(meters)]
+    registry.commit()
+    saved = []
+    for now_s in range(0, 700, 10):
+        for meter in fleet:
+            registry.take(meter, START_S + now_s, 100.0)
+        for _ in range(12):
+            registry.commit()
+        saved.append(sum(not meter.unsaved_readings for meter in fleet))
+        assert max(meter.unsaved_readings for meter in fleet) <= 30
+    assert max(saved) <= most_in_10_s
+    assert 2 * meters <= sum(saved) <= 2.5 * meters
