@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 _TEND_S = 0.1
 _SURVEY_S = 0.5  # for the chores that visit every meter
 _FAREWELL_S = 3.0
+_GATHER_S = 0.01
+_FEW_MESSAGES = 10  # more than this, and waiting for further ones would gain little
 _RELOADABLE = {"sources", "segmentation", "cycles", "retune", "log_level"}
 
 
@@ -85,7 +87,8 @@ class Loop:
     def _turn(self, control: ControlServer) -> None:
         session, delivery = self._session, self._delivery
         timeout_s = min(_TEND_S, max(0.0, delivery.commit_due_s - time.monotonic()))
-        for incoming in session.poll(timeout_s, control.wake_fd):
+        batch = session.poll(timeout_s, control.wake_fd)
+        for incoming in batch:
             if isinstance(incoming, Message):
                 self._take_message(incoming)
             elif isinstance(incoming, PublishAnswer):
@@ -101,6 +104,14 @@ class Loop:
         if now_s - self._tended_s >= _TEND_S:
             self._tended_s = now_s
             self._tend(now_s)
+        if 0 < len(batch) <= _FEW_MESSAGES:
+            self._let_messages_gather()
+
+    def _let_messages_gather(self) -> None:
+        """Waking up costs more than a reading does, so a steady trickle is taken in batches."""
+        delivery = self._delivery
+        if not delivery.is_publishing and delivery.commit_due_s > time.monotonic() + _GATHER_S:
+            time.sleep(_GATHER_S)
 
     def _take_message(self, message: Message) -> None:
         if self._backlog:
