@@ -1,9 +1,11 @@
 """The messages, other than events, that tell subscribers of committed news."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import msgspec
 
+from streamseg.daemon.send_queue import Postponed
 from streamseg.meters.news import News, Response
 from streamseg.mqtt import homeassistant
 from streamseg.mqtt.packets import Outgoing
@@ -13,12 +15,12 @@ from streamseg.store.records import to_json
 _SHORT_ERROR_CHARACTERS = 80
 
 
-def announcements(news: News, topics: Topics) -> Iterator[Outgoing]:
+def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
     for name in news.forgotten:
         yield from cleared_topics(name, topics)
     for meter in news.added if topics.birth else ():
-        config = homeassistant.discovery_config(topics, meter.name)
-        yield _retained(homeassistant.discovery_topic(topics, meter.name), config)
+        topic = homeassistant.discovery_topic(topics, meter.name)
+        yield Postponed(topic, partial(_discovery_payload, topics, meter.name))
     for meter in news.states:
         yield _retained(topics.of(meter.name, "state"), meter.record.state)
     for meter in news.usages:
@@ -39,6 +41,10 @@ def cleared_topics(meter: str, topics: Topics) -> list[Outgoing]:
 
 def _retained(topic: str, content: object) -> Outgoing:
     return Outgoing(topic, to_json(content).encode(), retain=True)
+
+
+def _discovery_payload(topics: Topics, meter: str) -> bytes:
+    return to_json(homeassistant.discovery_config(topics, meter)).encode()
 
 
 def _response_payload(response: Response) -> bytes:

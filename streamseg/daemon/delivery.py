@@ -24,7 +24,7 @@ says when to commit, `redeliveries.py` knows a message again, and `send_queue.py
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from prometheus_client import Histogram
 
@@ -32,7 +32,7 @@ from streamseg.daemon.announcements import announcements
 from streamseg.daemon.commit_timer import CommitTimer
 from streamseg.daemon.introductions import Introductions
 from streamseg.daemon.redeliveries import Redeliveries, Sifted
-from streamseg.daemon.send_queue import Item, SendQueue
+from streamseg.daemon.send_queue import Item, Postponed, SendQueue
 from streamseg.meters.news import News, OutboxEntry
 from streamseg.meters.registry import Registry
 from streamseg.mqtt.packets import AcksArrived, Message, Outgoing, PublishAnswer
@@ -307,7 +307,9 @@ class Delivery:
         ready = [event for event in news.events if not self._introductions.holds(event)]
         self._queue_all(ready, [*announcements(news, self._topics), *messages])
 
-    def _queue_all(self, entries: list[OutboxEntry], messages: list[Outgoing]) -> None:
+    def _queue_all(
+        self, entries: list[OutboxEntry], messages: Iterable[Outgoing | Postponed]
+    ) -> None:
         for event in entries:
             self._queue_event(event)
         for message in messages:

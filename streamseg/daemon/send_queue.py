@@ -4,7 +4,8 @@ Events come first, then responses, then retained messages. A topic has one event
 time, so that a refusal can neither reorder a meter's events nor hold up those of other meters.
 """
 
-from collections import deque
+from collections import OrderedDict, deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from streamseg.meters.news import OutboxEntry
@@ -14,6 +15,13 @@ MAX_RESPONSES = 1000  # past this the oldest is dropped
 
 _RETRY_S = 2.0
 _RETRIES_PER_S = 100
+
+
+class Postponed(NamedTuple):
+    """A large retained message, made only when its turn comes, as thousands may be waiting."""
+
+    topic: str
+    make_payload: Callable[[], bytes]
 
 
 class Item(NamedTuple):
@@ -31,7 +39,8 @@ class SendQueue:
         self._events: dict[str, deque[OutboxEntry]] = {}  # by topic
         self._ready: deque[str] = deque()  # the topics whose first event may go
         self._responses: deque[Item] = deque(maxlen=MAX_RESPONSES)
-        self._retained: dict[str, Outgoing] = {}  # only a topic's latest, which bounds this
+        # Only a topic's latest, which bounds this.
+        self._retained: OrderedDict[str, Outgoing | Postponed] = OrderedDict()
         self._in_flight: dict[int, Item] = {}  # by packet id
         self._refused: dict[str, Item] = {}  # by topic, until the broker accepts a message on it
         self._to_retry: list[Item] = []
@@ -59,9 +68,9 @@ class SendQueue:
         self._events[topic].append(event)
         self.depth += 1
 
-    def add(self, message: Outgoing) -> bool:
+    def add(self, message: Outgoing | Postponed) -> bool:
         """False if the oldest response had to make room for it."""
-        if message.retain:
+        if isinstance(message, Postponed) or message.retain:
             self._retained[message.topic] = message
             return True
         had_room = len(self._responses) < MAX_RESPONSES
@@ -70,8 +79,8 @@ class SendQueue:
 
     def add_first(self, message: Outgoing) -> None:
         """A retained message, ahead of the others."""
-        self._retained.pop(message.topic, None)
-        self._retained = {message.topic: message} | self._retained
+        self._retained[message.topic] = message
+        self._retained.move_to_end(message.topic, last=False)
 
     def next(self, window: int) -> Item | None:
         """What to send now, if the broker takes `window` messages at a time. Then call `sent`."""
@@ -85,7 +94,10 @@ class SendQueue:
         if self._responses:
             return self._responses.popleft()
         if self._retained:
-            return Item(self._retained.pop(next(iter(self._retained))))
+            topic, message = self._retained.popitem(last=False)
+            if isinstance(message, Postponed):
+                message = Outgoing(topic, message.make_payload(), retain=True)
+            return Item(message)
         return None
 
     def sent(self, packet_id: int, item: Item) -> None:
