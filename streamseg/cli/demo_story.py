@@ -3,8 +3,7 @@
 import json
 import queue
 import time
-from collections.abc import Callable, Iterator
-from itertools import count
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,11 @@ from streamseg.cli.display import EVENT_HEADING, event_row, say
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
 from streamseg.core.times import parse_time
-from streamseg.feeds.simulator import HOME, PERIOD_S, WASH_S, simulate, simulate_wash
+from streamseg.feeds.simulator import HOME, PERIOD_S, simulate, simulate_washes
 from streamseg.tuning.scores import Scorer
 from streamseg.tuning.series import Spans
 
 _METERS = {"house": tuple(HOME), "fridge": ("fridge",), "kettle": ("kettle",)}
-_WASH_EVERY_S = 4800
 _POOR = {"epsilon": 1500, "delta": 1500, "smooth": 0}
 _BEHIND_S = 6 * 3600
 _SPEEDS = (300, 60)  # until the swap, and after it
@@ -37,7 +35,7 @@ class Story:
         self._feeds = {
             name: simulate(seed, self._start_s, parts) for name, parts in _METERS.items()
         }
-        self._washer = _washes(seed, self._start_s)
+        self._washer = simulate_washes(seed, self._start_s)
         self._heard: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
         self._true_s: list[float] = []
         self._found_s: list[float] = []
@@ -120,14 +118,6 @@ class Story:
 
     def _publish(self, topic: str, fields: object) -> None:
         self._client.publish(topic, json.dumps(fields), 1)
-
-
-def _washes(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
-    after_s = _WASH_EVERY_S - WASH_S - 60
-    for i in count():
-        yield from simulate_wash(
-            seed + i, start_s + i * _WASH_EVERY_S, before_s=60, after_s=after_s
-        )
 
 
 def _tell_of_wash(record: dict[str, Any]) -> str:

@@ -63,6 +63,9 @@ EXAMPLES: dict[str, dict[str, str]] = {
             "streamseg replay washer.csv --meter washer --speed 60"
         ),
     },
+    "simulate": {
+        "Have plugs to try things on, until Ctrl-C": f"streamseg simulate {_CONFIG}",
+    },
     "labels": {"See what a meter is retuned on": f"streamseg labels list kitchen {_CONFIG}"},
     "labels add": {
         "Say that one thing switched in this hour, at 10:30:02": (

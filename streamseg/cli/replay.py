@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         )
     readings = open_readings(args)
     with connected_client(settings.mqtt) as client:
-        sender = Sender(client, topic)
+        sender = Sender(client)
         due_s, last_s, shift_s = time.monotonic(), None, 0.0
         for time_s, power_w in readings:
             if power_w is None:
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
                 due_s += min(max(0.0, time_s - last_s) / args.speed, _LONGEST_PAUSE_S)
                 time.sleep(max(0.0, due_s - time.monotonic()))
             last_s = time_s
-            sender.send(json.dumps({"power": power_w, "time": time_s + shift_s}))
+            sender.send(topic, json.dumps({"power": power_w, "time": time_s + shift_s}))
             sender.rest()
         sender.finish()
     print(f"published {sender.count:,} readings on {topic}", file=sys.stderr)

@@ -1,8 +1,9 @@
-"""A seeded home and a washing machine that know the truth, for the demo, tests and benchmarks."""
+"""A seeded home and single appliances that know the truth, for trials, tests and benchmarks."""
 
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 PERIOD_S = 2.0
@@ -110,3 +111,28 @@ def simulate_wash(
             yield start_s + reading * period_s, round(max(0.0, rng.gauss(level_w, noise_w)), 1)
             reading += 1
         phase_start_s += phase.duration_s
+
+
+def simulate_washes(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
+    """Endless time and watts of a washing machine, which starts every 80 minutes."""
+    every_s, before_s = 4800, 60
+    after_s = every_s - WASH_S - before_s
+    for i in count():
+        yield from simulate_wash(
+            seed + i, start_s + i * every_s, before_s=before_s, after_s=after_s
+        )
+
+
+def simulate_television(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
+    """Endless time and watts of a television, which is off for 5 minutes and then on for 15.
+
+    Its power follows the brightness of each scene, so it chatters with the default parameters.
+    """
+    rng = random.Random(seed)
+    scene_w, scene_end_s = 0.0, 0.0
+    for reading in count():
+        age_s = reading * PERIOD_S
+        if age_s >= scene_end_s:
+            scene_w, scene_end_s = rng.uniform(200, 290), age_s + rng.uniform(24, 50)
+        level_w = 2.0 if age_s % 1200 < 300 else scene_w
+        yield start_s + age_s, round(rng.gauss(level_w, 0.3), 1)

@@ -18,21 +18,22 @@ _TIMEOUT_S = 15.0
 class Sender:
     """Keeps a few messages in flight, and stops at a refusal."""
 
-    def __init__(self, client: Client, topic: str) -> None:
+    def __init__(self, client: Client) -> None:
         self.count = 0
         self._worked_s = 0.0
         self._client = client
-        self._topic = topic
+        self._topics: set[str] = set()
         limits = limits_of(client)
         self._qos, self._window = limits.qos, min(_WINDOW, limits.publish_window)
         self._room = threading.Semaphore(self._window)
         self._refusal: ReasonCode | None = None
         client.on_publish = self._on_publish
 
-    def send(self, payload: str) -> None:
+    def send(self, topic: str, payload: str) -> None:
         started_s = time.monotonic()
         self._wait_for_room()
-        self._client.publish(self._topic, payload, self._qos)
+        self._topics.add(topic)
+        self._client.publish(topic, payload, self._qos)
         self._worked_s += time.monotonic() - started_s
         self.count += 1
 
@@ -54,7 +55,8 @@ class Sender:
         if not self._room.acquire(timeout=_TIMEOUT_S):
             raise StreamsegError(f"the broker stopped answering after {self.count:,} readings")
         if self._refusal is not None:
-            raise StreamsegError(f"the broker refused to publish on {self._topic}: {self._refusal}")
+            topics = " or ".join(sorted(self._topics))
+            raise StreamsegError(f"the broker refused to publish on {topics}: {self._refusal}")
 
     def _on_publish(self, _c: Client, _d: Any, _mid: int, reason: ReasonCode, _: Any) -> None:
         if reason.is_failure:
