@@ -35,6 +35,14 @@ groups:
           summary: "{{ $labels.instance }} reports {{ $labels.problem }}."
           description: /readyz gives the details.
 
+      - alert: StreamsegSessionLost
+        expr: streamseg_warning{warning="session_lost"} == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost readings, as the broker forgot its session."
+          description: Check the broker's persistence, and mqtt.session_expiry.
+
       # The daemon knows each meter's pace, and does not count its own outages as silence.
       - alert: StreamsegMeterSilent
         expr: streamseg_meter_state{state="gap"} == 1

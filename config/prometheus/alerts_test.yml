@@ -49,6 +49,17 @@ tests:
         eval_time: 6m
         exp_samples: [{labels: '{alertname="StreamsegNotReady", instance="bad"}', value: 1}]
 
+  - name: session lost
+    interval: 1m
+    input_series:
+      - {series: 'streamseg_warning{instance="bad", warning="session_lost"}', values: 0 1x3}
+      - {series: 'streamseg_warning{instance="limited", warning="too_large"}', values: 1x4}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 1m}
+      - expr: *firing
+        eval_time: 3m
+        exp_samples: [{labels: '{alertname="StreamsegSessionLost", instance="bad"}', value: 1}]
+
   - name: meter silent
     interval: 1m
     input_series:

@@ -69,6 +69,10 @@ class Backlog:
                 ordered[place] = self._held[origin]
         return ordered
 
+    def not_coming_again(self) -> list[Message]:
+        """If the connection is lost first: the broker will resend all but those of QoS 0."""
+        return [message for message in self._held if message.packet_id is None]
+
     def _reading_in(self, message: Message) -> Reading | None:
         try:
             items = self._router.decode(

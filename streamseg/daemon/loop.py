@@ -120,10 +120,10 @@ class Loop:
             self._dispatcher.take_message(message, self._session.listened_s)
 
     def _release_backlog(self) -> None:
-        backlog = self._backlog
-        if backlog and (backlog.has_ended(time.monotonic()) or not self._session.connected):
+        backlog, connected = self._backlog, self._session.connected
+        if backlog and (not connected or backlog.has_ended(time.monotonic())):
             self._backlog = None
-            for message in backlog.in_order():
+            for message in backlog.in_order() if connected else backlog.not_coming_again():
                 self._take_message(message)
 
     def _on_connected(self, resumed: bool) -> None:

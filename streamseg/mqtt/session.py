@@ -10,37 +10,32 @@ import select
 import time
 from collections import Counter, deque
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
 from streamseg.mqtt import reasons
 from streamseg.mqtt.client import CONNECT_TIMEOUT_S, check_files
 from streamseg.mqtt.connection import Connection, SubscribeAnswer, UnsubscribeAnswer
 from streamseg.mqtt.limits import Limits, SizeGuess, publish_bytes
+from streamseg.mqtt.link import Link
 from streamseg.mqtt.negotiation import Negotiation
-from streamseg.mqtt.packets import AcksArrived, Incoming, Message, Outgoing, PublishAnswer
+from streamseg.mqtt.packets import (
+    AcksArrived,
+    Connected,
+    Incoming,
+    Message,
+    Outgoing,
+    PublishAnswer,
+)
 from streamseg.mqtt.subscriptions import Subscriptions
 from streamseg.mqtt.troubles import Troubles
 from streamseg.settings.model import MqttSettings
 
 log = logging.getLogger(__name__)
 
-STALLED_S = 15.0  # the longest that an answer of the broker may take
-
 _BACKOFF_S = (0.25, 10.0)
-_PROBE_QUIET_S = 4.0
-_PROBE_ACKS_S = 0.5
 _BRIEF_S = 15.0  # a few connections in a row shorter than this look like eviction
 _BRIEF_CONNECTIONS = 3
-_JUST_SENT_S = 2.0
 _LOSS_SHOWN_S = 3600.0
-
-
-class _Sent(NamedTuple):
-    topic: str
-    size: int
-    time_s: float
-    listened_s: float
 
 
 class Session:
@@ -61,13 +56,9 @@ class Session:
         self._backoff_s = _BACKOFF_S[0]
         self._brief: deque[bool] = deque(maxlen=_BRIEF_CONNECTIONS)
         self._loss_shown_until_s = 0.0
-        # Of the present connection:
         self._connection: Connection | None = None
-        self._since_s = self._heard_s = self._probed_s = 0.0
-        self._unanswered: dict[int, _Sent] = {}  # our messages, by packet id
-        self._ack_mark: int | None = None  # of acknowledgements that no probe has yet followed
-        self._probes: dict[int, int] = {}  # the mark that each unanswered probe followed
-        self.connected = False
+        self._link: Link | None = None  # once the broker has accepted that connection
+        self._since_s = 0.0
         # Listening time: the seconds in which we could have heard a reading. Silence is counted in
         # these, so that neither an outage nor a backlog passes for a meter that has stopped.
         self.listened_s = 0.0
@@ -75,6 +66,10 @@ class Session:
         self.connections = 0
         self.sessions_lost = 0
         self.refusals = Counter(login=0, subscribe=0, publish=0)
+
+    @property
+    def connected(self) -> bool:
+        return self._link is not None
 
     @property
     def held_filters(self) -> list[str]:
@@ -120,10 +115,10 @@ class Session:
 
     def publish(self, message: Outgoing, qos: int = 1) -> int:
         """Gives the packet id, which a `PublishAnswer` will carry."""
-        assert self._connection
+        assert self._connection and self._link
         packet_id = self._connection.publish(message, qos)
         size = publish_bytes(message.topic, message.payload)
-        self._unanswered[packet_id] = _Sent(message.topic, size, time.monotonic(), self.listened_s)
+        self._link.published(packet_id, message.topic, size, time.monotonic(), self.listened_s)
         return packet_id
 
     def acknowledge(self, packet_ids: Iterable[int], mark: int) -> None:
@@ -131,10 +126,9 @@ class Session:
 
         An `AcksArrived` gives the mark back once the broker is known to have read them.
         """
-        if self._connection and self.connected:
+        if self._connection and self._link:
             self._connection.acknowledge(packet_ids)
-            self._ack_mark = mark
-            self._probe_if_due(self._connection, time.monotonic())
+            self._link.acknowledged(mark, time.monotonic())
 
     def close(self) -> None:
         if self._connection and self.connected:
@@ -149,37 +143,40 @@ class Session:
             select.select(wake_fds, [], [], timeout_s)
             return []
         packets, was_heard, is_full = connection.read(timeout_s, wake_fds)
-        if was_heard:
-            now_s = time.monotonic()
-            if self.connected and not is_full:
-                self.listened_s += min(now_s - self._heard_s, _PROBE_QUIET_S + 1)
-            self._heard_s = now_s
+        if was_heard and self._link:
+            there_s = self._link.heard(time.monotonic())
+            self.listened_s += 0.0 if is_full else there_s
         incoming: list[Incoming] = []
         for packet in packets:
             if isinstance(packet, Message):
                 incoming.append(packet)
-            elif isinstance(packet, PublishAnswer):
-                self._take_puback(packet)
-                incoming.append(packet)
-            elif isinstance(packet, SubscribeAnswer):
-                self.refusals["subscribe"] += packet.refusal is not None
-                self._subscriptions.take_suback(connection, packet)
-                self._show_refused_subscriptions()
-            elif isinstance(packet, UnsubscribeAnswer):
-                self._subscriptions.take_unsuback(connection, packet.packet_id)
-                if packet.packet_id in self._probes:
-                    incoming.append(AcksArrived(self._probes.pop(packet.packet_id)))
-            else:
+            elif isinstance(packet, Connected):
                 self._begin(connection, resumed=packet.resumed)
                 incoming.append(packet)
+            else:
+                incoming += self._take_answer(connection, packet)
         return incoming
 
-    def _take_puback(self, answer: PublishAnswer) -> None:
-        sent = self._unanswered.pop(answer.packet_id, None)
-        if answer.refusal:
-            self.refusals["publish"] += 1
-        elif sent and self._limits.qos:
-            self._size_guess.accepted(sent.size)
+    def _take_answer(
+        self, connection: Connection, answer: PublishAnswer | SubscribeAnswer | UnsubscribeAnswer
+    ) -> list[Incoming]:
+        """Gives what delivery needs to know of it."""
+        assert self._link  # `Connected` comes first
+        if isinstance(answer, PublishAnswer):
+            size = self._link.answered(answer.packet_id)
+            if answer.refusal:
+                self.refusals["publish"] += 1
+            elif self._limits.qos:  # or the answer is made up
+                self._size_guess.accepted(size)
+            return [answer]
+        if isinstance(answer, SubscribeAnswer):
+            self.refusals["subscribe"] += answer.refusal is not None
+            self._subscriptions.take_suback(connection, answer)
+            self._show_refused_subscriptions()
+            return []
+        self._subscriptions.take_unsuback(connection, answer.packet_id)
+        mark = self._link.probe_answered(answer.packet_id)
+        return [] if mark is None else [AcksArrived(mark)]
 
     def _show_refused_subscriptions(self) -> None:
         subscriptions = self._subscriptions
@@ -206,37 +203,15 @@ class Session:
         age_s = now_s - self._since_s
         if not connection.is_open or (not self.connected and age_s > CONNECT_TIMEOUT_S):
             self._end(connection, now_s)
-        elif self.connected:
-            self._probe_if_due(connection, now_s)
-            self._watch_for_stall(now_s)
+        elif link := self._link:
+            link.probe_if_due(now_s)
+            if stall := link.describe_stall(now_s, self.listened_s):
+                self._troubles.report("stalled", stall)
+            else:
+                self._troubles.clear("stalled")
             if age_s > _BRIEF_S:
                 self._backoff_s = _BACKOFF_S[0]
                 self._troubles.clear("evicted")
-
-    def _probe_if_due(self, connection: Connection, now_s: float) -> None:
-        """The answer tells a quiet house from a dead link, and that all we sent before was read.
-
-        paho has no public ping, so we unsubscribe from a topic that we never subscribe to.
-        """
-        follows_acks = self._ack_mark is not None and now_s - self._probed_s >= _PROBE_ACKS_S
-        if follows_acks or now_s - max(self._heard_s, self._probed_s) >= _PROBE_QUIET_S:
-            self._probed_s = now_s
-            packet_id = connection.unsubscribe(self._status_topic + "/probe")
-            if self._ack_mark is not None:
-                self._probes[packet_id], self._ack_mark = self._ack_mark, None
-
-    def _watch_for_stall(self, now_s: float) -> None:
-        oldest = next(iter(self._unanswered.values()), None)
-        if now_s - self._heard_s > STALLED_S and self._probed_s > self._heard_s:
-            self._troubles.report("stalled", "the broker has stopped answering: check the network")
-        elif oldest and self.listened_s - oldest.listened_s > STALLED_S:
-            self._troubles.report(
-                "stalled",
-                f"the broker neither accepts nor refuses our message on {oldest.topic!r}: check "
-                "its ACL and its log; events are kept",
-            )
-        else:
-            self._troubles.clear("stalled")
 
     # Beginning and ending a connection.
 
@@ -247,9 +222,7 @@ class Session:
         if self.connected and "disconnected" not in self._troubles.problems:
             self._troubles.report("disconnected", "connecting again, to be sent what we put off")
         away_s = self._mqtt.resend_wait if self.connected else 0.0
-        self._connection, self.connected, self._ack_mark = None, False, None
-        self._unanswered.clear()
-        self._probes.clear()
+        self._connection = self._link = None
         self._troubles.clear("stalled")
         self._retry_s = time.monotonic() + away_s + self._backoff_s * random.uniform(0.8, 1.2)
         self._backoff_s = min(1.5 * self._backoff_s, _BACKOFF_S[1])
@@ -268,8 +241,8 @@ class Session:
         details = f"{'resumed' if resumed else 'new'} session, MQTT {connection.version}"
         log.info("connected to %s:%d (%s)", mqtt.host, mqtt.port, details)
         self.connections += 1
-        self.connected = True
-        self._since_s = self._heard_s = time.monotonic()
+        self._since_s = time.monotonic()
+        self._link = Link(connection, self._status_topic + "/probe", self._since_s)
         troubles.clear("disconnected", "login_refused")
         if "evicted" not in troubles.problems:
             self._backoff_s = _BACKOFF_S[0]
@@ -309,8 +282,8 @@ class Session:
     def _end(self, connection: Connection, now_s: float) -> None:
         """The broker has ended the connection, or has never accepted it."""
         reason = connection.end_reason
-        if self.connected:
-            self._explain_loss(reason, now_s)
+        if self._link:
+            self._explain_loss(self._link, reason, now_s)
         elif self._negotiation.turned_down(reason):
             log.debug("the broker did not accept our offer; trying another")
         elif reason:
@@ -320,14 +293,14 @@ class Session:
             self._troubles.report("disconnected", reasons.unanswered(self._mqtt))
         self.drop()
 
-    def _explain_loss(self, reason: reasons.Reason | None, now_s: float) -> None:
+    def _explain_loss(self, link: Link, reason: reasons.Reason | None, now_s: float) -> None:
         text = "lost the connection to the broker"
         if reason:
             text = f"the broker ended the connection {reason.explain()}"
         self._troubles.report("disconnected", text)
         code = reason.code if reason else None
         if code in (None, reasons.PACKET_TOO_LARGE):
-            sizes = [s.size for s in self._unanswered.values() if now_s - s.time_s < _JUST_SENT_S]
+            sizes = link.sizes_just_sent(now_s)
             if self._size_guess.hung_up(now_s, sizes, said_too_large=code is not None):
                 return
         self._brief.append(code is None and now_s - self._since_s < _BRIEF_S)

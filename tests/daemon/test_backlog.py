@@ -41,3 +41,10 @@ def test_only_the_new_readings_of_one_topic_change_places(backlog):
     for message in (late, other, bad, soon, old):
         backlog.hold(message)
     assert backlog.in_order() == [soon, other, bad, late, old]
+
+
+def test_half_a_backlog_is_left_for_the_broker_to_send_again(backlog):
+    at_qos_0 = reading("b", START_S)
+    backlog.hold(reading("a", START_S + 9000)._replace(packet_id=1))
+    backlog.hold(at_qos_0)
+    assert backlog.not_coming_again() == [at_qos_0]

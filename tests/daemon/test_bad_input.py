@@ -33,7 +33,7 @@ def test_names_stay_text(broker, daemon):
     for name in names:
         peer.send(name, readings)
         wait_events(peer, name, live_events(name, readings))
-        assert daemon.metric("meter_readings_total", meter=name) == 30
+        daemon.wait_metric("meter_readings_total", 30, meter=name)
     shown = daemon.cli("status").stdout
     assert all(name in shown for name in names)
     assert all(

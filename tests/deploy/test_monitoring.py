@@ -64,16 +64,19 @@ def dashboard_queries():
 
 
 def give_every_series(peer):
-    """A meter that gets tuned, then falls silent, among dropped and ignored messages."""
+    """A meter that gets tuned, then falls silent; one that keeps a level; and a bad message."""
     readings, truth = home(1500)
     peer.send("a", readings)
     peer.publish("meters/a/power", "")
+    for time_s, power_w in readings[:50]:
+        peer.publish("held/c", {"power": power_w, "time": time_s})
     peer.publish("streamseg/a/labels", {"start": START_S, "end": readings[-1][0], "events": truth})
     peer.publish("streamseg/a/retune", "")
 
 
 def test_every_query_finds_series_and_real_trouble_raises_alerts(broker, make_daemon, tmp_path):
-    daemon = make_daemon("segmentation.delta = 5000\nretune.trials = 5\n[[sources]]\ngap_after = 3")
+    sources = "[[sources]]\ngap_after = 3\n[[sources]]\ntopic = 'held/+'\ngap_after = 3600"
+    daemon = make_daemon(f"segmentation.delta = 5000\nretune.trials = 5\n{sources}")
     with closing(Prometheus(tmp_path / "prometheus", daemon.port)) as prometheus:
         daemon.start()
         give_every_series(broker.peer())
