@@ -120,6 +120,11 @@ class MeterClock:
         return self.offset_s
 
     @property
+    def old_stamps(self) -> int:
+        """How many of the latest stamps in a row were no later than the last one used."""
+        return self.old.count if self.old else 0
+
+    @property
     def lessons(self) -> object:
         """Changes whenever the clock has learnt something that `catch_up` could not make good."""
         offset_s = self.offset_s if abs(self.offset_s or 0) > AGREES_S else None

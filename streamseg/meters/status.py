@@ -15,6 +15,7 @@ from streamseg.meters.registry import Registry
 from streamseg.store.records import Verdict
 
 _SILENT_S = 60
+_MANY_OLD_STAMPS = 10  # fewer are taken for messages that were sent twice
 
 
 class ClockStatus(Struct):
@@ -119,13 +120,22 @@ def _explain_silence(meter: Meter, notes: list[Note]) -> str | None:
     if meter.offline:
         return "its device says that it is offline"
     if meter.arrived_s is not None and time.time() - meter.arrived_s < _SILENT_S:
-        return None
+        return _explain_old_stamps(meter.timing.clock)
     if later := [note for note in notes if note.arrived_s > (meter.arrived_s or 0)]:
         return _say(later[-1])
     if meter.arrived_s is None:
         return "no message since the daemon started; check the source's topic and the broker's ACL"
     held = "; its level is held" if meter.state == "steady" else ""
     return f"no message for {(time.time() - meter.arrived_s) / 60:,.0f} min{held}"
+
+
+def _explain_old_stamps(clock: MeterClock) -> str | None:
+    if clock.old_stamps < _MANY_OLD_STAMPS:
+        return None
+    return (
+        f"its last {clock.old_stamps:,} readings were not used, as they are dated no later than an "
+        "earlier one; to play a recording again, `streamseg forget` the meter first"
+    )
 
 
 def _say(note: Note) -> str:

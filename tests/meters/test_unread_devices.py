@@ -1,5 +1,7 @@
 """What `status` says of devices that give no reading, and values that wait for their unit."""
 
+import json
+
 from streamseg.feeds.devices import Source, statestream
 from streamseg.meters.intake import Intake
 from streamseg.meters.status import live_status
@@ -39,3 +41,18 @@ def test_a_value_whose_unit_never_comes_is_taken_in_the_end(registry, database, 
     assert intake.readings == 0
     intake.notice_silences(0)
     assert intake.readings == 1
+
+
+def test_status_says_why_a_second_replay_gives_nothing(registry, database):
+    intake = Intake([Source()], registry, Timekeeper(registry, database), lambda _: False)
+
+    def silence_after(seconds):
+        for second in seconds:
+            payload = json.dumps({"power": 5, "time": 1_700_000_000 + second})
+            intake.take("meters/a/power", payload.encode(), False, 0)
+        return live_status(registry, "a", intake.notes, None, {}, {}).meters[0].silence
+
+    assert silence_after([*range(0, 100, 2), 96, 98]) is None
+    assert silence_after([100]) is None
+    assert "last 30 readings were not used" in silence_after(range(0, 60, 2))
+    assert silence_after([102]) is None
