@@ -38,7 +38,7 @@ def table(parser: Parser, actions: list[argparse.Action]) -> str:
 def name(action: argparse.Action) -> str:
     choices = "/".join(map(str, action.choices or ()))
     value = [] if action.nargs == 0 else [str(action.metavar or choices or action.dest.upper())]
-    return " ".join([*action.option_strings[-1:], *value])
+    return " ".join([", ".join(action.option_strings), *value]).strip()
 
 
 def meaning(parser: Parser, action: argparse.Action) -> str:

@@ -12,8 +12,18 @@ from streamseg.feeds.files import read_text
 
 def add_params_options(parser: argparse.ArgumentParser, *, file: bool = True) -> None:
     add = parser.add_argument_group("parameters").add_argument
-    add("--epsilon", type=float, metavar="W", help="the least jump that ends a steady state")
-    add("--delta", type=float, metavar="W", help="the least distance from its level")
+    add(
+        "--epsilon",
+        type=float,
+        metavar="W",
+        help="how far a step must jump from one reading to the next (default: half of delta)",
+    )
+    add(
+        "--delta",
+        type=float,
+        metavar="W",
+        help="the least change of level that is reported (default: calibrated)",
+    )
     add(
         "--smooth",
         type=float,

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--metrics-port",
         dest="metrics.port",
         metavar="PORT",
-        help="of /metrics, /healthz and /readyz",
+        help="the port of /metrics, /healthz and /readyz",
     )
     add_params_options(parser, file=False)
 

@@ -1,6 +1,6 @@
 """Publish a simulated washing machine, kettle and television, to try streamseg with no plug.
 
-They are the meters sim_washer, sim_kettle and sim_tv, on meters/<name>/power. So that a wash takes
+They are the meters sim_washer, sim_kettle and sim_tv, on meters/NAME/power. So that a wash takes
 only a minute or so, their time starts a day ago and runs fast until it has caught up. A daemon
 drops readings that are older than a meter's last, so `forget` the three before you start again.
 """
