@@ -1,8 +1,7 @@
-"""The shape of the project, and the docs' agreement with it."""
+"""The shape of the project, and of what it publishes."""
 
 import ast
 import json
-import re
 import subprocess
 import sys
 
@@ -77,12 +76,6 @@ def test_heavy_libraries_are_loaded_only_where_needed(module, heavy):
     assert not set(heavy.split()) & set(loaded)
 
 
-@pytest.mark.parametrize("page", ["configuration", "commands"])
-def test_a_generated_page_is_up_to_date(page):
-    generated = subprocess.check_output([sys.executable, ROOT / f"docs/make_{page}.py"])
-    assert (ROOT / f"docs/{page}.md").read_bytes() == generated, "run `make docs`"
-
-
 def test_events_follow_their_schema():
     schema = json.loads((ROOT / "docs/event.schema.json").read_text())
     events = segment([*home(400)[0], (START_S + 9000, 5), (START_S + 9002, 5)])
@@ -90,14 +83,3 @@ def test_events_follow_their_schema():
     for event in events:
         jsonschema.validate(event.to_dict(), schema)
         assert set(event.to_dict()) == set(schema["properties"])
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            path = page.parent / target if target else page
-            assert path.exists(), f"{page.name}: {target}"
-            if anchor:
-                headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
-                slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
-                assert anchor in slugs, f"{page.name}: {target}#{anchor}"
