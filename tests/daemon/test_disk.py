@@ -7,7 +7,7 @@ import pytest
 
 from streamseg.store import database as database_module
 from streamseg.store.database import Database
-from tests.support.daemon import live_events, patched, wait_events
+from tests.support.daemon import WITHOUT_SILENCES, live_events, patched, wait_events
 from tests.support.programs import wait_for
 from tests.support.streams import home
 
@@ -86,7 +86,8 @@ def test_a_second_daemon_on_one_state_is_refused(daemon):
     assert daemon.json("status")["running"]
 
 
-def test_a_backup_of_a_running_daemon_restores(broker, daemon, tmp_path):
+def test_a_backup_of_a_running_daemon_restores(broker, make_daemon, tmp_path):
+    daemon = make_daemon().start(command=patched(WITHOUT_SILENCES))
     peer = broker.peer("streamseg/#")
     peer.send("a", READINGS[:700])
     wait_for(
@@ -99,7 +100,7 @@ def test_a_backup_of_a_running_daemon_restores(broker, daemon, tmp_path):
     shutil.rmtree(daemon.state_dir)
     daemon.state_dir.mkdir()
     shutil.copy(tmp_path / "copy.db", daemon.state_dir / "streamseg.db")
-    daemon.start()
+    daemon.start(command=patched(WITHOUT_SILENCES))
     peer.send("a", READINGS[700:])
     wait_events(peer, "a", EXPECTED)
 

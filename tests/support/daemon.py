@@ -120,6 +120,11 @@ def live_events(meter, readings, params=None):
     return [event for reading in readings for event in segmenter.update(*reading)]
 
 
+# On a busy machine a test can pause for so long that the daemon takes it for a silence of the feed,
+# and rightly decides events that an engine fed without pause would not.
+WITHOUT_SILENCES = "import streamseg.meters.timekeeper as t; t._SOONEST_S *= 1e6"
+
+
 def patched(source):
     """A command that runs streamseg after `source`, for what a test cannot do from outside."""
     return [sys.executable, "-c", f"{source}\nfrom streamseg.cli.main import main\nmain()"]

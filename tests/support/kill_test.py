@@ -6,7 +6,7 @@ import time
 
 from streamseg import Params, Segmenter
 from streamseg.core.times import parse_time
-from tests.support.daemon import wait_events
+from tests.support.daemon import WITHOUT_SILENCES, patched, wait_events
 from tests.support.programs import wait_for
 from tests.support.streams import START_S, home
 
@@ -34,10 +34,11 @@ def run_kill_test(broker, make_daemon):
 
     Readings go on coming while it starts. The events must be those of an engine left in peace.
     """
+    command = patched(WITHOUT_SILENCES)
     rng = random.Random(7)
     count = (KILLS + 3) * PER_KILL
     feeds = {"tuned": home(count, 1), "plain": home(count, 2)}
-    daemon = make_daemon("[retune]\ntrials = 20", port=broker.port).start()
+    daemon = make_daemon("[retune]\ntrials = 20", port=broker.port).start(command=command)
     peer = broker.peer("streamseg/#")
 
     def send(start, end):
@@ -68,7 +69,7 @@ def run_kill_test(broker, make_daemon):
             send(start, cut)
         time.sleep(rng.uniform(0, 0.01) * (moment != 2))
         daemon.kill()
-        daemon.start(ready=False)
+        daemon.start(ready=False, command=command)
         send(cut, start + PER_KILL)
         daemon.wait_ready()
 
