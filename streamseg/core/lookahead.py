@@ -22,7 +22,6 @@ from streamseg.core.timeline import PERIODS_MS
 
 MEMORY_MS = 300_000
 MOST_SAMPLES = MEMORY_MS // PERIODS_MS[-1]  # bounds a burst whose readings come a moment apart
-_MANY_STALE = 80
 
 
 @dataclass(slots=True)
@@ -153,13 +152,6 @@ class LookAhead:
         edges_ms = [from_ms, *self.times_ms[start + 1 : stop], to_ms]
         energy_mw_ms: int = sum(map(mul, powers_mw, map(sub, edges_ms[1:], edges_ms)))
         return energy_mw_ms // (to_ms - from_ms)
-
-    def has_many_stale(self) -> bool:
-        """Dropping samples has a fixed cost, so it waits until there are many to drop."""
-        times_ms = self.times_ms
-        if len(times_ms) <= _MANY_STALE:
-            return False
-        return times_ms[_MANY_STALE] < times_ms[-1] - MEMORY_MS or len(times_ms) > MOST_SAMPLES
 
     def first_needed(self) -> int:
         """The oldest sample that some rule may still look at."""

@@ -188,8 +188,7 @@ class States:
             block_mw = samples.powers_mw[-BLOCK_SAMPLES:]
             if len(block_mw) >= FIRST_BLOCK_SAMPLES and self.thresholds.calibrate(block_mw):
                 self._apply_thresholds()
-            if samples.has_many_stale():
-                self._drop_old_samples()
+            self._drop_old_samples()
         # The end of a mean takes longer to show, so it is looked for more often.
         samples.review_after(_REVIEW_SAMPLES // 2 if self.announced.is_mean else _REVIEW_SAMPLES)
         self.until_block -= samples.until_review
