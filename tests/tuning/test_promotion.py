@@ -1,5 +1,10 @@
+from contextlib import suppress
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from benchmarks.retuning import KINDS
 from streamseg import Params, StreamsegError
@@ -12,7 +17,7 @@ from streamseg.tuning.recording import Recording
 from streamseg.tuning.review import review
 from streamseg.tuning.scores import score_counts
 from streamseg.tuning.series import Series
-from tests.support.streams import START_S, home, timed
+from tests.support.streams import START_S, home, rough_readings, timed
 
 DEAF, CHATTY = Params(5000, 5000, 0), Params(1, 1, 0)
 READINGS, TRUTH = home(4000)
@@ -108,3 +113,20 @@ def test_a_recording_in_parts_gives_the_same_counts_as_in_one(monkeypatch):
     monkeypatch.setattr(recordings, "PART_READINGS", 1000)
     assert outcome() == (4, *whole[1:])
     assert (whole[0], whole[1].labels) == (1, len(TRUTH))
+
+
+@settings(max_examples=40)
+@given(rough_readings(), st.data())
+def test_any_readings_and_labels_get_a_decision_or_a_clear_refusal(readings, data):
+    times_s = [time_s for time_s, _ in readings]
+    jumps_s = [now[0] for before, now in pairwise(readings) if before[1] != now[1]]
+    labels_s = jumps_s[:: data.draw(st.integers(1, 5))]
+    recording = Recording.from_readings(readings)
+    (window,) = review(
+        recording.changes(), [Window(min(times_s), max(times_s), instants(labels_s))]
+    )
+    assert len(window.aligned.labels_s) == len(labels_s)
+    with suppress(StreamsegError):
+        found = Retuning(recording, [window], History(recording.tail()), 3, 10)
+        decision = found.decide(DEAF)
+        assert decision.outcome == "kept" or decision.after.event_f1 >= 0.5
