@@ -16,9 +16,9 @@ Point = dict[str, float]
 
 # The next trial halves the most promising interval. Promise grows with its width, and falls with
 # its distance from the best point and with how much worse its better end scored.
-_NEAR = 0.1  # of an axis
-_LOSS_SCALE = 0.007  # of the score: this much worse is e times less promising
-_MOST_LOSS = 0.02  # beyond this all are alike, as a good stripe can lie between two bad ones
+_NEAR = 0.05  # of an axis
+_LOSS_SCALE = 0.004  # of the score: this much worse is e times less promising
+_MOST_LOSS = 0.015  # beyond this all are alike, as a good stripe can lie between two bad ones
 
 
 def polish(

@@ -18,6 +18,7 @@ from streamseg.tuning.space import Space
 
 DEFAULT_TRIALS = 100
 
+_DIAGONAL = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)  # positions of delta; epsilon is half, as by default
 _LEAST_TPE_TRIALS = 30  # its first ten are random
 _NEAR_EQUAL = 0.005  # of the composite; a label or two can move it as much
 
@@ -66,7 +67,7 @@ def search(
 ) -> list[Trial]:
     """Every trial, in order. The first are `starts`, which keep TPE off a flat of zeros.
 
-    If `polished`, TPE leaves its last trials to `polish`.
+    If `polished`, TPE also begins along the diagonal, and leaves its last trials to `polish`.
     """
     space = objective.space
     free = {name: axis for name, axis in space.items() if axis.low < axis.high}
@@ -77,6 +78,7 @@ def search(
     polishing = 0
     if polished and method == "tpe" and not pareto:
         polishing = max(0, min(trials // 2, trials - _LEAST_TPE_TRIALS))
+        starts = [*starts, *_diagonal(space)]
 
     def score(values: Point) -> float:
         done.append(objective(**values))
@@ -101,9 +103,21 @@ def search(
         for start in map(asdict, starts if method != "grid" else ()):
             study.enqueue_trial({name: axis.clip(start[name]) for name, axis in free.items()})
         study.optimize(run, n_trials=trials - polishing)
-    best = max(done, key=lambda trial: trial.scores.composite)
-    polish(score, free, asdict(best.params), best.scores.composite, polishing)
+        best = max(done, key=lambda trial: trial.scores.composite)
+        if best.scores.event_f1 < 1:
+            polish(score, free, asdict(best.params), best.scores.composite, polishing)
+        else:  # no error is left to mend, and TPE maps the plateau better for `choose`
+            study.optimize(run, n_trials=polishing)
     return done
+
+
+def _diagonal(space: Space) -> list[Params]:
+    """Either threshold alone can hold back noise, so the score has two ridges that form an L.
+
+    The best point is near their corner. From random starts TPE can settle far out on one ridge.
+    """
+    deltas_w = map(space["delta"].value, _DIAGONAL)
+    return [Params(delta_w / 2, delta_w, guess(space).smooth) for delta_w in deltas_w]
 
 
 def guess(space: Space) -> Params:

@@ -81,7 +81,9 @@ def test_polish_tries_each_value_of_a_stepped_axis_once_and_stops():
     assert sorted(tried) == [0, 2, 6, 8]
 
 
-def test_the_last_trials_of_tpe_differ_from_the_best_on_one_axis(data):
+def test_the_last_trials_of_tpe_differ_from_the_best_on_one_axis():
+    readings, truth = home(4000)
+    data = labelled(readings, truth[1:])  # so that no trial is perfect
     trials = search(Objective(data, derive_space(data, {})), trials=60)
     assert len(trials) == 60
     for count in range(30, 60):
