@@ -31,7 +31,6 @@ def run(_: Sets, chosen: LabelledSet) -> None:
     rows = []
     methods = {
         "TPE, as `tune` runs it": partial(search, starts=[guess(space)]),
-        "TPE, polished": search,
         "TPE alone": partial(search, polished=False),
         **{method: partial(search, method=method) for method in ("pso", "ga", "random")},
     }

@@ -6,7 +6,7 @@ of its trials is tallied on every part, so the choice among them rests on every 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,15 @@ from streamseg.tuning.search import Objective, guess, search
 from streamseg.tuning.series import Floats, Spans
 from streamseg.tuning.space import Space, derive_space
 
-# What straying from the defaults costs, in labels: a candidate one step away (see `_distance`)
-# must get this many more of them right. Many labels outweigh it, and few do not.
-_STRAY_COST = 0.3
+# Distances between parameters are in steps: doubling delta is one, and so are quadrupling epsilon
+# and 8 s of smoothing.
 _SMOOTH_STEP_S = 8.0
+# A candidate one step from the defaults must get this many more labels right. Many labels outweigh
+# that, and few do not.
+_STRAY_COST = 0.6
+# A trial is judged together with those within about this many steps. One that is good alone was
+# lucky, and does worse later than the middle of a good region.
+_NEIGHBOURHOOD = 0.3
 _LEAST_W = 0.001
 
 
@@ -54,10 +59,12 @@ class Contest:
         del richest, objective
 
         tallies = np.concatenate([_tally(data, space, candidates) for data in self._parts()], 2)
-        distances = np.array([_distance(params, candidates[0]) for params in candidates])
+        places = np.array([_place(params) for params in candidates])
+        strays = ((places - places[0]) ** 2).sum(axis=1)
 
         def choose(event_f1: Floats, labels: int) -> int:
-            return int((event_f1 - _STRAY_COST * distances / max(labels, 1)).argmax())
+            merits = _with_neighbours(event_f1, places) - _STRAY_COST * strays / max(labels, 1)
+            return int(merits.argmax())
 
         best, held_out = cross_validate(tallies, choose)
         unfitted = Entrant(candidates[0], tallies[0])
@@ -95,8 +102,14 @@ def _widen(space: Space, params: Params) -> Space:
     return widened
 
 
-def _distance(params: Params, defaults: Params) -> float:
-    """Squared, in steps: doubling delta is one, as is quadrupling epsilon."""
-    epsilons, deltas, smooths = zip(astuple(params), astuple(defaults), strict=True)
-    epsilon, delta = (math.log2(max(own, _LEAST_W) / usual) for own, usual in (epsilons, deltas))
-    return float((epsilon / 2) ** 2 + delta**2 + ((smooths[0] - smooths[1]) / _SMOOTH_STEP_S) ** 2)
+def _place(params: Params) -> tuple[float, float, float]:
+    """In steps."""
+    epsilon, delta = (math.log2(max(w or 0, _LEAST_W)) for w in (params.epsilon, params.delta))
+    return epsilon / 2, delta, params.smooth / _SMOOTH_STEP_S
+
+
+def _with_neighbours(scores: Floats, places: Floats) -> Floats:
+    """Each score, averaged with those of the places near it."""
+    squares = (((places - place) ** 2).sum(axis=1) for place in places)
+    weights = (np.exp(-square / (2 * _NEIGHBOURHOOD**2)) for square in squares)
+    return np.array([np.average(scores, weights=each) for each in weights])

@@ -21,9 +21,12 @@ from streamseg.tuning.scores import Count, Scores, score_counts
 from streamseg.tuning.series import Floats, Ints
 
 FOLDS = 5
-# Chance reaches this in about one comparison of 30.
-LEAST_STRENGTH = 1.85
 
+# The strength that proves a gain, for up to 20 labels and for 60 or more. Chance reaches the first
+# in one comparison of 30, and the second in one of 10. Less is asked of many labels because a
+# candidate that was chosen on them is never far off, so that a mistake costs little.
+_LABELS, _STRENGTHS = (20, 60), (1.85, 1.28)
+_MORE_LABELS = [*range(5, 50, 5), *range(50, 1001, 50)]
 _LEAST_GAIN = 0.01  # of event F1: less is not worth a change, however sure
 _MOST_DIFFERENCE = 2.0  # one stretch counts for at most a missed label and a false transition
 _LONGEST_STRETCH_MS = 3_600_000
@@ -44,13 +47,19 @@ class Comparison:
 
     @property
     def is_proven(self) -> bool:
-        return self.is_gain and self.strength >= LEAST_STRENGTH
+        return self.is_gain and self.strength >= _least_strength(self.new.labels)
 
-    def labels_wanted(self) -> int:
-        """Roughly how many more would prove a gain, if they were like those at hand."""
-        more = self.new.labels * ((LEAST_STRENGTH / self.strength) ** 2 - 1)
-        step = 5 if more < 50 else 50
-        return step * max(1, math.ceil(more / step))
+    def labels_wanted(self) -> int | None:
+        """Roughly how many more would prove a gain, if like those at hand; None if too many."""
+        labels = self.new.labels
+        for more in _MORE_LABELS:
+            if self.strength * math.sqrt(1 + more / labels) >= _least_strength(labels + more):
+                return more
+        return None
+
+
+def _least_strength(labels: int) -> float:
+    return float(np.interp(labels, _LABELS, _STRENGTHS))
 
 
 def cut_stretches(data: Labelled) -> Ints:

@@ -30,7 +30,6 @@ _DEFAULTS = Params()
 _GOOD_F1 = 0.5
 _SMALL_STEPS = 0.1  # the quantile of the labelled steps that stands for their smallest
 _IGNORED_SHARE = 0.8  # of that step
-_MOST_WANTED = 1000  # labels: nobody would make more
 
 
 @dataclass(frozen=True)
@@ -138,6 +137,6 @@ def _objection(comparison: Comparison) -> str | None:
         return "that is no better. If the current parameters go wrong somewhere, label that stretch"
     if comparison.is_proven:
         return None
-    if (wanted := comparison.labels_wanted()) > _MOST_WANTED:
+    if (wanted := comparison.labels_wanted()) is None:
         return "so small a gain may be chance. Label stretches where the events are wrong"
     return f"that gain may be chance. About {wanted} more labels would tell"

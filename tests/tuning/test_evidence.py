@@ -14,20 +14,22 @@ def tally(matched, false=0):
     return counts
 
 
-def test_equally_good_parameters_are_seldom_proven_better():
+@pytest.mark.parametrize(("labels", "most_share"), [(15, 0.05), (100, 0.13)])
+def test_equally_good_parameters_are_seldom_proven_better(labels, most_share):
     rng = np.random.default_rng(0)
     pairs = (
-        [tally(rng.random(30) < 0.8, rng.poisson(0.2, 30)) for _ in range(2)] for _ in range(600)
+        [tally(rng.random(labels) < 0.8, rng.poisson(0.2, labels)) for _ in range(2)]
+        for _ in range(600)
     )
-    assert 0 < np.mean([compare(*pair).is_proven for pair in pairs]) < 0.05
+    assert 0 < np.mean([compare(*pair).is_proven for pair in pairs]) < most_share
 
 
 def test_the_same_gain_is_proven_by_as_many_more_labels_as_were_asked_for():
     few = compare(tally([0] + [1] * 9), tally([1] * 10))
     assert few.is_gain
     assert not few.is_proven
-    assert few.labels_wanted() == 25
-    assert compare(tally(([0] + [1] * 9) * 4), tally([1] * 40)).is_proven
+    assert few.labels_wanted() == 20
+    assert compare(tally(([0] + [1] * 9) * 3), tally([1] * 30)).is_proven
 
 
 def test_one_burst_of_false_transitions_proves_nothing_but_many_do():

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from benchmarks.retuning import KINDS
 from streamseg import Params, StreamsegError
+from streamseg.tuning import contest
 from streamseg.tuning import recording as recordings
 from streamseg.tuning.contest import Contest
 from streamseg.tuning.guard import History
@@ -103,10 +104,10 @@ def test_too_few_labels_are_said_to_be_so():
 def test_a_recording_in_parts_gives_the_same_counts_as_in_one(monkeypatch):
     def outcome():
         recording = Recording.from_readings(READINGS)
-        contest = Contest(recording, [Window(START_S, READINGS[-1][0], instants(TRUTH))])
-        counts = contest.run_live(Params(10, 30, 10)).tally.sum(axis=1)
+        rivals = Contest(recording, [Window(START_S, READINGS[-1][0], instants(TRUTH))])
+        counts = rivals.run_live(Params(10, 30, 10)).tally.sum(axis=1)
         plain_s = recording.changes().time_s[recording.changes().is_plain].tolist()
-        _, best = contest.search(Params(10, 30, 10), 5, 10)
+        _, best = rivals.search(Params(10, 30, 10), 5, 10)
         return len(list(recording.parts())), score_counts(counts), plain_s, best.tally[0].sum()
 
     whole = outcome()
@@ -130,3 +131,9 @@ def test_any_readings_and_labels_get_a_decision_or_a_clear_refusal(readings, dat
         found = Retuning(recording, [window], History(recording.tail()), 3, 10)
         decision = found.decide(DEAF)
         assert decision.outcome == "kept" or decision.after.event_f1 >= 0.5
+
+
+def test_a_lucky_trial_among_poor_neighbours_loses_to_a_good_region():
+    places = np.array([[0, 0, 0], [0, 0.1, 0], [0, 0.2, 0], [0, 3, 0], [0, 3.1, 0], [0, 3.2, 0]])
+    merits = contest._with_neighbours(np.array([0.5, 0.95, 0.5, 0.9, 0.9, 0.9]), places)
+    assert merits.argmax() >= 3
