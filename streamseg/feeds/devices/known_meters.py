@@ -85,14 +85,14 @@ class KnownMeter:
 class KnownMeters:
     def __init__(self) -> None:
         self._by_name: OrderedDict[str, KnownMeter] = OrderedDict()
-        self._names: dict[Device, dict[str, None]] = {}
+        self._names: dict[Device, list[str]] = {}
 
     def claim(self, name: str, device: Device, identity: int, topic: str) -> KnownMeter:
         """A name stays with the first feed to use it, so that two never mix."""
         meter = self._by_name.get(name)
         if meter is None:
             meter = self._by_name[name] = KnownMeter(device, identity, topic)
-            self._names.setdefault(device, {})[name] = None
+            self._names.setdefault(device, []).append(name)
             if len(self._by_name) > MAX_REMEMBERED:
                 self._forget_oldest()
         elif meter.identity != identity:
@@ -105,7 +105,7 @@ class KnownMeters:
 
     def _forget_oldest(self) -> None:
         name, meter = self._by_name.popitem(last=False)
-        del self._names[meter.device][name]
+        self._names[meter.device].remove(name)  # the first, so it is found at once
         if not self._names[meter.device]:
             del self._names[meter.device]
 
