@@ -19,9 +19,11 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/biome ci --error-on-warnings
 
-# DATA: a folder of labelled sets (see docs/benchmarks.md); without it, the simulator is used.
+# DATA and RECORDINGS are folders of real power (see docs/benchmarks.md). The simulator stands in for
+# one that is not given.
 bench: .venv/bench.installed
-	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") $(ARGS)
+	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") \
+		$(if $(RECORDINGS),--recordings "$(RECORDINGS)") $(ARGS)
 
 docs: .venv/dev.installed
 	$(BIN)/python docs/make_configuration.py > docs/configuration.md

@@ -1,29 +1,44 @@
 """Run the benchmarks, and print their results as Markdown tables."""
 
 import argparse
-import importlib
 import os
 import platform
+import shutil
+import time
 from pathlib import Path
 
-from benchmarks.data import load_sets
+from benchmarks.data import Inputs
+from benchmarks.parts import PARTS, WITH_BROKER, run_parts
 
-PARTS = ("accuracy", "peers", "paper", "retuning", "engine", "tuning", "daemon", "capacity", "disk")
 
-parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("--data", type=Path, help="a folder of labelled sets (default: the simulator)")
-parser.add_argument("--set", help="the set for the parts that use one (default: the first)")
-parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-parser.add_argument("--draws", type=int, help="windows for each set and size in `retuning`")
-args = parser.parse_args()
+def parse_arguments() -> tuple[list[str], Inputs]:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("--data", type=Path, help="a folder of labelled sets (default: the simulator)")
+    add("--recordings", type=Path, help="a folder of NAME.csv.gz (default: the simulator)")
+    add("--set", help="the set for the parts that use one (default: the first)")
+    add("--only", nargs="+", choices=PARTS, default=PARTS)
+    add("--draws", type=int, help="windows for each set and size in `retuning`")
+    add("--meters", type=int, help="the size of the fleet in `capacity`")
+    args = parser.parse_args()
+    inputs = Inputs(args.data, args.recordings, args.set, args.draws, args.meters)
+    names = inputs.set_names
+    if not names or (args.set and args.set not in names):
+        found = ", ".join(names) or "none"
+        parser.error(f"found these sets, each a folder with train.csv.gz: {found}")
+    if args.recordings and not any(args.recordings.glob("*.csv.gz")):
+        parser.error(f"found no NAME.csv.gz in {args.recordings}")
+    path = os.environ["PATH"] + os.pathsep + "/usr/sbin"
+    if WITH_BROKER & {*args.only} and not shutil.which("mosquitto", path=path):
+        others = " ".join(part for part in PARTS if part not in WITH_BROKER)
+        parser.error(f"install mosquitto, or run the parts that need none: --only {others}")
+    return args.only, inputs
 
-sets = load_sets(args.data)
-if not sets or (args.set and args.set not in sets):
-    parser.error(f"found these sets, each a folder with train.csv.gz: {', '.join(sets) or 'none'}")
-chosen = sets[args.set or next(iter(sets))]
+
+parts, inputs = parse_arguments()
+started_s = time.monotonic()
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-for part in args.only:
-    module = importlib.import_module(f"benchmarks.{part}")
-    print(f"\n## {part}: {module.__doc__.splitlines()[0]}\n", flush=True)
-    options = {"draws": args.draws} if args.draws and part == "retuning" else {}
-    module.run(sets, chosen, **options)
+errors = run_parts(parts, inputs)
+print(f"\nAll of it took {(time.monotonic() - started_s) / 60:.0f} minutes.", flush=True)
+if errors:
+    raise BaseExceptionGroup("some parts failed", errors)

@@ -4,7 +4,7 @@ from statistics import mean
 
 import numpy as np
 
-from benchmarks.data import LabelledSet, Sets, print_table
+from benchmarks.data import Inputs, print_table
 from streamseg import Params
 from streamseg.tuning.labelled import Labelled
 from streamseg.tuning.search import Objective, choose, guess, search
@@ -13,12 +13,13 @@ from streamseg.tuning.space import derive_space
 SEEDS = (0, 1, 2)
 
 
-def tuned(data: Labelled, seed: int, **fixed: float) -> Params:
-    """As `streamseg tune` does it."""
+def tuned(data: Labelled, **fixed: float) -> list[Params]:
+    """As `streamseg tune` does it, with each seed."""
     space = derive_space(data, fixed)
     _, current = data.series.run_live(Params(**fixed))
     objective = Objective(data, space, alpha=data.tuning_alpha())
-    return choose(search(objective, seed=seed, starts=[current, guess(space)]), space).params
+    searches = (search(objective, seed=seed, starts=[current, guess(space)]) for seed in SEEDS)
+    return [choose(trials, space).params for trials in searches]
 
 
 def measure(data: Labelled, params: Params) -> tuple[float, float]:
@@ -30,15 +31,18 @@ def measure(data: Labelled, params: Params) -> tuple[float, float]:
     return data.scorer().score(series.transitions(events)).event_f1, float(delay)
 
 
-def run(sets: Sets, _: LabelledSet) -> None:
+def run(inputs: Inputs) -> None:
+    sets = {name: (inputs.aligned_train(name), each.test) for name, each in inputs.sets.items()}
     choices = {
-        "tuned": lambda train: [tuned(train, seed) for seed in SEEDS],
+        "tuned": tuned,
         "no labels": lambda _: [Params()],
-        "tuned, `smooth` 0": lambda train: [tuned(train, seed, smooth=0) for seed in SEEDS],
+        "tuned, `smooth` 0": lambda train: tuned(train, smooth=0),
     }
     rows = []
     for name, choose_params in choices.items():
-        results = [[measure(s.test, p) for p in choose_params(s.train)] for s in sets.values()]
+        results = [
+            [measure(test, p) for p in choose_params(train)] for train, test in sets.values()
+        ]
         scores = [mean(f1 for f1, _ in result) for result in results]
         delay = max(delay for result in results for _, delay in result)
         rows.append([f"streamseg, {name}", *scores, mean(scores), f"{delay:.0f}"])

@@ -3,9 +3,6 @@
 A notice is right if it is the first after a cycle's labelled end, and comes within 45 minutes.
 """
 
-import argparse
-import csv
-import gzip
 import math
 from bisect import bisect_left
 from collections.abc import Callable
@@ -15,7 +12,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.data import print_table
+from benchmarks.data import Inputs, print_table, read_pairs
 from streamseg import Segmenter
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.recording import find_cycles
@@ -41,17 +38,11 @@ def load_machines(folder: Path | None) -> list[Machine]:
         return [Machine(readings, [(s + 300, s + 300 + WASH_S) for s in starts_s])]
     return [
         Machine(
-            _pairs(labels.with_name(labels.name.replace(".cycles.csv", ".csv.gz"))), _pairs(labels)
+            read_pairs(labels.with_name(labels.name.replace(".cycles.csv", ".csv.gz"))),
+            read_pairs(labels),
         )
         for labels in sorted(folder.glob("*.cycles.csv"))
     ]
-
-
-def _pairs(path: Path) -> list[tuple[float, float]]:
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
-        rows = csv.reader(file)
-        next(rows)
-        return [(float(row[0]), float(row[1])) for row in rows]
 
 
 def our_notices(machine: Machine) -> list[float]:
@@ -132,7 +123,11 @@ DETECTORS = {
 }
 
 
-def report(machines: list[Machine]) -> None:
+def run(inputs: Inputs) -> None:
+    if not (machines := load_machines(inputs.recordings)):
+        print(f"Left out, as {inputs.recordings} has no NAME.cycles.csv.")
+        return
+
     def row(name: str) -> list[str]:
         copies = [copy for machine in machines for copy in COPIES[name](machine)]
         return [name, *(score(detector, copies) for detector in DETECTORS.values())]
@@ -140,11 +135,3 @@ def report(machines: list[Machine]) -> None:
     cycle_count = sum(len(machine.cycles) for machine in machines)
     print(f"F1, false notices and the median delay, for {cycle_count} cycles.\n")
     print_table(["readings", *DETECTORS], map(row, COPIES))
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.cycles", description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="default: simulated washes")
-    if not (found := load_machines(parser.parse_args().folder)):
-        parser.error("that folder has no NAME.cycles.csv")
-    report(found)

@@ -1,6 +1,5 @@
-"""The durable daemon at QoS 1: CPU beside a bare paho subscriber, latency, memory and start-up."""
+"""The durable daemon at QoS 1: CPU beside a bare paho subscriber, latency and start-up."""
 
-import json
 import subprocess
 import sys
 import time
@@ -9,17 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.data import LabelledSet, Sets, print_table
+from benchmarks.data import Inputs, print_table
 from benchmarks.load import (
     Fleet,
     cpu_s,
-    process_figure,
+    hear_delays_s,
     running_broker,
     running_daemon,
     wait_readings,
 )
 from benchmarks.timing import least_seconds
-from streamseg.core.times import parse_time
 from tests.support.programs import STREAMSEG, wait_for
 
 METERS = 1000
@@ -77,10 +75,7 @@ def measure_latency() -> None:
         wait_readings(daemon, one.sent + fleet.sent)
         fleet.live(4)
 
-        peer, rows, delays_s = broker.peer("streamseg/+/event"), [], []
-        peer.client.on_message = lambda _client, _data, message: delays_s.append(
-            time.time() - parse_time(json.loads(message.payload)["detected_at"])
-        )
+        rows, delays_s = [], hear_delays_s(broker)
         for name in ("no retune", "during a retune"):
             delays_s.clear()
             fleet.live(LIVE_S)
@@ -95,21 +90,10 @@ def measure_latency() -> None:
     )
 
 
-def peak_memory_mib(meters: int) -> float:
-    with running_daemon() as (broker, daemon):
-        fleet = Fleet(broker.port, meters)
-        fleet.backlog(150, partial(wait_readings, daemon))  # all that a meter holds before a save
-        wait_readings(daemon, fleet.sent)
-        return process_figure(daemon.process.pid, "status", "VmHWM") / 1024
-
-
-def run(_: Sets, __: LabelledSet) -> None:
+def run(_: Inputs) -> None:
     compare_rates()
     print()
     measure_latency()
-    print()
-    rows = ([f"{meters:,}", f"{peak_memory_mib(meters):.0f}"] for meters in (100, 10_000))
-    print_table(["meters", "peak resident MiB"], rows)
     commands = ([*STREAMSEG, "--help"], [sys.executable, "-c", ""])
     jobs = (partial(subprocess.check_output, command) for command in commands)
     help_s, bare_s = least_seconds(*jobs, clock=time.perf_counter)

@@ -2,7 +2,7 @@
 
 from river.drift import PageHinkley
 
-from benchmarks.data import LabelledSet, Sets, print_table
+from benchmarks.data import Inputs, LabelledSet, print_table
 from benchmarks.timing import least_seconds
 from streamseg import Segmenter
 
@@ -25,5 +25,5 @@ def compare(labelled: LabelledSet) -> list[str]:
     return [labelled.name, *rates, f"{theirs_s / ours_s:.2f}"]
 
 
-def run(sets: Sets, _: LabelledSet) -> None:
-    print_table(["set", "streamseg", "PageHinkley", "ratio"], map(compare, sets.values()))
+def run(inputs: Inputs) -> None:
+    print_table(["set", "streamseg", "PageHinkley", "ratio"], map(compare, inputs.sets.values()))

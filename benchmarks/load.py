@@ -1,21 +1,26 @@
 """A real broker and daemon on loopback, and a publisher that costs far less than they do."""
 
+import json
 import os
 import socket
 import struct
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
+from streamseg.core.times import parse_time
 from streamseg.feeds.simulator import PERIOD_S, simulate
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
 from tests.support.programs import ROOT, wait_for
 
+TWO_SAVES_S = 620  # long enough for every meter to be saved twice
+
+_SCRAPE_S = 15
 _HOME = list(islice(simulate(1, 0), 20_000))
 
 
@@ -45,6 +50,36 @@ def wait_readings(daemon: Daemon, count: int) -> None:
     wait_for(arrived, f"{count} readings", 600)
 
 
+@contextmanager
+def scraped(daemon: Daemon) -> Iterator[None]:
+    """Fetch the metrics in the background, as often as a Prometheus might."""
+
+    def scrape() -> None:
+        while not done.wait(_SCRAPE_S):
+            daemon.get("/metrics")
+
+    done, thread = threading.Event(), threading.Thread(target=scrape)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def hear_delays_s(broker: Broker) -> list[float]:
+    """A list that grows with each event: the time from its deciding reading to a subscriber."""
+    delays_s: list[float] = []
+    broker.peer("streamseg/+/event").client.on_message = lambda _client, _data, message: (
+        delays_s.append(time.time() - parse_time(json.loads(message.payload)["detected_at"]))
+    )
+    return delays_s
+
+
+def peak_memory_mib(pid: int) -> float:
+    return process_figure(pid, "status", "VmHWM") / 1024
+
+
 def cpu_s(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
@@ -65,7 +100,7 @@ class Fleet:
         self._acknowledged_bytes = 0
         threading.Thread(target=self._count_acknowledgements, daemon=True).start()
 
-    def backlog(self, rounds: int, wait: Callable[[int], None] | None = None) -> list[float]:
+    def backlog(self, rounds: int) -> list[float]:
         """Readings up to now, as fast as the broker takes them. Gives m0's true transitions."""
         start_s, first = time.time() - rounds * PERIOD_S, self.sent
         while (done := self.sent - first) < rounds * self.meters:
@@ -73,8 +108,6 @@ class Fleet:
             self._send(count, start_s + done // self.meters * PERIOD_S)
             while self.sent - self._acknowledged_bytes // 4 > 1000:
                 time.sleep(0.001)
-            if wait and self.sent % 100_000 == 0:  # or the broker's queue would overflow
-                wait(self.sent - 100_000)
         switched = [reading.switched for reading in _HOME[first // self.meters :][:rounds]]
         return [start_s + i * PERIOD_S for i, is_true in enumerate(switched) if is_true]
 

@@ -1,6 +1,7 @@
-"""Event F1 on `test` of other libraries, each given 100 TPE trials on `train` and a median too."""
+"""Event F1 on `test` of other detectors, each given 100 TPE trials on `train` and a median too."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from multiprocessing import Pool
 from statistics import mean
 
@@ -9,9 +10,10 @@ import optuna
 from river.drift import PageHinkley
 from ruptures import KernelCPD
 from scipy.ndimage import median_filter
+from scipy.signal import find_peaks
 
-from benchmarks.data import LabelledSet, Sets, print_table
-from streamseg.tuning.labelled import Labelled
+from benchmarks.accuracy import SEEDS
+from benchmarks.data import Inputs, LabelledSet, print_table
 from streamseg.tuning.series import Floats, Spans
 from streamseg.tuning.space import derive_space
 
@@ -49,25 +51,54 @@ def pelt(trial: optuna.trial.BaseTrial, powers_w: Floats, step_w: float) -> list
     return found
 
 
-def tuned_score(detector: Detector, labelled: LabelledSet) -> float:
+def sliding_means(trial: optuna.trial.BaseTrial, powers_w: Floats, step_w: float) -> list[int]:
+    """A step is a peak in the distance between the means before and after a reading."""
+    width = trial.suggest_int("width", 1, 20, log=True)
+    apart = trial.suggest_int("apart", 1, 20, log=True)
+    least_w = step_w * trial.suggest_float("threshold", 0.05, 5, log=True)
+    sums_w = np.cumsum(np.pad(powers_w, (1, 0)))
+    means_w = (sums_w[width:] - sums_w[:-width]) / width
+    peaks, _ = find_peaks(abs(means_w[width:] - means_w[:-width]), least_w, distance=apart)
+    return (peaks + width).tolist()
+
+
+# With the number of seeds for each. The libraries are too slow for more than one.
+PEERS = {
+    "ruptures PELT": (pelt, 1),
+    "river PageHinkley": (page_hinkley, 1),
+    "two sliding means": (sliding_means, len(SEEDS)),
+}
+
+
+def tuned_score(detector: Detector, seeds: int, labelled: LabelledSet) -> float:
     step_w = 2 * derive_space(labelled.train, {})["delta"].guess
 
-    def score(trial: optuna.trial.BaseTrial, data: Labelled) -> float:
-        width = 2 * trial.suggest_int("reach", 0, 10) + 1
-        smoothed_w = median_filter(data.series.powers_mw / 1000, width, mode="nearest")
-        onsets = np.array(detector(trial, smoothed_w, step_w), np.int64)
-        return data.scorer().score(Spans(onsets, onsets)).event_f1
+    @cache
+    def smoothed_w(part: str, reach: int) -> Floats:
+        powers_w = getattr(labelled, part).series.powers_mw / 1000
+        return median_filter(powers_w, 2 * reach + 1, mode="nearest")
+
+    def score(part: str, trial: optuna.trial.BaseTrial) -> float:
+        powers_w = smoothed_w(part, trial.suggest_int("reach", 0, 10))
+        onsets = np.array(detector(trial, powers_w, step_w), np.int64)
+        return getattr(labelled, part).scorer().score(Spans(onsets, onsets)).event_f1
+
+    def best_trial(seed: int) -> optuna.trial.BaseTrial:
+        sampler = optuna.samplers.TPESampler(seed=seed)
+        study = optuna.create_study(direction="maximize", sampler=sampler)
+        study.optimize(partial(score, "train"), n_trials=100)
+        return study.best_trial
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=0))
-    study.optimize(lambda trial: score(trial, labelled.train), n_trials=100)
-    return score(study.best_trial, labelled.test)
+    return mean(score("test", best_trial(seed)) for seed in SEEDS[:seeds])
 
 
-def run(sets: Sets, _: LabelledSet) -> None:
-    rows = []
+def run(inputs: Inputs) -> None:
     with Pool() as pool:
-        for name, detector in [("river PageHinkley", page_hinkley), ("ruptures PELT", pelt)]:
-            scores = pool.starmap(tuned_score, [(detector, s) for s in sets.values()], chunksize=1)
-            rows.append([name, *scores, mean(scores)])
-    print_table(["detector", *sets, "mean"], rows)
+        jobs = {
+            name: [pool.apply_async(tuned_score, (*peer, each)) for each in inputs.sets.values()]
+            for name, peer in PEERS.items()
+        }
+        scores = {name: [job.get() for job in own] for name, own in jobs.items()}
+    rows = ([name, *own, mean(own)] for name, own in scores.items())
+    print_table(["detector", *inputs.sets, "mean"], rows)
