@@ -26,7 +26,7 @@ FOLDS = 5
 # in one comparison of 30, and the second in one of 10. Less is asked of many labels because a
 # candidate that was chosen on them is never far off, so that a mistake costs little.
 _LABELS, _STRENGTHS = (20, 60), (1.85, 1.28)
-_MORE_LABELS = [*range(5, 50, 5), *range(50, 1001, 50)]
+_MORE_LABELS: list[int] = [*range(5, 50, 5), *range(50, 1001, 50)]
 _LEAST_GAIN = 0.01  # of event F1: less is not worth a change, however sure
 _MOST_DIFFERENCE = 2.0  # one stretch counts for at most a missed label and a false transition
 _LONGEST_STRETCH_MS = 3_600_000
