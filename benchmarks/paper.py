@@ -17,7 +17,7 @@ def run(_: Sets, chosen: LabelledSet) -> None:
     space = derive_space(data, {"smooth": DEFAULT_SMOOTH_S})
     bests = []
     for tau in range(7):
-        trials = search(Objective(data, space, tau), seed=SEEDS[0])
+        trials = search(Objective(data, space, tau), seed=SEEDS[0], polished=False)
         bests.append(max((trial.scores for trial in trials), key=lambda scores: scores.composite))
     print_table(
         [f"{chosen.name}, tau", *map(str, range(7))],
