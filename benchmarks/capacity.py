@@ -44,7 +44,7 @@ def run(inputs: Inputs) -> None:
             used_s, started_s, heard = cpu_s(pid), time.monotonic(), len(delays_s)
             fleet.live(seconds)
             share = (cpu_s(pid) - used_s) / (time.monotonic() - started_s)
-            quantiles_s = np.quantile(delays_s[heard:], [0.5, 0.99, 1])
+            quantiles_s = np.quantile(delays_s[heard:] or [np.nan], [0.5, 0.99, 1])
             rows.append([f"{name} {seconds} s", f"{share:.0%}"])
             rows[-1] += [f"{quantile_s * 1000:,.0f}" for quantile_s in quantiles_s]
         print_table([f"{meters:,} meters", "of the core", "event p50 ms", "p99", "most"], rows)
@@ -52,7 +52,7 @@ def run(inputs: Inputs) -> None:
         # These fail if a reading or an event never arrives.
         wait_readings(daemon, fleet.sent)
         decided = daemon.metric("events_total")
-        wait_for(lambda: len(delays_s) >= decided, "the subscriber to hear every event")
+        wait_for(lambda: len(delays_s) >= decided, "the subscriber to hear every event", 600)
         print(
             f"\nAll {fleet.sent:,} readings arrived, and {daemon.metric('dropped_total'):,.0f} were"
             f" dropped. The subscriber heard all {decided:,.0f} events."

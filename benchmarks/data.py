@@ -25,9 +25,6 @@ class LabelledSet(NamedTuple):
     test: Labelled
 
 
-Sets = dict[str, LabelledSet]
-
-
 @dataclass
 class Inputs:
     """What the command line says. Each part reads only the data that it uses."""
@@ -45,7 +42,7 @@ class Inputs:
         return sorted(path.parent.name for path in self.data.glob("*/train.csv.gz"))
 
     @cached_property
-    def sets(self) -> Sets:
+    def sets(self) -> dict[str, LabelledSet]:
         return {name: self._load(name) for name in self.set_names}
 
     @cached_property

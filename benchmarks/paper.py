@@ -3,7 +3,7 @@
 from functools import partial
 from statistics import mean
 
-from benchmarks.data import LabelledSet, Sets, print_table
+from benchmarks.data import Inputs, print_table
 from streamseg.core.params import DEFAULT_SMOOTH_S
 from streamseg.tuning.search import DEFAULT_TRIALS, Objective, guess, search
 from streamseg.tuning.space import derive_space
@@ -12,7 +12,8 @@ GRID = 201
 SEEDS = range(42, 92)
 
 
-def run(_: Sets, chosen: LabelledSet) -> None:
+def run(inputs: Inputs) -> None:
+    chosen = inputs.chosen
     data = chosen.train
     space = derive_space(data, {"smooth": DEFAULT_SMOOTH_S})
     bests = []

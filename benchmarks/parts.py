@@ -39,12 +39,7 @@ def run_parts(parts: list[str], inputs: Inputs) -> list[BaseException]:
 def _run(part: str, inputs: Inputs) -> None:
     module, started_s = importlib.import_module(f"benchmarks.{part}"), time.monotonic()
     print(f"\n## {part}: {module.__doc__.splitlines()[0]}\n", flush=True)
-    if part == "retuning":
-        module.run(inputs.sets, inputs.chosen, inputs.draws or module.DRAWS)
-    elif part in ("paper", "tuning"):
-        module.run({}, inputs.chosen)
-    else:
-        module.run(inputs)
+    module.run(inputs)
     print(f"\n({time.monotonic() - started_s:.0f} s)", flush=True)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.data import LabelledSet, Sets, print_table
+from benchmarks.data import Inputs, LabelledSet, print_table
 from streamseg import Params, StreamsegError
 from streamseg.tuning.batch import BatchSegmenter
 from streamseg.tuning.guard import HISTORY_S, History
@@ -115,8 +115,9 @@ def print_results(runs: list[Run]) -> None:
     )
 
 
-def run(sets: Sets, _: LabelledSet, draws: int = DRAWS) -> None:
-    print_results([run for labelled in sets.values() for run in study(labelled, range(draws))])
+def run(inputs: Inputs) -> None:
+    draws = range(inputs.draws or DRAWS)
+    print_results([run for labelled in inputs.sets.values() for run in study(labelled, draws)])
 
 
 def _instants(times_s: list[float]) -> list[tuple[float, float]]:

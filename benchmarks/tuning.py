@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import optuna
 
-from benchmarks.data import LabelledSet, Sets, print_table
+from benchmarks.data import Inputs, print_table
 from benchmarks.timing import least_seconds
 from streamseg.tuning.labelled import Intervals, Labelled
 from streamseg.tuning.search import Objective, choose, guess, search
@@ -36,7 +36,8 @@ def repeated(data: Labelled, times: int) -> tuple[Floats, Floats, Intervals]:
     return (once_s + shifts_s).ravel(), powers_w, [(time_s, time_s) for time_s in labels_s]
 
 
-def run(_: Sets, chosen: LabelledSet) -> None:
+def run(inputs: Inputs) -> None:
+    chosen = inputs.chosen
     jobs = [partial(tune, *repeated(chosen.train, times)) for times in (1, 10)]
     bare_s, *tuned_s = least_seconds(bare, *jobs)
     rows = [["bare Optuna", bare_s, "1.00", ""]]
