@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from streamseg.core.timeline import Gap, Hold, Notice, Reading
+from streamseg.core.notices import Gap, Hold, Notice, Reading
 
 
 class Follower(Protocol):

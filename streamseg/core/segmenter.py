@@ -10,11 +10,12 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event, State
 from streamseg.core.follower import Follower, tell
 from streamseg.core.ledger import Ledger
+from streamseg.core.notices import Notice
 from streamseg.core.params import Params
 from streamseg.core.saved import dump, load
 from streamseg.core.states import States
 from streamseg.core.thresholds import Thresholds
-from streamseg.core.timeline import HOLD_MS, Notice, Timeline
+from streamseg.core.timeline import HOLD_MS, Timeline
 from streamseg.core.times import MAX_TIME_S
 
 _MAX_TIME_S = float(MAX_TIME_S)  # floats compare fastest with floats

@@ -38,9 +38,9 @@ from streamseg.core.events import Event, State
 from streamseg.core.judge import JudgeState
 from streamseg.core.ledger import Change, Ledger
 from streamseg.core.lookahead import LookAhead
+from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
 from streamseg.core.params import Params
 from streamseg.core.thresholds import Thresholds
-from streamseg.core.timeline import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
 
 _REVIEW_SAMPLES = 24  # 48 s, so that a level is right after two flat minutes
 _PAIR: tuple[State, State] = ("transition", "steady")

@@ -5,19 +5,20 @@ A reading lasts until the next, so on a slower feed it is repeated as several sa
 `HOLD_MS` of silence it is held: it counts as a level, and all that waits on look-ahead is decided.
 A much longer silence is a gap, but only where the feed had a rhythm to break or the caller says so.
 
-The notices are the same whether a silence is reported as it passes (`idle`) or shows afterwards in
-the next reading's time. That is why the daemon, a file and the tuner agree.
+The notices (see notices.py) are the same whether a silence is reported as it passes (`idle`) or
+shows afterwards in the next reading's time. So the daemon, a file and the tuner agree.
 """
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamseg.core.errors import StreamsegError
+from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
 from streamseg.core.times import MAX_TIME_S
 
-PAUSE_MS = 4_000
+PAUSE_MS = 4_000  # as long as an early step needs to last
 HOLD_MS = 15_000
 LONG_HOLD_MS = 90_000  # longer than the rest between two pulses of a load
 PERIODS_MS = (2000, 1000, 500, 200, 100)
@@ -31,48 +32,6 @@ _YOUNG_READINGS = 3
 _MOST_VOTES = 64
 _RHYTHM_VOTES = 16
 _ERRATIC_BREAKS = 3
-
-
-class Reading(NamedTuple):
-    """A reading that is in order."""
-
-    time_ms: int
-    power_mw: int
-
-
-class Repeat(NamedTuple):
-    """The last reading lasted for this many more samples."""
-
-    samples: int
-    known_ms: int
-
-
-class Flush(NamedTuple):
-    """Decide the waiting samples as if the last went on; later ones come at `period_ms`."""
-
-    known_ms: int
-    period_ms: int
-
-
-class Pause(NamedTuple):
-    """A feed that may report only changes has been silent for `PAUSE_MS`, so nothing changed."""
-
-    known_ms: int
-
-
-class Hold(NamedTuple):
-    """The last reading still stands: after `HOLD_MS`, and again after `LONG_HOLD_MS`."""
-
-    known_ms: int
-    means_unchanged: bool  # the feed is of the kind that is silent while nothing changes
-
-
-class Gap(NamedTuple):
-    time_ms: int
-    known_ms: int
-
-
-Notice = Reading | Repeat | Pause | Flush | Hold | Gap
 
 
 def gap_after_ms(gap_after_s: float | None) -> int | None:

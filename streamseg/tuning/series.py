@@ -11,20 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseg.core.events import Event
+from streamseg.core.notices import Flush, Gap, Notice, Pause, Reading, Repeat
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
-from streamseg.core.timeline import (
-    HOLD_MS,
-    Flush,
-    Gap,
-    Notice,
-    Pause,
-    Reading,
-    Repeat,
-    Timeline,
-    gap_after_ms,
-    repeats,
-)
+from streamseg.core.timeline import HOLD_MS, Timeline, gap_after_ms, repeats
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
