@@ -30,6 +30,7 @@ class Link:
         self._connection = connection
         self._probe_topic = probe_topic
         self._heard_s, self._probed_s = now_s, 0.0
+        self._asked_s: float | None = None  # of the first probe since the broker was last heard
         self._unanswered: dict[int, _Sent] = {}  # our messages, by packet id
         self._ack_mark: int | None = None  # of acknowledgements that no probe has yet followed
         self._probes: dict[int, int] = {}  # the mark that each unanswered probe followed
@@ -37,6 +38,7 @@ class Link:
     def heard(self, now_s: float) -> float:
         """The broker has sent something. Gives the seconds for which that shows it was there."""
         quiet_s, self._heard_s = now_s - self._heard_s, now_s
+        self._asked_s = None
         return min(quiet_s, PROBE_QUIET_S + 1)
 
     def published(
@@ -62,6 +64,8 @@ class Link:
         follows_acks = self._ack_mark is not None and now_s - self._probed_s >= _PROBE_ACKS_S
         if follows_acks or now_s - max(self._heard_s, self._probed_s) >= PROBE_QUIET_S:
             self._probed_s = now_s
+            if self._asked_s is None:
+                self._asked_s = now_s
             packet_id = self._connection.unsubscribe(self._probe_topic)
             if self._ack_mark is not None:
                 self._probes[packet_id], self._ack_mark = self._ack_mark, None
@@ -71,7 +75,9 @@ class Link:
         return self._probes.pop(packet_id, None)
 
     def describe_stall(self, now_s: float, listened_s: float) -> str | None:
-        if now_s - self._heard_s > STALLED_S and self._probed_s > self._heard_s:
+        # If we were held up ourselves, as by a slow disk, the broker has only just been asked.
+        waited_s = 0.0 if self._asked_s is None else now_s - self._asked_s
+        if now_s - self._heard_s > STALLED_S and waited_s > STALLED_S - PROBE_QUIET_S:
             return "the broker has stopped answering: check the network"
         oldest = next(iter(self._unanswered.values()), None)
         if oldest and listened_s - oldest.listened_s > STALLED_S:
