@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -16,6 +16,7 @@ from streamseg.core.errors import quote
 from streamseg.core.times import format_time
 from streamseg.store import saved_meters
 from streamseg.store.database import Database
+from streamseg.store.history import read as read_readings
 from streamseg.store.records import MeterRecord
 from streamseg.traces.export import records_csv
 from streamseg.traces.ranges import TimeRange, parse_range
@@ -66,8 +67,18 @@ def noting_none(items: Iterator[T], what: str, history: History) -> Iterator[T]:
     (start_s, end_s), everything = history.times, TimeRange()
     since = f" since {format_time(start_s)}" * (start_s != everything.start_s)
     until = f" until {format_time(end_s)}" * (end_s != everything.end_s)
-    notice(f"no {what} of {quote(history.meter)} are stored{since}{until}")
+    notice(f"no {what} of {quote(history.meter)} are stored{since}{until}{_ending(history)}")
     return items
+
+
+def _ending(history: History) -> str:
+    """A replay or a slow clock can lie wholly before "an hour ago", though it is running."""
+    start_s = history.times.start_s
+    onwards = read_readings(history.database, history.meter_id, start_s, TimeRange().end_s)
+    times_s = [time_s for time_s, _ in islice(onwards, 2)]  # the first is the one then in force
+    if times_s and times_s[-1] < start_s:
+        return f"; its readings end at {format_time(times_s[-1])}"
+    return ""
 
 
 def print_records(payloads: Iterable[bytes], form: RecordFormat, args: argparse.Namespace) -> None:

@@ -138,6 +138,15 @@ def test_nothing_in_range_is_said_and_an_unknown_meter_is_an_error(store, run):
         run("events", "ofice")
 
 
+@pytest.mark.parametrize("command", ["events", "readings", "cycles"])
+def test_a_range_that_begins_after_the_last_reading_says_when_that_was(store, run, command):
+    store("office", STAIRS)
+    ending = f"; its readings end at {format_time(STAIRS[-1][0])}"
+    assert ending in run(command, "office", "--since", STAIRS[-1][0] + 3600).err
+    between_readings = ("--since", START_S + 100.2, "--until", START_S + 100.4)
+    assert run(command, "office", *between_readings).err.endswith(".400Z\n")
+
+
 def test_stored_cycles_are_those_of_the_readings(store, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     store("washer", list(simulate_wash(1, START_S)))
