@@ -69,11 +69,9 @@ def _say_clocks(meters: list[MeterStatus]) -> None:
             usual[clock.in_use] += 1
         else:
             say(f"{name}: {_describe_clock(clock)}")
-    if usual:
-        say(
-            f"{usual['device']:,} meters are timed by a clock of their own that agrees with ours,"
-            f" and {usual['arrival']:,} on arrival."
-        )
+    for in_use, how in (("device", "by a clock that agrees with ours"), ("arrival", "on arrival")):
+        if count := usual[in_use]:
+            say(f"{count:,} {'meter is' if count == 1 else 'meters are'} timed {how}.")
 
 
 def _describe_clock(clock: ClockStatus) -> str:

@@ -234,8 +234,8 @@ def _version(path: Path, connection: sqlite3.Connection) -> int:
 
 def no_state(state_dir: Path) -> StreamsegError:
     return StreamsegError(
-        f"there is no state in {state_dir} yet: start `streamseg run`, or name the daemon's "
-        "settings with --config or --state-dir"
+        f"there is no state in {state_dir.absolute()} yet: start `streamseg run`, or name the "
+        "daemon's settings with --config or --state-dir"
     )
 
 
