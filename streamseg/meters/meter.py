@@ -204,14 +204,13 @@ class Meter:
     def replay(self, time_s: float, power_w: float) -> None:
         """As `apply`, after a restart: all that it decides is stored already."""
         self.apply_again(time_s, power_w)
+        self.take_cycle_records()
         self.version = self._segmenter.params_version
 
     def apply_again(self, time_s: float, power_w: float) -> list[Event]:
         """As `apply`, for an entry that an earlier process took in."""
         self.timing.replay(time_s, power_w)
-        decided = self.apply(time_s, power_w)
-        self.take_cycle_records()  # that process stored them
-        return decided
+        return self.apply(time_s, power_w)
 
     def adopt(self, saved_state: CurrentState | None, told: list[Event]) -> None:
         """Go on from the events that an earlier release told after its checkpoint."""

@@ -51,7 +51,6 @@ class Registry:
         self.rollbacks = Counter(dict.fromkeys(get_args(RollbackCause), 0))
         for meter, decided in upgraded.items():
             self._emit(meter, decided)
-            self._emit_cycles(meter)
             if meter.has_recalibrated:
                 self._add_version(meter, Provenance("calibrated"))
             self.changed(meter)

@@ -124,7 +124,7 @@ def _explain_silence(meter: Meter, notes: list[Note]) -> str | None:
     if later := [note for note in notes if note.arrived_s > (meter.arrived_s or 0)]:
         return _say(later[-1])
     if meter.arrived_s is None:
-        return "no message since the daemon started; check the source's topic and the broker's ACL"
+        return "no message since the daemon started; if one is due, check its source and the ACL"
     held = "; its level is held" if meter.state == "steady" else ""
     return f"no message for {(time.time() - meter.arrived_s) / 60:,.0f} min{held}"
 

@@ -59,11 +59,11 @@ class Contest:
         del richest, objective
 
         tallies = np.concatenate([_tally(data, space, candidates) for data in self._parts()], 2)
-        places = np.array([_place(params) for params in candidates])
-        strays = ((places - places[0]) ** 2).sum(axis=1)
+        points = np.array([_point(params) for params in candidates])
+        strays = ((points - points[0]) ** 2).sum(axis=1)
 
         def choose(event_f1: Floats, labels: int) -> int:
-            merits = _with_neighbours(event_f1, places) - _STRAY_COST * strays / max(labels, 1)
+            merits = _with_neighbours(event_f1, points) - _STRAY_COST * strays / max(labels, 1)
             return int(merits.argmax())
 
         best, held_out = cross_validate(tallies, choose)
@@ -102,14 +102,14 @@ def _widen(space: Space, params: Params) -> Space:
     return widened
 
 
-def _place(params: Params) -> tuple[float, float, float]:
+def _point(params: Params) -> tuple[float, float, float]:
     """In steps."""
     epsilon, delta = (math.log2(max(w or 0, _LEAST_W)) for w in (params.epsilon, params.delta))
     return epsilon / 2, delta, params.smooth / _SMOOTH_STEP_S
 
 
-def _with_neighbours(scores: Floats, places: Floats) -> Floats:
-    """Each score, averaged with those of the places near it."""
-    squares = (((places - place) ** 2).sum(axis=1) for place in places)
+def _with_neighbours(scores: Floats, points: Floats) -> Floats:
+    """Each score, averaged with those of the points near it."""
+    squares = (((points - point) ** 2).sum(axis=1) for point in points)
     weights = (np.exp(-square / (2 * _NEIGHBOURHOOD**2)) for square in squares)
     return np.array([np.average(scores, weights=each) for each in weights])
