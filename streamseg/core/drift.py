@@ -46,14 +46,10 @@ class Announced:
     since_ms: int = 0
     level_mw: int = 0
     is_mean: bool = False  # of a pulsing load
-    # Nearly always the level is true, and these let a glance at the newest samples show that.
-    near_mw: float = field(init=False, default=0)  # a flat level this near to it is no drift,
-    mean_near_mw: float = field(init=False, default=0)  # and nor is a mean this near
+    mean_near_mw: float = field(init=False, default=0)  # a mean this near to it is no drift
 
     def allow_for(self, delta_mw: int) -> None:
         size_mw, tolerance_mw = abs(self.level_mw), _TOLERANCE_DELTAS * delta_mw
-        off_mw = (size_mw - _OFF_MARGIN_MW) / _OFF_RATIO
-        self.near_mw = min(tolerance_mw, size_mw - off_mw)
         # Near 0 W this is under delta: a plug with a keep-warm heater of 30 W is not off.
         share_mw = _MEAN_TOLERANCE_SHARE * size_mw
         self.mean_near_mw = min(max(tolerance_mw, share_mw), _PULSES_MARGIN_MW + 1.5 * share_mw)
@@ -70,9 +66,8 @@ def find_drift(
 ) -> Drift | None:
     """A drift that begins among the judged samples, so that no step can come before it."""
     drift, announced_mw, powers_mw = None, announced.level_mw, samples.powers_mw
-    newest_mw = powers_mw[-1]
-    is_far = abs(newest_mw - announced_mw) > announced.near_mw
-    if is_far and _is_untrue(announced_mw, newest_mw, delta_mw, range_mw=0):
+    # Nearly always the level is true, and a glance at the newest samples shows that.
+    if _is_untrue(announced_mw, powers_mw[-1], delta_mw, range_mw=0):
         drift = _find_flat(samples, announced, delta_mw, now_ms)
     if not drift:
         minute_mw = powers_mw[-_MINUTE_MS // samples.period_ms :]
