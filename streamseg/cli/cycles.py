@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from streamseg.cli.display import notice, report_drops, short_time
-from streamseg.cli.file_options import add_file_options, open_readings
+from streamseg.cli.file_options import add_file_options, add_gap_option, open_readings
 from streamseg.cli.history_options import (
     RecordFormat,
     add_format_options,
@@ -25,6 +25,7 @@ from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.recording import find_cycles
 from streamseg.core.cycles.records import CycleRecord
+from streamseg.core.energy import Energy
 from streamseg.core.errors import StreamsegError
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import parse_time
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--meter", metavar="NAME", help="the name in the records")
     add("--idle", type=float, metavar="W", help="the level between cycles (default: learnt)")
     add("--pause", type=float, metavar="SECONDS", help="the pause that ends one (default: learnt)")
-    add("--gap-after", type=float, metavar="SECONDS", help="the silence that is a gap; inf: none")
+    add_gap_option(parser)
     add("--stored", action="store_true", help="FILE is a meter, even if a file has that name")
     add_format_options(parser)
     add_history_options(parser)
@@ -77,9 +78,9 @@ def _print_found(form: RecordFormat, args: argparse.Namespace) -> None:
     options = CycleOptions(idle_w=args.idle, pause_s=args.pause)
     readings = open_readings(args)
     name = args.meter or readings.name or "meter"
-    gap_after_s = readings.gap_after_s if args.gap_after is None else args.gap_after
+    gap_after_s = readings.gap_after_s
     segmenter = Segmenter(name, gap_after_s=gap_after_s)
-    detector = CycleDetector(name, options=options)
+    detector = CycleDetector(name, Energy(), options=options)
     records = find_cycles(readings, segmenter, detector)
     if gap_after_s is None:
         records = _hinting_at_gaps(records)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from streamseg.cli.display import notice
 from streamseg.core.errors import quote
+from streamseg.core.feed import Feed
 from streamseg.feeds.files.labels import read_labels
 from streamseg.feeds.files.options import (
     COUNTER,
@@ -75,11 +76,22 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--skip-bad-rows", action="store_true", help="go on even if many rows cannot be used")
 
 
+def add_gap_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--gap-after",
+        type=float,
+        metavar="SECONDS",
+        help="for how long a reading stands before a gap begins; inf: for ever",
+    )
+
+
 class Readings:
     """Iterable once: `(time_s, power_w)`, oldest first, the power None while unavailable."""
 
-    def __init__(self, file: ReadingsFile, source: Source, report: Report) -> None:
-        self.gap_after_s = file.gap_after_s
+    def __init__(
+        self, file: ReadingsFile, source: Source, report: Report, gap_after_s: float | None
+    ) -> None:
+        self.gap_after_s = file.gap_after_s if gap_after_s is None else gap_after_s
         self.name = file.name
         self._file = file
         self._source = source
@@ -111,7 +123,8 @@ class Readings:
 
 def open_readings(args: argparse.Namespace) -> Readings:
     options, source, table = _open(args.file, args)
-    return Readings(ReadingsFile(table, options), source, table.report)
+    given = Feed(gap_after_s=getattr(args, "gap_after", None)).checked()
+    return Readings(ReadingsFile(table, options), source, table.report, given.gap_after_s)
 
 
 def open_labels(path: str | Path, args: argparse.Namespace) -> list[tuple[float, float]]:

@@ -1,6 +1,7 @@
 """Publish a file's readings as a meter, to try a daemon or an automation on a recording.
 
-The readings go out in the generic format, with their own times. A daemon reads them only if its
+The readings go out in the generic format, with their own times and the file's gaps. A daemon
+reads them only if its
 config has a generic source for the topic, as it has by default; there is a warning if not. It drops
 readings that are older than the meter's last, so `forget` the meter before you replay a file again.
 """
@@ -10,15 +11,19 @@ import json
 import math
 import sys
 import time
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 
 from streamseg.cli.arguments import bounded
 from streamseg.cli.display import notice
-from streamseg.cli.file_options import add_file_options, open_readings
+from streamseg.cli.file_options import add_file_options, add_gap_option, open_readings
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
+from streamseg.core.feed import LOAD_STANDS_MS
 from streamseg.feeds.devices import check_meter_name
 from streamseg.feeds.devices.clock import EARLIEST_S
 from streamseg.feeds.devices.discovery import reads_generic
+from streamseg.feeds.devices.topic_reader import UNAVAILABLE
 from streamseg.mqtt.client import connected_client
 from streamseg.mqtt.sender import Sender
 
@@ -37,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="1 is real time (default: 0, as fast as a daemon can follow)",
     )
     add("--topic", default="meters/{meter}/power", help="where to publish (default: %(default)s)")
+    add_gap_option(parser)
     add_settings_options(parser)
 
 
@@ -55,9 +61,7 @@ def run(args: argparse.Namespace) -> None:
     with connected_client(settings.mqtt) as client:
         sender = Sender(client)
         due_s, last_s, shift_s = time.monotonic(), None, 0.0
-        for time_s, power_w in readings:
-            if power_w is None:
-                continue
+        for time_s, fields in _messages(readings, readings.gap_after_s):
             if last_s is None and time_s < EARLIEST_S:
                 shift_s = EARLIEST_S + 86_400  # the daemon would not trust them
                 notice("the file has no dates; sending it as 2000-01-02")
@@ -65,7 +69,26 @@ def run(args: argparse.Namespace) -> None:
                 due_s += min(max(0.0, time_s - last_s) / args.speed, _LONGEST_PAUSE_S)
                 time.sleep(max(0.0, due_s - time.monotonic()))
             last_s = time_s
-            sender.send(topic, json.dumps({"power": power_w, "time": time_s + shift_s}))
+            sender.send(topic, json.dumps(fields | {"time": time_s + shift_s}))
             sender.rest()
         sender.finish()
     print(f"published {sender.count:,} readings on {topic}", file=sys.stderr)
+
+
+def _messages(
+    readings: Iterable[tuple[float, float | None]], gap_after_s: float | None
+) -> Iterator[tuple[float, dict[str, float | str]]]:
+    """Each one's time and other fields, from which a daemon finds the gaps that `segment` does.
+
+    They ask for no longer a silence than the file has needed, or the daemon might count the last
+    reading's load for ever.
+    """
+    needed_s = LOAD_STANDS_MS / 1000
+    for (time_s, power_w), (next_s, _) in pairwise(chain(readings, [(0.0, None)])):
+        if power_w is None:
+            yield time_s, {"power": UNAVAILABLE}
+        elif gap_after_s is None:
+            yield time_s, {"power": power_w}
+        else:
+            needed_s = max(needed_s, next_s - time_s + 1)
+            yield time_s, {"power": power_w, "gap_after": min(gap_after_s, needed_s)}

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from streamseg.cli.display import EVENT_HEADING, event_row, report_drops
-from streamseg.cli.file_options import add_file_options, open_labels, open_readings
+from streamseg.cli.file_options import add_file_options, add_gap_option, open_labels, open_readings
 from streamseg.cli.params_options import add_params_options, load_params
 from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Event
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_params_options(parser)
     add = parser.add_argument
     add("--meter", metavar="NAME", help="the name in the events")
-    add("--gap-after", type=float, metavar="SECONDS", help="the silence that is a gap; inf: none")
+    add_gap_option(parser)
     add("--json", action="store_true", help="JSON Lines on a terminal too")
     add("--plot", type=Path, metavar="FILE.html", help="draw the readings with their events")
     add("--labels", metavar="FILE", help="labels to draw in the plot")
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     params = load_params(args)
     readings = open_readings(args)
-    gap_after_s = readings.gap_after_s if args.gap_after is None else args.gap_after
+    gap_after_s = readings.gap_after_s
     segmenter = Segmenter(args.meter or readings.name or "meter", params, gap_after_s=gap_after_s)
     if args.plot:
         from streamseg.cli.reports import write_plot

@@ -6,6 +6,7 @@ from itertools import compress
 from operator import mul, sub
 from typing import NamedTuple
 
+from streamseg.core.energy import MW_MS_PER_WH
 from streamseg.core.events import Cause, Event, Segment, State
 from streamseg.core.lookahead import LookAhead
 from streamseg.core.timeline import HOLD_MS
@@ -100,7 +101,7 @@ class Ledger:
             _watts(self.total_mw / readings if readings else None),
             _watts(self.min_mw if readings else None),
             _watts(self.max_mw if readings else None),
-            round(self.energy_mw_ms / 3.6e9, 6),
+            round(self.energy_mw_ms / MW_MS_PER_WH, 6),
         )
 
 

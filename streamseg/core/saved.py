@@ -1,7 +1,7 @@
 """The engine's saved format. Only this file knows it, so renaming a field breaks no database.
 
-Format 2 is written. Format 1, of release 1.0, is read by first turning it into format 2. A key is
-never renamed or dropped; a new one needs a default, or a new format.
+Format 3 is written. Format 1, of release 1.0, and format 2, of release 1.1, are read by turning
+each into the next. A key is never renamed or dropped; a new one needs a default, or a new format.
 """
 
 from array import array
@@ -14,6 +14,7 @@ from typing import Any
 from streamseg.core.calibration import FIRST_BLOCK_SAMPLES, Calibration
 from streamseg.core.drift import Announced
 from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.feed import Feed, Rhythm
 from streamseg.core.judge import JudgeState
 from streamseg.core.ledger import Ledger
 from streamseg.core.lookahead import LookAhead
@@ -22,17 +23,18 @@ from streamseg.core.states import States
 from streamseg.core.thresholds import Thresholds
 from streamseg.core.timeline import HOLD_MS, Timeline
 
-FORMAT = 2
+FORMAT = 3
 
 Saved = dict[str, Any]
 
 # Each part is saved as a list. These tables give the field at each place, so they only ever grow.
 _PARAMS = ("epsilon", "delta", "smooth")
 _TIMELINE = (
-    *("gap_after_ms", "last_ms", "last_mw", "period_ms", "period_votes", "rhythm_ms"),
-    *("rhythm_votes", "rhythm_breaks", "interval_ms", "started", "silence_ms", "stopped"),
-    *("suspect", "jumped_from_ms", "jumped_to_ms", "since_jump"),
+    *("last_ms", "last_mw", "period_ms", "period_votes", "interval_ms", "started", "silence_ms"),
+    *("stopped", "suspect", "jumped_from_ms", "jumped_to_ms", "since_jump"),
 )
+_FEED = ("kind", "gap_after_s", "tells_offline")
+_RHYTHM = ("usual_ms", "evidence")
 _CALIBRATION = (
     *("delta_w", "load_w", "noise_w", "last_level_w", "last_noise_w", "blocks", "resting"),
 )
@@ -54,6 +56,8 @@ def dump(timeline: Timeline, states: States) -> Saved:
         "version": thresholds.version,
         "calibration": _values(thresholds.calibration, _CALIBRATION),
         "timeline": _values(timeline, _TIMELINE),
+        "feed": _values(timeline.feed, _FEED),
+        "rhythm": _values(timeline.rhythm, _RHYTHM),
         "look_ahead": _values(samples, _LOOK_AHEAD),
         "times_ms": _pack(samples.times_ms),
         "powers_mw": _pack(samples.powers_mw),
@@ -66,20 +70,22 @@ def dump(timeline: Timeline, states: States) -> Saved:
 
 def load(saved: Saved) -> tuple[Timeline, States]:
     found = saved.get("format") if isinstance(saved, dict) else None
-    if found not in (1, FORMAT):
+    if found not in (1, 2, FORMAT):
         raise StreamsegError(
-            f"saved state has format {quote(found)}, and this release reads 1 and {FORMAT}:"
+            f"saved state has format {quote(found)}, and this release reads 1 to {FORMAT}:"
             " give what `Segmenter.save` gave, in this release or an earlier one"
         )
     try:
-        return _load(_from_format_1(saved) if found == 1 else saved)
+        for convert in (_from_format_1, _from_format_2)[found - 1 :]:
+            saved = convert(saved)
+        return _load(saved)
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise DamagedStateError(f"saved state is damaged: {error!r}") from None
 
 
 def has_other_rules(saved: Saved) -> bool:
-    """Whether the engine that saved this would give other events than today's, from here on."""
-    return bool(saved["format"] == 1)
+    """Whether the engine that saved this may give other events than today's, from here on."""
+    return bool(saved["format"] < FORMAT)
 
 
 class DamagedStateError(StreamsegError):
@@ -103,7 +109,8 @@ def _load(saved: Saved) -> tuple[Timeline, States]:
     ledger, judge = Ledger(**fields("ledger", _LEDGER)), JudgeState(**fields("judge", _JUDGE))
     announced = Announced(**fields("announced", _ANNOUNCED))
     states = States(thresholds, ledger, samples, judge, announced, **fields("states", _STATES))
-    return Timeline(**fields("timeline", _TIMELINE)), states
+    feed, rhythm = Feed(**fields("feed", _FEED)), Rhythm(**fields("rhythm", _RHYTHM))
+    return Timeline(feed, rhythm, **fields("timeline", _TIMELINE)), states
 
 
 def _values(part: object, names: Sequence[str]) -> list[Any]:
@@ -118,6 +125,20 @@ def _pack(values: Sequence[int]) -> str:
 
 def _unpack(text: str) -> Iterator[int]:
     return accumulate(map(int, text.split()))
+
+
+def _from_format_2(old: Saved) -> Saved:
+    """Format 2 held a rhythm by votes, and after three broken ones asked for more of them."""
+    gap_after_ms, *before, usual_ms, votes, breaks = old["timeline"][:8]
+    if votes >= (64 if breaks >= 3 else 16):
+        rhythm = Rhythm.proven(usual_ms)
+    else:
+        rhythm = Rhythm.erratic() if breaks >= 3 else Rhythm(usual_ms, votes)
+    return old | {
+        "timeline": before + old["timeline"][8:],
+        "feed": [None, gap_after_ms and gap_after_ms / 1000, False],
+        "rhythm": _values(rhythm, _RHYTHM),
+    }
 
 
 def _from_format_1(old: Saved) -> Saved:
@@ -143,7 +164,6 @@ def _from_format_1(old: Saved) -> Saved:
     settling_from = bisect_left(times_ms, old["run_start_ms"]) if judge["count"] else unjudged
 
     return {
-        "format": FORMAT,
         "params": [old["params"][name] for name in ("epsilon", "delta", "smooth")],
         "version": old["version"],
         "calibration": [

@@ -8,6 +8,7 @@ from typing import Any, Self
 from streamseg.core.arguments import as_float, as_time_s
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event, State
+from streamseg.core.feed import Feed
 from streamseg.core.follower import Follower, tell
 from streamseg.core.ledger import Ledger
 from streamseg.core.notices import Notice
@@ -39,7 +40,7 @@ class Segmenter:
     Readings that are out of order are counted by reason in `drops`.
     """
 
-    __slots__ = ("_follower", "_samples", "_states", "_timeline", "drops")
+    __slots__ = ("_followers", "_samples", "_states", "_timeline", "drops")
 
     def __init__(
         self,
@@ -55,7 +56,7 @@ class Segmenter:
             )
         params = Params() if params is None else _checked(params)
         self.drops: Counter[str] = Counter()
-        self._follower: Follower | None = None
+        self._followers: tuple[Follower, ...] = ()
         self._assemble(Timeline(), States(Thresholds(params), Ledger(meter, stream_id)))
         self.set_gap_after(gap_after_s)
 
@@ -88,12 +89,11 @@ class Segmenter:
         """The silence at which `idle` is next worth calling, if any."""
         timeline = self._timeline
         due_ms = timeline.idle_due_ms()
-        if due_ms is None:
-            return None
-        follower_ms = None if self._follower is None else self._follower.due_ms
-        if follower_ms is not None and not timeline.has_suspect_ahead():
-            due_ms = min(due_ms, follower_ms - timeline.last_ms)
-        return due_ms / 1000
+        for follower in () if timeline.has_suspect_ahead() else self._followers:
+            if (follower_ms := follower.due_ms) is not None:
+                silent_ms = follower_ms - timeline.last_ms
+                due_ms = silent_ms if due_ms is None else min(due_ms, silent_ms)
+        return None if due_ms is None else due_ms / 1000
 
     def update(self, time_s: float, power_w: float) -> list[Event]:
         """Take one reading; give the events that it decides."""
@@ -108,8 +108,9 @@ class Segmenter:
         repeats = self._timeline.take_if_on_time(time_ms, power_mw)
         if repeats is None:
             return self._follow(self._timeline.update(time_ms, power_mw, self.drops))
-        if self._follower is not None:
-            self._follower.reading(time_ms, power_mw)
+        if self._followers:  # quicker than a loop over none
+            for follower in self._followers:
+                follower.reading(time_ms, power_mw)
         events = self._states.repeat(repeats, time_ms) if repeats else []
         if self._samples.add(time_ms, power_mw):
             events += self._states.advance(time_ms)
@@ -119,8 +120,8 @@ class Segmenter:
         """Say that nothing has come for `silent_s` since the newest reading."""
         timeline, silent_ms = self._timeline, _silent_ms(silent_s)
         events = self._follow(timeline.idle(silent_ms))
-        if self._follower is not None and not timeline.has_suspect_ahead():
-            self._follower.silence(timeline.last_ms + silent_ms)
+        for follower in () if timeline.has_suspect_ahead() else self._followers:
+            follower.silence(timeline.last_ms + silent_ms)
         return events
 
     def interrupt(self, silent_s: float = 0.0, *, rewind: bool = False) -> list[Event]:
@@ -152,10 +153,9 @@ class Segmenter:
         yield from self.idle(HOLD_MS / 1000)
 
     def set_gap_after(self, gap_after_s: float | None) -> None:
-        """Set the silence that is a gap; None follows the feed's rhythm."""
-        self._timeline.set_gap_after(
-            None if gap_after_s is None else as_float("gap_after_s", gap_after_s)
-        )
+        """Set for how long a reading stands before a gap begins; None follows the feed's rhythm."""
+        gap_after_s = None if gap_after_s is None else as_float("gap_after_s", gap_after_s)
+        self.set_feed(Feed(gap_after_s=gap_after_s))
 
     def set_params(self, params: Params) -> list[Event]:
         """Swap parameters, keeping the open segment. A shorter look-ahead can decide events."""
@@ -174,9 +174,17 @@ class Segmenter:
 
     # For streamseg's own packages. These are not part of the public API.
 
-    def attach(self, follower: Follower | None) -> None:
-        """Tell another detector of all that the timeline accepts. It is not saved."""
-        self._follower = follower
+    @property
+    def timeline(self) -> Timeline:
+        """To be read, not changed."""
+        return self._timeline
+
+    def set_feed(self, feed: Feed) -> None:
+        self._timeline.set_feed(feed)
+
+    def attach(self, *followers: Follower) -> None:
+        """Tell these, in this order, of all that the timeline accepts. They are not saved."""
+        self._followers = followers
 
     def adopt(self, told: Event, *, level_only: bool = False) -> None:
         """Go on from the last event that an earlier release told (see meters/upgrade.py)."""
@@ -191,8 +199,8 @@ class Segmenter:
     def _follow(self, notices: list[Notice]) -> list[Event]:
         events = []
         for notice in notices:
-            if self._follower is not None:
-                tell(self._follower, notice)
+            for follower in self._followers:
+                tell(follower, notice)
             events += self._states.follow(notice)
         return events
 

@@ -3,43 +3,27 @@
 The later stages count in samples, which are one `period_ms` apart: 2 s, or less on a faster feed.
 A reading lasts until the next, so on a slower feed it is repeated as several samples. After
 `HOLD_MS` of silence it is held: it counts as a level, and all that waits on look-ahead is decided.
-A much longer silence is a gap, but only where the feed had a rhythm to break or the caller says so.
+A much longer silence is a gap. How long, and whether the reading stood until then, depends on the
+kind of feed (see feed.py).
 
 The notices (see notices.py) are the same whether a silence is reported as it passes (`idle`) or
 shows afterwards in the next reading's time. So the daemon, a file and the tuner agree.
 """
 
-import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamseg.core.errors import StreamsegError
+from streamseg.core.feed import BURST_MS, LATE, QUICK_MS, Feed, Rhythm
 from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
-from streamseg.core.times import MAX_TIME_S
 
 PAUSE_MS = 4_000  # as long as an early step needs to last
-HOLD_MS = 15_000
+HOLD_MS = QUICK_MS
 LONG_HOLD_MS = 90_000  # longer than the rest between two pulses of a load
 PERIODS_MS = (2000, 1000, 500, 200, 100)
 
-_BURST_MS = 50  # closer readings are a backlog, and say nothing of the feed's rate
-_GAP_RHYTHMS = 4
-_NO_RHYTHM_GAP_MS = 7 * 86_400_000
 _YOUNG_READINGS = 3
-
-# Period and rhythm are each held by a vote, so that one odd interval changes neither.
-_MOST_VOTES = 64
-_RHYTHM_VOTES = 16
-_ERRATIC_BREAKS = 3
-
-
-def gap_after_ms(gap_after_s: float | None) -> int | None:
-    if gap_after_s is None:
-        return None
-    if not gap_after_s > 0:
-        raise StreamsegError(f"gap_after must be above 0 seconds, not {gap_after_s}")
-    return math.ceil(min(gap_after_s, MAX_TIME_S) * 1000)  # infinity is no integer
+_MOST_VOTES = 64  # the period is held by a vote, so that one odd interval leaves it
 
 
 def repeats(interval_ms: Any, period_ms: int) -> Any:
@@ -53,17 +37,15 @@ def repeats(interval_ms: Any, period_ms: int) -> Any:
 
 @dataclass(slots=True)
 class Timeline:
-    gap_after_ms: int | None = None
+    feed: Feed = Feed()  # noqa: RUF009
+    rhythm: Rhythm = field(default_factory=Rhythm)
     last_ms: int = 0
     last_mw: int = 0
     period_ms: int = PERIODS_MS[0]
     period_votes: int = 4
-    rhythm_ms: int = HOLD_MS  # the usual silence; every quick feed has this one
-    rhythm_votes: int = 0
-    rhythm_breaks: int = 0  # since the rhythm was last beyond doubt
-    interval_ms: int = PERIODS_MS[0]
+    interval_ms: int = 0  # between the last two readings
     started: bool = False
-    silence_ms: int = 0  # the longest of PAUSE_MS, HOLD_MS and LONG_HOLD_MS that has been noticed
+    silence_ms: int = 0  # how much of the present silence has been acted on
     stopped: bool = True
     suspect: tuple[int, int] | None = None  # a time that jumped, until the next one bears it out
     jumped_from_ms: int | None = None
@@ -116,11 +98,11 @@ class Timeline:
         if not self.started:
             self.jumped_from_ms, self.jumped_to_ms, self.since_jump = None, time_ms, 0
             notices += self._accept(time_ms, power_mw)
-        elif interval_ms > 1.5 * (self.rhythm_ms if self._has_rhythm() else HOLD_MS):
+        elif interval_ms > LATE * (self.rhythm.usual_ms if self.rhythm.is_even else HOLD_MS):
             self.suspect = (time_ms, power_mw)
         elif interval_ms > 0:
             notices += self._accept(time_ms, power_mw)
-        elif interval_ms == 0 and power_mw != self.last_mw and self._reports_changes():
+        elif interval_ms == 0 and power_mw != self.last_mw and self._may_change_twice():
             # Two changes within the device clock's resolution: the second is the level that stays.
             notices += self._accept(time_ms + 1, power_mw)
         elif self._in_hole(time_ms) and not self.suspect:
@@ -141,7 +123,7 @@ class Timeline:
     def interrupt(self, silent_ms: int) -> list[Notice]:
         notices = self._confirm() if self.has_suspect_ahead() else []
         notices += self._silence(silent_ms)
-        end_ms = self.last_ms + max(silent_ms, 1)
+        end_ms = self.last_ms + max(silent_ms, self._held_ms(), 1)
         notices += self._stop(end_ms, end_ms)
         self._set_on_time_range()
         return notices
@@ -150,13 +132,23 @@ class Timeline:
         """After a stop, let the next reading have any time."""
         self.started, self.suspect = False, None
 
-    def set_gap_after(self, gap_after_s: float | None) -> None:
-        self.gap_after_ms = gap_after_ms(gap_after_s)
+    def set_feed(self, feed: Feed) -> None:
+        self.feed = feed.checked()
         self._set_on_time_range()
+
+    def reports_changes(self) -> bool:
+        return self.feed.kind_given(self.rhythm) == "changes"
+
+    def is_heard(self) -> bool:
+        """A reading has come, and no gap has begun since."""
+        return not self.stopped or self.has_suspect_ahead()
 
     def newest_ms(self) -> int:
         """The time from which silence is counted."""
         return max(self.last_ms, self.suspect[0]) if self.suspect else self.last_ms
+
+    def newest_mw(self) -> int:
+        return self.suspect[1] if self.suspect and self.has_suspect_ahead() else self.last_mw
 
     def idle_due_ms(self) -> int | None:
         """The silence at which `idle` next has something to do."""
@@ -171,27 +163,23 @@ class Timeline:
 
     def _silences_due_ms(self) -> list[int]:
         # A feed that has just waited 3 to 15 s may simply be slow, and then a pause is no news.
-        may_pause = not self._has_rhythm() and not 3 * PAUSE_MS // 4 <= self.interval_ms < HOLD_MS
+        may_pause = not self.rhythm.is_even and not 3 * PAUSE_MS // 4 <= self.interval_ms < HOLD_MS
         silences_ms = (PAUSE_MS, HOLD_MS, LONG_HOLD_MS) if may_pause else (HOLD_MS, LONG_HOLD_MS)
         return [silence_ms for silence_ms in silences_ms if silence_ms > self.silence_ms]
 
     def _suspect_due_ms(self) -> int:
         """The silence that bears out a jump ahead. With no rhythm, a jump is nothing unusual."""
-        return HOLD_MS if self._has_rhythm() else PAUSE_MS
+        return HOLD_MS if self.rhythm.is_even else PAUSE_MS
 
     def _gap_limit_ms(self) -> int:
-        usual_ms = _GAP_RHYTHMS * self.rhythm_ms if self._has_rhythm() else _NO_RHYTHM_GAP_MS
-        return self.gap_after_ms or usual_ms
+        return self.feed.longest_silence_ms(self.rhythm, self.last_mw)
 
-    def _has_rhythm(self) -> bool:
-        return self.rhythm_votes >= (_MOST_VOTES if self._is_erratic() else _RHYTHM_VOTES)
+    def _held_ms(self) -> int:
+        """For how long the last reading has been counted as standing. No gap begins before that."""
+        return self.silence_ms if self.silence_ms >= HOLD_MS and self.reports_changes() else 0
 
-    def _is_erratic(self) -> bool:
-        """A feed that reports only changes comes in bursts, and each can look like a rhythm."""
-        return self.rhythm_breaks >= _ERRATIC_BREAKS
-
-    def _reports_changes(self) -> bool:
-        return self.gap_after_ms is not None or self.interval_ms >= HOLD_MS
+    def _may_change_twice(self) -> bool:
+        return self.feed.stated_kind == "changes" or self.interval_ms >= HOLD_MS
 
     def has_suspect_ahead(self) -> bool:
         return self.newest_ms() > self.last_ms
@@ -225,7 +213,8 @@ class Timeline:
                 notices.append(Repeat(samples, time_ms))
             if self._vote_on_period(interval_ms):
                 notices.append(Flush(time_ms, self.period_ms))
-            self._vote_on_rhythm(interval_ms, repeated=power_mw == self.last_mw)
+            last_interval_ms = self.interval_ms or interval_ms
+            self.rhythm.observe(interval_ms, last_interval_ms, is_repeat=power_mw == self.last_mw)
             self.interval_ms = interval_ms
         self.last_ms, self.last_mw = time_ms, power_mw
         self.started, self.stopped, self.silence_ms = True, False, 0
@@ -236,7 +225,7 @@ class Timeline:
         notices: list[Notice] = []
         if self.stopped:
             return notices
-        limit_ms = self._gap_limit_ms()
+        limit_ms, reports_changes = self._gap_limit_ms(), self.reports_changes()
         for due_ms in self._silences_due_ms() if silent_ms >= PAUSE_MS else ():
             if silent_ms < due_ms or limit_ms <= due_ms:
                 break
@@ -244,13 +233,15 @@ class Timeline:
             if due_ms == HOLD_MS:
                 notices.append(Repeat(repeats(HOLD_MS, self.period_ms), known_ms))
                 notices.append(Flush(known_ms, self.period_ms))
-            means_unchanged = self.gap_after_ms is not None or not self._has_rhythm()
             notices.append(
-                Hold(known_ms, means_unchanged) if due_ms > PAUSE_MS else Pause(known_ms)
+                Hold(known_ms, reports_changes) if due_ms > PAUSE_MS else Pause(known_ms)
             )
         if silent_ms > limit_ms:
-            lasted_ms = min(self.interval_ms, self.rhythm_ms, limit_ms)
-            notices += self._stop(self.last_ms + lasted_ms, self.last_ms + limit_ms)
+            known_ms = self.last_ms + max(limit_ms, self._held_ms())
+            usual_end_ms = self.last_ms + min(self.interval_ms or 1, self.rhythm.usual_ms, limit_ms)
+            notices += self._stop(known_ms if reports_changes else usual_end_ms, known_ms)
+        elif self._held_ms():
+            self.silence_ms = max(self.silence_ms, silent_ms)
         return notices
 
     def _stop(self, end_ms: int, known_ms: int) -> list[Notice]:
@@ -260,7 +251,7 @@ class Timeline:
         return [Flush(known_ms, self.period_ms), Gap(end_ms, known_ms)]
 
     def _vote_on_period(self, interval_ms: int) -> bool:
-        if interval_ms < _BURST_MS:
+        if interval_ms < BURST_MS:
             return False
         period_ms = next((t for t in PERIODS_MS if 4 * interval_ms >= 3 * t), PERIODS_MS[-1])
         self.period_votes = min(
@@ -271,34 +262,14 @@ class Timeline:
         self.period_ms, self.period_votes = period_ms, _MOST_VOTES // 2
         return True
 
-    def _vote_on_rhythm(self, interval_ms: int, repeated: bool) -> None:
-        silence_ms = max(interval_ms, HOLD_MS)
-        if _is_like(silence_ms, self.rhythm_ms):
-            if self._is_erratic():
-                votes = int(_is_like(interval_ms, self.interval_ms))
-            else:
-                votes = 4 if repeated else 1  # a device that reports changes never repeats a value
-            self.rhythm_votes = min(self.rhythm_votes + votes, _MOST_VOTES)
-            if self.rhythm_votes == _MOST_VOTES:
-                self.rhythm_breaks = 0
-        elif self.rhythm_votes > _MOST_VOTES // 2:
-            self.rhythm_votes -= _MOST_VOTES // 2
-        else:
-            self.rhythm_ms, self.rhythm_votes = silence_ms, 0
-            self.rhythm_breaks = min(self.rhythm_breaks + 1, _ERRATIC_BREAKS)
-
     def _set_on_time_range(self) -> None:
         learnt = (
-            self.period_votes == self.rhythm_votes == _MOST_VOTES
-            and self.rhythm_ms <= HOLD_MS * 1.5
+            self.period_votes == _MOST_VOTES
+            and self.rhythm.is_settled
             and not (self.silence_ms or self.suspect)
         )
         # A longer interval would vote for a longer period, if there is one.
         longest_ms = HOLD_MS if self.period_ms == PERIODS_MS[0] else self.period_ms * 3 // 2
         self._usual_ms = None
         self.on_time_from_ms = self.period_ms * 3 // 4
-        self.on_time_to_ms = min(longest_ms, self.gap_after_ms or HOLD_MS) if learnt else 0
-
-
-def _is_like(interval_ms: int, usual_ms: int) -> bool:
-    return usual_ms / 1.5 <= interval_ms <= usual_ms * 1.5
+        self.on_time_to_ms = min(longest_ms, self._gap_limit_ms()) if learnt else 0

@@ -176,13 +176,18 @@ def _usage_metrics(meters: list[Meter]) -> Iterator[Metric]:
     energy = CounterMetricFamily(
         "streamseg_meter_energy_joules", "Energy that it has drawn, ever.", labels=["meter"]
     )
+    export = CounterMetricFamily(
+        "streamseg_meter_export_joules", "Energy that it has exported, ever.", labels=["meter"]
+    )
     cycles = CounterMetricFamily(
         "streamseg_meter_cycles", "Cycles that it has started, ever.", labels=["meter"]
     )
+    for meter in meters:  # a total that fell after a crash would be taken for a new counter
+        for family, total_wh in zip((energy, export), meter.committed_wh, strict=True):
+            family.add_metric([meter.name], total_wh * _JOULES_PER_WH)
     for key, usage in usages.items():
-        energy.add_metric(key, usage.energy_wh * _JOULES_PER_WH)
         cycles.add_metric(key, usage.cycles)
-    yield from (energy, cycles)
+    yield from (energy, export, cycles)
     running = {key: usage.running for key, usage in usages.items()}
     yield _gauge("meter_running", "1 while a cycle is under way.", ["meter"], running)
     last = {key: usage.last_cycle for key, usage in usages.items() if usage.last_cycle}

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
+from streamseg.core.feed import Feed
 from streamseg.feeds.cycle_settings import CycleSettings
 
 # Our entities in Home Assistant have this attribute, so that we know them when they come back.
@@ -13,15 +14,16 @@ class Reading(NamedTuple):
     meter: str
     power_w: float  # finite, within the source's plausible range; import is positive
     time_s: float | None  # as the device states it; a MeterClock decides whether it is used
-    gap_after_s: float | None  # the silence that is a gap; None: follow the feed's own rhythm
+    feed: Feed  # what its source says about silences
     cycles: CycleSettings | None = None  # what its source says about cycles
 
 
 class Offline(NamedTuple):
-    """A device says that it has gone. `meters` are those seen from it since start-up."""
+    """A device says that it has gone. `meters` are those known to be its own."""
 
     device: str
     meters: tuple[str, ...]
+    time_s: float | None = None  # as the device states it
 
 
 class Ignored(NamedTuple):

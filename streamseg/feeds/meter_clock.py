@@ -21,6 +21,8 @@ from dataclasses import dataclass, field
 from math import floor, inf
 from typing import Literal
 
+from streamseg.core.feed import BURST_MS
+
 Timed = tuple[float, float]  # seconds since 1970, and watts
 InUse = Literal["device", "corrected", "arrival"]
 Fault = Literal["ahead", "behind", "frozen"]
@@ -33,7 +35,7 @@ _FAULT_WORDS: dict[Fault, str] = {
 
 AHEAD_S = 5.0  # a stamp further ahead of its arrival is in the future
 AGREES_S = AHEAD_S / 2  # well inside AHEAD_S, so that a clock on the edge does not flap
-BURST_S = 0.05  # readings that come closer together have waited somewhere
+BURST_S = BURST_MS / 1000
 OUR_STEP_BACK_S = 60.0  # if our own clock goes back less, the readings just wait for it
 
 _STEP_S = 0.001  # the engine's resolution
@@ -85,7 +87,8 @@ class MeterClock:
     [(1010.0, 5.0)]
     """
 
-    newest_s: float = 0.0  # the last time that was given
+    newest_s: float = 0.0  # the last time that was given, or the start of a gap after it
+    skipped_s: float = 0.0  # how far that gap lies after it
     arrived_s: float = 0.0
     backlog_at_s: float = 0.0  # the arrival of the last reading that had waited somewhere
     offset_s: float | None = None  # of the stamps that last kept pace; positive is ahead
@@ -147,15 +150,21 @@ class MeterClock:
     def catch_up(self, time_s: float, power_w: float) -> None:
         """Learn of a reading that was timed after this clock was saved."""
         if time_s > self.newest_s:
-            self.arrived_s += time_s - self.newest_s
-            self.newest_s, self.jump = time_s, None
+            self.arrived_s += time_s - self.newest_s + self.skipped_s
+            self.newest_s, self.skipped_s, self.jump = time_s, 0.0, None
             if self.in_use != "arrival" or self.pace_offset_s is None:
                 self.used_stamp_s, self.used_at_s = time_s + self._correction_s(), self.arrived_s
             if self.in_use == "device":
                 self.seen_stamp_s, self.seen_since_s, self.seen_w = time_s, self.arrived_s, power_w
 
+    def time_of(self, stamp_s: float, arrival_s: float) -> float | None:
+        """For a stamp that belongs to no reading; None if it is in the future."""
+        time_s = stamp_s - self._correction_s()
+        return None if time_s > arrival_s + AHEAD_S else time_s
+
     def skip_to(self, time_s: float) -> None:
         """A gap begins at that time, so no later reading may lie before it."""
+        self.skipped_s += max(time_s - self.newest_s, 0.0)
         self.newest_s = max(self.newest_s, time_s)
 
     def place(
@@ -316,7 +325,7 @@ class MeterClock:
                 self.jump = None
         if time_s < self.newest_s + 2 * _STEP_S:
             time_s = max(_ms(time_s), _ms(self.newest_s) + 1) / 1000
-        self.newest_s = time_s
+        self.newest_s, self.skipped_s = time_s, 0.0
         return time_s, power_w
 
 

@@ -8,8 +8,8 @@ are spread over the time in between. If they do not, the jump is believed.
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from streamseg.core.feed import Rhythm
 from streamseg.feeds.meter_clock import OUR_STEP_BACK_S
-from streamseg.feeds.outages import Rhythm
 
 _JUMP_S = 600.0  # forward; it is also the longest that records wait
 _MOST_WAITING = 16
@@ -31,23 +31,22 @@ class Admitted(NamedTuple):
 class Arrivals:
     """One meter's. Stored under the names of its fields."""
 
-    rhythm: Rhythm = field(default_factory=Rhythm)
+    last_s: float = 0.0
     before_last_s: float = 0.0
     waiting: list[Arrival] = field(default_factory=list)
 
-    def admit(self, new: Arrival, is_needed: bool) -> Admitted:
+    def admit(self, new: Arrival, is_needed: bool, rhythm: Rhythm) -> Admitted:
         """`is_needed` says that the reading's time will follow from its arrival."""
-        rhythm, waiting = self.rhythm, self.waiting
-        moved_s = new.arrival_s - rhythm.last_s
+        waiting, moved_s = self.waiting, new.arrival_s - self.last_s
         goes_back = moved_s < -OUR_STEP_BACK_S
         if goes_back and not waiting and 0 < self.before_last_s <= new.arrival_s:
             return Admitted(self._admit([new]), 1, undoes_last=True)
         # Without a rhythm a long silence is usual, and what ends it must not wait.
-        leaps = rhythm.is_regular and moved_s > max(_JUMP_S, 4 * rhythm.period_s)
+        leaps = rhythm.is_even and moved_s > max(_JUMP_S, rhythm.longest_ms / 1000)
         if not (goes_back or (leaps and (is_needed or waiting))):
             step_s = moved_s / (len(waiting) + 1)
             spread = [
-                each._replace(arrival_s=rhythm.last_s + number * step_s)
+                each._replace(arrival_s=self.last_s + number * step_s)
                 for number, each in enumerate(waiting, 1)
             ]
             return Admitted(self._admit([*spread, new]), len(spread))
@@ -59,6 +58,5 @@ class Arrivals:
     def _admit(self, arrivals: list[Arrival]) -> list[Arrival]:
         self.waiting = []
         for each in arrivals:
-            self.before_last_s = self.rhythm.last_s
-            self.rhythm.observe(each.arrival_s, each.power_w)
+            self.before_last_s, self.last_s = self.last_s, each.arrival_s
         return arrivals

@@ -14,14 +14,14 @@ import msgspec
 
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.records import CycleRecord
-from streamseg.core.cycles.saved import restore_detector, save_detector
+from streamseg.core.cycles.saved import restore_detector, restore_energy, save_detector
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event
 from streamseg.core.params import PARAM_NAMES, Params, parse_params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, Source, check_meter_name
-from streamseg.feeds.messages import Reading
+from streamseg.feeds.messages import Offline, Reading
 from streamseg.feeds.meter_clock import MeterClock
 from streamseg.kafka.arrivals import Arrival, Arrivals
 from streamseg.kafka.restating import GivenParams
@@ -41,6 +41,7 @@ class _Memory:
     arrivals: Arrivals = field(default_factory=Arrivals)
     given: GivenParams = field(default_factory=GivenParams)
     detector: dict[str, Any] | None = None  # from `save_detector`
+    energy: dict[str, Any] | None = None  # from `Energy.save`
 
 
 def meter_of(key: bytes | None) -> str:
@@ -56,14 +57,21 @@ class KafkaMeter:
         self._name = name
         self._segmenter = segmenter
         self._clock, self._arrivals, self.given = memory.clock, memory.arrivals, memory.given
-        self._detector = restore_detector(memory.detector) if memory.detector else None
-        segmenter.attach(self._detector)
+        self._energy = restore_energy(memory.energy, memory.detector)
+        self._detector = None
+        if memory.detector:
+            self._detector = restore_detector(memory.detector, self._energy)
+            segmenter.attach(self._energy, self._detector)
 
     @classmethod
     def restore(cls, name: str, engine: bytes, memory: bytes | None, defaults: Params) -> Self:
         segmenter = Segmenter.restore(json.loads(engine))
         if memory:
-            return cls(name, segmenter, msgspec.json.decode(memory, type=_Memory))
+            fields = msgspec.json.decode(memory)
+            arrivals = fields["arrivals"]
+            if "rhythm" in arrivals:  # where release 1.1 kept the last one
+                arrivals["last_s"] = arrivals["rhythm"]["last_s"]
+            return cls(name, segmenter, msgspec.convert(fields, _Memory))
         # Release 1.0 kept only the engine.
         given = dict(asdict(segmenter.params).items() - asdict(defaults).items())
         clock = MeterClock()
@@ -74,17 +82,19 @@ class KafkaMeter:
         """The engine, and the rest. Only `json` can write the engine's very large integers."""
         engine = json.dumps(self._segmenter.save(), separators=(",", ":")).encode()
         detector = save_detector(self._detector) if self._detector else None
-        return engine, msgspec.json.encode(
-            _Memory(self._clock, self._arrivals, self.given, detector)
-        )
+        memory = _Memory(self._clock, self._arrivals, self.given, detector, self._energy.save())
+        return engine, msgspec.json.encode(memory)
 
     def follow_cycles(self, stream_id: str | None) -> None:
         """Detect its cycles from here on, with this in their ids; None stops that."""
         if stream_id is None:
             self._detector = None
         elif not self._detector:
-            self._detector = CycleDetector(self._name, stream_id)
-        self._segmenter.attach(self._detector)
+            seen_from_ms = None if self._segmenter.last_time_s else 0
+            self._detector = CycleDetector(
+                self._name, self._energy, stream_id, starts_seen_from_ms=seen_from_ms
+            )
+            self._segmenter.attach(self._energy, self._detector)
 
     def take_cycle_records(self) -> list[CycleRecord]:
         """Those that the readings have decided. They must be taken before `save`."""
@@ -94,12 +104,15 @@ class KafkaMeter:
         """The record's timestamp stands for the arrival time."""
         if not 0 < timestamp_s < MAX_TIME_S:
             raise StreamsegError(f"its timestamp is no time since 1970: {timestamp_s}")
-        readings = []
-        for item in _router.decode(_STAND_IN, payload, False, timestamp_s):
-            if not (isinstance(item, Reading) and item.meter == _STAND_IN):
-                raise StreamsegError(f'expected watts or {{"power": W}}, not {quote(payload[:60])}')
-            readings.append(Arrival(timestamp_s, item.time_s, item.power_w))
-        return [event for reading in readings for event in self._admit(reading)]
+        item = _router.decode(_STAND_IN, payload, False, timestamp_s)[0]
+        if isinstance(item, Offline) and item.device == _STAND_IN:
+            stated_s = item.time_s and self._clock.time_of(item.time_s, timestamp_s)
+            return self._begin_gap(stated_s or timestamp_s)
+        if not (isinstance(item, Reading) and item.meter == _STAND_IN):
+            raise StreamsegError(f'expected watts or {{"power": W}}, not {quote(payload[:60])}')
+        if item.feed != self._segmenter.timeline.feed:
+            self._segmenter.set_feed(item.feed)
+        return self._admit(Arrival(timestamp_s, item.time_s, item.power_w))
 
     def take_params(self, payload: bytes, offset: int) -> list[Event]:
         try:
@@ -110,9 +123,16 @@ class KafkaMeter:
         self.given.add({name: fields[name] for name in PARAM_NAMES if name in fields}, offset)
         return events
 
+    def _begin_gap(self, time_s: float) -> list[Event]:
+        last_s = self._segmenter.last_time_s
+        if last_s is None or time_s < last_s:
+            return []
+        self._clock.skip_to(time_s)
+        return self._segmenter.interrupt(time_s - last_s)
+
     def _admit(self, new: Arrival) -> list[Event]:
         is_needed = new.stamp_s is None or self._clock.in_use != "device"
-        admitted = self._arrivals.admit(new, is_needed)
+        admitted = self._arrivals.admit(new, is_needed, self._segmenter.timeline.rhythm)
         if admitted.strayed:
             log.warning("%d records of %r had wrong timestamps", admitted.strayed, self._name)
         if admitted.undoes_last and self._clock.is_set_back(new.arrival_s):

@@ -7,8 +7,9 @@ from msgspec import Struct
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord
+from streamseg.core.energy import Energy
 from streamseg.core.times import format_time
-from streamseg.store.records import LastCycle
+from streamseg.store.records import Baseline, LastCycle
 
 
 class Usage(Struct, frozen=True):
@@ -16,17 +17,20 @@ class Usage(Struct, frozen=True):
 
     running: bool
     energy_wh: float  # all that the meter has drawn, in cycles or not
+    export_wh: float
+    baseline: Baseline | None
     cycles: int  # how many have started
     last_cycle: LastCycle | None
 
 
-def new_detector(meter: str) -> CycleDetector:
+def new_detector(meter: str, energy: Energy, *, is_late: bool) -> CycleDetector:
     """It is off until the meter's next reading brings the options, which forces a checkpoint.
 
     So for a meter that was saved without a detector, replaying the journal decides no cycle, whose
-    record would never have been stored.
+    record would never have been stored. `is_late`: the meter has had readings before.
     """
-    return CycleDetector(meter, secrets.token_hex(16), CycleOptions(enabled=False))
+    stream_id, off = secrets.token_hex(16), CycleOptions(enabled=False)
+    return CycleDetector(meter, energy, stream_id, off, starts_seen_from_ms=None if is_late else 0)
 
 
 def last_cycle(record: CycleRecord) -> LastCycle | None:

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError
-from streamseg.feeds.devices import Router, Source, belongs_to
+from streamseg.feeds.devices import Router, Source
+from streamseg.feeds.devices.known_meters import KnownMeters
 from streamseg.feeds.messages import BadPayloadError, Offline, Outcome, Reading
 from streamseg.meters.registry import Registry
 from streamseg.meters.timekeeper import Timekeeper
@@ -39,9 +40,9 @@ class Intake:
         timekeeper: Timekeeper,
         turns_away: Callable[[str], bool],
     ) -> None:
-        self._router = Router(sources, waits_for_units=True)
-        self._released: list[Outcome] = []  # by a router that was replaced
         self._registry = registry
+        self._begin_router(sources)
+        self._released: list[Outcome] = []  # by a router that was replaced
         self._turns_away = turns_away
         self._timekeeper = timekeeper
         self.notes: dict[str, Note] = {}  # by device
@@ -56,7 +57,12 @@ class Intake:
 
     def set_sources(self, sources: list[Source]) -> None:
         self._released += self._router.overdue(math.inf)
-        self._router = Router(sources, waits_for_units=True)
+        self._begin_router(sources)
+
+    def _begin_router(self, sources: list[Source]) -> None:
+        memories = ((meter.name, meter.device) for meter in self._registry if meter.device)
+        self._known = KnownMeters(memories)
+        self._router = Router(sources, self._known, waits_for_units=True)
 
     def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
         """The messages that devices need now in order to go on sending; `now_s` is monotonic."""
@@ -84,6 +90,9 @@ class Intake:
             else:
                 self.ignored[item.reason] += 1
                 self._note(item.device, item.detail, item.may_be_meter)
+        if self._known.news:
+            for meter in filter(None, map(self._registry.find, self._known.take_news())):
+                self._registry.remember_device(meter, self._known.memory(meter.name))
 
     def notice_silences(self, listened_s: float) -> None:
         now_s = time.time()
@@ -97,7 +106,7 @@ class Intake:
         self._router.reconnected()
 
     def _take_reading(self, reading: Reading, qos: int, now_s: float, listened_s: float) -> None:
-        name, gap_after_s, cycles = reading.meter, reading.gap_after_s, reading.cycles
+        name, cycles = reading.meter, reading.cycles
         registry = self._registry
         try:
             meter = registry.find(name) or registry.add(name)
@@ -107,18 +116,19 @@ class Intake:
         if self._turns_away(name):
             self._drop(name, "outbox_full", "the outbox is full, and the broker refuses its events")
             return
-        if gap_after_s != meter.record.gap_after_s:
-            registry.set_gap_after(meter, gap_after_s)
+        if reading.feed != meter.source_feed:  # also with its first reading since start-up
+            registry.remember_device(meter, self._known.memory(name))
+            registry.set_feed(meter, reading.feed)
         if cycles is not meter.source_cycles or not meter.readings:
             registry.configure_cycles(meter, cycles)
         self.readings += 1
         self._timekeeper.take(meter, reading, qos, now_s, listened_s)
 
     def _take_offline(self, offline: Offline, listened_s: float) -> None:
-        seen = set(offline.meters)
-        for meter in self._registry:
-            if meter.name in seen or belongs_to(meter.name, offline.device):
-                self._timekeeper.take_offline(meter, listened_s)
+        registry = self._registry
+        names = dict.fromkeys((*offline.meters, *registry.names_of_device(offline.device)))
+        for meter in filter(None, map(registry.find, names)):
+            self._timekeeper.take_offline(meter, offline.time_s, listened_s)
 
     def _drop(self, device: str, reason: str, detail: str) -> None:
         log.warning("dropped a message of %r: %s", device, detail)

@@ -1,27 +1,31 @@
 """One meter: its engine, its record, and the readings that are not yet in its history."""
 
+import math
 import time
 from array import array
 from collections import Counter
 from dataclasses import replace as replace_params
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, convert
 from msgspec.structs import replace
 
-from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord
-from streamseg.core.cycles.saved import save_detector
+from streamseg.core.cycles.saved import restore_detector, restore_energy, save_detector
 from streamseg.core.events import Event, State
+from streamseg.core.feed import Feed
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
+from streamseg.core.timeline import Timeline
 from streamseg.core.times import format_time
 from streamseg.feeds.cycle_settings import CycleSettings
+from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.cycles import Usage, last_cycle, new_detector
 from streamseg.meters.timing import Timing
 from streamseg.store import history, journal
 from streamseg.store.records import (
+    Baseline,
     CurrentState,
     MeterRecord,
     Origin,
@@ -68,7 +72,8 @@ class Meter:
     __slots__ = (
         *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
         *("readings", "record", "timing", "version"),
-        *("_detector", "_told_usage", "source_cycles"),
+        *("_detector", "_energy", "_told_usage", "committed_wh", "device"),
+        *("source_cycles", "source_feed"),
     )
 
     def __init__(
@@ -77,16 +82,22 @@ class Meter:
         name: str,
         segmenter: Segmenter,
         record: MeterRecord,
-        detector: CycleDetector | None = None,
+        saved_detector: dict[str, Any] | None = None,
     ) -> None:
         self.id = meter_id
         self.name = name
-        self.record = replace(record, timing=None)
+        self.record = replace(record, timing=None, energy=None, device=None)
+        self.device = convert(record.device, DeviceMemory | None)
         self.timing = Timing.restore(record.timing, segmenter.last_time_s)
         self.version = segmenter.params_version  # the newest in its history of parameters
         self._segmenter = segmenter
-        self._detector = detector or new_detector(name)
-        segmenter.attach(self._detector)
+        self._energy = energy = restore_energy(record.energy, saved_detector)
+        if saved_detector:
+            self._detector = restore_detector(saved_detector, energy)
+        else:
+            self._detector = new_detector(name, energy, is_late=segmenter.last_time_s is not None)
+        segmenter.attach(energy, self._detector)
+        self.note_commit()
         self._told_usage = 0  # the hash of the last one that was published
         self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
         self._eventful = True  # those readings decided an event
@@ -95,7 +106,9 @@ class Meter:
         self.heard_s = 0.0  # the last reading's arrival, in listening time
         self.arrived_s: float | None = None  # the same, on the wall clock
         self.offline = False
-        self.source_cycles: CycleSettings | None = None  # as its last reading brought them
+        # As its last reading brought them:
+        self.source_cycles: CycleSettings | None = None
+        self.source_feed: Feed | None = None
 
     # What the engine knows.
 
@@ -130,6 +143,10 @@ class Meter:
         return self._segmenter.last_time_s
 
     @property
+    def timeline(self) -> Timeline:
+        return self._segmenter.timeline
+
+    @property
     def idle_due_s(self) -> float | None:
         """The silence that the engine should next be told of, if any."""
         return self._segmenter.idle_due_s
@@ -148,15 +165,22 @@ class Meter:
         values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
         return CurrentParams(*values, self.version, record.origin, record.scores, record.pinned)
 
-    # What the cycle detector knows.
+    # What the cycle detector and the account of energy know.
 
     @property
     def has_cycle_records(self) -> bool:
         return bool(self._detector.records)
 
     def usage(self) -> Usage:
-        detector = self._detector
-        return Usage(detector.running, detector.energy_wh, detector.cycle, self.record.last_cycle)
+        detector, energy, record = self._detector, self._energy, self.record
+        return Usage(
+            running=detector.running,
+            energy_wh=energy.import_wh,
+            export_wh=energy.export_wh,
+            baseline=record.baseline,
+            cycles=detector.cycle,
+            last_cycle=record.last_cycle,
+        )
 
     # Signs of life. These are not saved.
 
@@ -166,6 +190,14 @@ class Meter:
 
     def note_offline(self) -> None:
         self.offline = True
+
+    def note_silence(self, since_s: float) -> None:
+        """Its last reading has stood since then, in listening time."""
+        self.heard_s = since_s
+
+    def note_commit(self) -> None:
+        """The totals of import and export that no crash can take back."""
+        self.committed_wh = self._energy.import_wh, self._energy.export_wh
 
     # Changes to the record alone.
 
@@ -193,11 +225,13 @@ class Meter:
         """Give the engine one entry of the journal."""
         segmenter = self._segmenter
         if power_w == journal.IDLE:
-            return self._follow(segmenter.idle(time_s))
+            return self._take_silence(time_s)
         self._unsaved.append(time_s)
         self._unsaved.append(power_w)
         if power_w != power_w:  # journal.UNAVAILABLE, which is NaN
-            return self._follow(segmenter.interrupt(time_s - (segmenter.last_time_s or 0)))
+            decided = segmenter.interrupt(time_s - (segmenter.last_time_s or 0))
+            self._note_gap()
+            return self._follow(decided)
         decided = segmenter.update(time_s, power_w)
         return decided and self._follow(decided)
 
@@ -205,6 +239,7 @@ class Meter:
         """As `apply`, after a restart: all that it decides is stored already."""
         self.apply_again(time_s, power_w)
         self.take_cycle_records()
+        self.note_commit()
         self.version = self._segmenter.params_version
 
     def apply_again(self, time_s: float, power_w: float) -> list[Event]:
@@ -225,9 +260,31 @@ class Meter:
         """End the stream here, so that the next reading may have any time."""
         return self._follow(self._segmenter.interrupt(rewind=True))
 
-    def set_gap_after(self, gap_after_s: float | None) -> None:
+    def set_feed(self, of_source: Feed) -> bool:
+        """Whether that changes anything."""
+        self.source_feed, before = of_source, self.timeline.feed
+        self._segmenter.set_feed(of_source)
+        self._trust_availability()
+        gap_after_s = of_source.gap_after_s or (math.inf if of_source.kind == "changes" else None)
         self.record = replace(self.record, gap_after_s=gap_after_s)
-        self._segmenter.set_gap_after(gap_after_s)
+        return self.timeline.feed != before
+
+    def remember_device(self, device: DeviceMemory) -> bool:
+        """Whether that changes anything."""
+        before, self.device = self.device, device
+        self._trust_availability()
+        return device != before
+
+    def begin_baseline(self) -> None:
+        energy = self._energy
+        baseline = Baseline(format_time(time.time()), energy.import_wh, energy.export_wh)
+        self.record = replace(self.record, baseline=baseline)
+
+    def note_restore(self) -> None:
+        """It is from a backup, so subscribers may have heard of later things than it knows."""
+        self.begin_baseline()
+        self._detector.note_restore()
+        self.timing.set_qos(0)  # the broker has not kept what we acknowledged after the backup
 
     def set_params(
         self, params: Params, *, follows_config: bool, pinned_delta_w: float | None = None
@@ -253,6 +310,10 @@ class Meter:
         if changed := options != self._detector.options:
             self._detector.set_options(options)
         return changed
+
+    def wait_through_gap(self, waits: bool) -> bool:
+        """Whether silence may finish a cycle in the present gap. Tell if that changes anything."""
+        return self._detector.wait_through_gap(waits)
 
     def take_cycle_records(self) -> list[CycleRecord]:
         """Those that driving the engine has decided since the last call."""
@@ -314,9 +375,30 @@ class Meter:
         return times_s, powers_w
 
     def checkpoint(self, journal_id: int) -> SavedMeter:
-        record = replace(self.record, timing=self.timing.save())
+        record = replace(
+            self.record, timing=self.timing.save(), energy=self._energy.save(), device=self.device
+        )
         engine, detector = self._segmenter.save(), save_detector(self._detector)
         return SavedMeter(self.id, self.name, journal_id, record, engine, detector)
+
+    def _trust_availability(self) -> None:
+        if self.device and self.device.tells_offline:
+            self._segmenter.set_feed(self.timeline.feed._replace(tells_offline=True))
+
+    def _take_silence(self, silent_s: float) -> list[Event]:
+        timeline = self.timeline
+        was_heard, decided = timeline.is_heard(), self._segmenter.idle(silent_s)
+        if was_heard and not timeline.is_heard():
+            gap_s = self._note_gap()
+            if timeline.reports_changes():  # its readings alone do not show how long it was held
+                self._unsaved.extend((gap_s, journal.UNAVAILABLE))
+        return self._follow(decided)
+
+    def _note_gap(self) -> float:
+        """Give its time. A late reading must not be timed before that, or it would count twice."""
+        gap_s = self._energy.last_ms / 1000
+        self.timing.clock.skip_to(gap_s)
+        return gap_s
 
     def _follow(self, decided: list[Event]) -> list[Event]:
         """Keep the current state up with the events."""

@@ -7,6 +7,7 @@ the outbox, and subscribers are told. Nothing reaches the disk before `commit`.
 import json
 import secrets
 import time
+from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import get_args
@@ -14,9 +15,11 @@ from typing import get_args
 from streamseg.core.cycles.records import CycleType
 from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Cause, Event, State
+from streamseg.core.feed import Feed
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.feeds.cycle_settings import CycleSettings
+from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.checkpoints import Checkpoints
 from streamseg.meters.meter import Meter, Provenance
 from streamseg.meters.news import News, OutboxEntry, Response
@@ -33,6 +36,8 @@ class Registry:
         self._database = database
         self._max_meters = settings.storage.max_meters
         self._by_name = {meter.name: meter for meter in meters}
+        self._sorted_names = sorted(self._by_name)
+        self._uncommitted: set[Meter] = set()
         self._checkpoints = Checkpoints(database, settings.storage, replayed)
         self._cycle_settings = settings.cycles
         self._news = News()
@@ -51,9 +56,14 @@ class Registry:
         self.rollbacks = Counter(dict.fromkeys(get_args(RollbackCause), 0))
         for meter, decided in upgraded.items():
             self._emit(meter, decided)
+            self._emit_cycles(meter)
             if meter.has_recalibrated:
                 self._add_version(meter, Provenance("calibrated"))
             self.changed(meter)
+        for meter in meters if database.is_from_backup else ():
+            meter.note_restore()
+            self.changed(meter)
+        database.mark_as_current()
 
     # Looking up.
 
@@ -67,6 +77,12 @@ class Registry:
         if name not in self._by_name:
             raise saved_meters.unknown_meter(name, self._by_name)
         return self._by_name[name]
+
+    def names_of_device(self, device: str) -> list[str]:
+        """The meters that have its name, alone or with a channel."""
+        names = self._sorted_names
+        channels = names[bisect_left(names, device + ":") : bisect_left(names, device + ";")]
+        return [device, *channels] if device in self._by_name else channels
 
     def snapshot(self) -> list[Meter]:
         """All meters. Unlike iterating, this is safe from another thread."""
@@ -90,6 +106,8 @@ class Registry:
             )
         segmenter = Segmenter(name, self.configured_params, stream_id=secrets.token_hex(16))
         meter = self._by_name[name] = Meter(self._next_meter_id, name, segmenter, MeterRecord())
+        meter.begin_baseline()
+        insort(self._sorted_names, name)
         self._next_meter_id += 1
         self._news.added[meter] = None
         self._news.created.append(name)
@@ -98,7 +116,10 @@ class Registry:
         return meter
 
     def forget(self, meter: Meter) -> None:
-        del self._by_name[meter.name]
+        del (
+            self._by_name[meter.name],
+            self._sorted_names[bisect_left(self._sorted_names, meter.name)],
+        )
         self._drops_offset.update(meter.drops)
         self._checkpoints.forget(meter)
         self._news.forget(meter)
@@ -110,6 +131,7 @@ class Registry:
     def take(self, meter: Meter, time_s: float, power_w: float) -> None:
         """Journal an entry and act on it."""
         self.uncommitted_entries += 1
+        self._uncommitted.add(meter)
         self._checkpoints.add_entry(meter, time_s, power_w)
         if decided := meter.apply(time_s, power_w):
             self._emit(meter, decided)
@@ -123,9 +145,13 @@ class Registry:
         self._emit_cycles(meter)
         self.changed(meter)
 
-    def set_gap_after(self, meter: Meter, gap_after_s: float | None) -> None:
-        meter.set_gap_after(gap_after_s)
-        self.changed(meter)
+    def set_feed(self, meter: Meter, of_source: Feed) -> None:
+        if meter.set_feed(of_source):
+            self.changed(meter)
+
+    def remember_device(self, meter: Meter, device: DeviceMemory | None) -> None:
+        if device and meter.remember_device(device):
+            self.save_with_next_commit(meter)
 
     def configure_cycles(self, meter: Meter, of_source: CycleSettings | None) -> None:
         if meter.set_cycle_options(self._cycle_settings.options(meter.name, of_source), of_source):
@@ -219,6 +245,9 @@ class Registry:
             self._news.usages[meter] = None
         if self._database.unsaved:
             self._database.commit()
+        for meter in self._uncommitted:
+            meter.note_commit()
+        self._uncommitted.clear()
         self.uncommitted_entries = 0
         news, self._news, self.urgent = self._news, News(), False
         return news

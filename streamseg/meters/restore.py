@@ -3,7 +3,6 @@
 from array import array
 from typing import NamedTuple
 
-from streamseg.core.cycles.saved import restore_detector
 from streamseg.core.events import Event
 from streamseg.core.saved import DamagedStateError, has_other_rules
 from streamseg.core.segmenter import Segmenter
@@ -25,28 +24,30 @@ class Restored(NamedTuple):
 
 def restore_meters(database: Database) -> Restored:
     by_id: dict[int, tuple[Meter, int]] = {}
-    outdated: dict[Meter, array[float]] = {}  # with their entries
+    outdated: dict[Meter, tuple[SavedMeter, array[float]]] = {}  # with their entries
     for saved in saved_meters.load_all(database):
         by_id[saved.id] = _restore(database, saved), saved.journal_id
         if has_other_rules(saved.engine):
-            outdated[by_id[saved.id][0]] = array("d")
+            outdated[by_id[saved.id][0]] = saved, array("d")
     replayed: dict[Meter, int] = {}
     for row_id, meter_id, time_s, power_w in journal.read_entries(database):
         meter, saved_row_id = by_id.get(meter_id, (None, 0))
         if meter and row_id > saved_row_id:
             replayed.setdefault(meter, row_id)
             if meter in outdated:
-                outdated[meter].extend((time_s, power_w))
+                outdated[meter][1].extend((time_s, power_w))
             else:
                 meter.replay(time_s, power_w)
-    upgraded = {meter: take_over(database, meter, entries) for meter, entries in outdated.items()}
+    upgraded = {
+        meter: take_over(database, meter, saved, entries)
+        for meter, (saved, entries) in outdated.items()
+    }
     return Restored([meter for meter, _ in by_id.values()], replayed, upgraded)
 
 
 def _restore(database: Database, saved: SavedMeter) -> Meter:
     try:
         segmenter = Segmenter.restore(saved.engine)
-        detector = restore_detector(saved.detector) if saved.detector else None
+        return Meter(saved.id, saved.name, segmenter, saved.record, saved.detector)
     except (DamagedStateError, ValueError, TypeError, KeyError) as error:
         raise saved_meters.corrupt_meter(database, saved.name, error) from None
-    return Meter(saved.id, saved.name, segmenter, saved.record, detector)

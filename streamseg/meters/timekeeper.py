@@ -24,6 +24,7 @@ _SAVE_EVERY_S = 60.0  # after a crash, up to this much listening counts as outag
 _SOONEST_S = 3.0  # the engine acts on no shorter silence, which spares most meters the question
 _QUIET_S = 1.0  # a pause this long ends the backlog that follows an outage
 _LONGEST_BACKLOG_S = 120.0  # for fleets that never pause
+_CLOCK_JUMP_S = 7 * 86_400.0  # a shorter one may be a backlog that the device kept
 
 
 class Timekeeper:
@@ -63,34 +64,43 @@ class Timekeeper:
         if outage and placed:
             del self._outages[meter]
             if _is_gap(meter, outage, placed[0], queued):
-                end_s = min((meter.last_time_s or 0) + outage.silent_s, placed[0][0] - 0.001)
-                self._begin_gap(meter, end_s)
+                self._begin_gap(meter, min(outage.began_s, placed[0][0] - 0.001))
+        if placed and placed[0][0] > now_s - SHORT_S:
+            self._skip_clock_jump(meter, placed[0][0], listened_s)
         meter.note_arrival(listened_s, now_s)
         for time_s, power_w in placed:
-            timing.rhythm.observe(time_s, power_w)
             registry.take(meter, time_s, power_w)
 
-    def take_offline(self, meter: Meter, listened_s: float) -> None:
+    def take_offline(self, meter: Meter, stamp_s: float | None, listened_s: float) -> None:
+        time_s = None if stamp_s is None else meter.timing.clock.time_of(stamp_s, time.time())
+        if time_s is not None and time_s < (meter.last_time_s or 0):
+            self.drops["backward"] += 1
+            return
         meter.note_offline()
-        if outage := self._outages.pop(meter, None):
-            self._begin_outage_gap(meter, outage)
-        elif meter.last_time_s is not None:
-            self._begin_gap(meter, meter.last_time_s + listened_s - meter.heard_s)
+        outage = self._outages.pop(meter, None)
+        if outage and (outage.is_lost or time_s is None):
+            time_s = min(outage.began_s, time_s or outage.began_s)
+        self._begin_gap(meter, time_s or _heard_until_s(meter, listened_s))
 
     def reconnected(self, resumed: bool, listened_s: float) -> None:
         """`resumed`: the broker still had our session, and so has queued what came at QoS 1."""
         now_s = time.time()
         earlier, self._outages = self._outages, {}
+        # We lost the connection, or this machine was off, as in a power cut.
+        broker_may_have_stopped = listened_s > 0 or time.monotonic() < now_s - self._until_s
         for meter in self._registry:
-            if meter.last_time_s is None or meter.state == "gap":
+            if meter.idle_due_s is None:  # no silence could mean anything
                 continue
             timing = meter.timing
             began_s = max(self._until_s, timing.clock.arrived_s)
             is_lost = not resumed or (None if timing.qos is None else timing.qos == 0)
-            outage = Outage(timing.rhythm, began_s - timing.clock.arrived_s, 0.0, is_lost)
+            outage = Outage.of(meter.timeline, began_s - timing.clock.arrived_s, 0.0, is_lost)
             if (unjudged := earlier.get(meter)) and unjudged.is_lost is not False:
                 outage = replace(unjudged, is_lost=is_lost or unjudged.is_lost)
-            self._outages[meter] = replace(outage, length_s=outage.length_s + now_s - began_s)
+            outage = replace(outage, length_s=outage.length_s + now_s - began_s)
+            if broker_may_have_stopped and timing.clock.in_use == "arrival":
+                outage = outage.without_queue()
+            self._outages[meter] = outage
         self._until_s, self._in_backlog = now_s, True
         self._returned_s = self._heard_s = self._surveyed_s = listened_s
         self._judge_outages(listened_s)
@@ -106,7 +116,7 @@ class Timekeeper:
             silent_s = listened_s - meter.heard_s
             if silent_s >= min(meter.record.gap_after_s or _SOONEST_S, _SOONEST_S):
                 due_s = meter.idle_due_s
-                if due_s is not None and silent_s >= due_s:
+                if due_s is not None and silent_s >= due_s and not self._may_be_in_gap(meter):
                     self._registry.take(meter, silent_s, journal.IDLE)
         if time.monotonic() - self._saved_s >= _SAVE_EVERY_S:
             self.save()
@@ -133,17 +143,34 @@ class Timekeeper:
             if self._registry.find(meter.name) is not meter:  # it has been forgotten
                 del self._outages[meter]
             elif outage.is_lost and waited_s >= outage.patience_s:
-                self._begin_outage_gap(meter, self._outages.pop(meter))
+                self._begin_gap(meter, outage.began_s, wait_goes_on=outage.lets_wait_go_on)
+                self._close_outage(meter)
             elif outage.is_lost is False and not self._in_backlog:
-                del self._outages[meter]
+                self._close_outage(meter)
 
-    def _begin_outage_gap(self, meter: Meter, outage: Outage) -> None:
-        self._begin_gap(meter, (meter.last_time_s or 0) + outage.silent_s)
+    def _may_be_in_gap(self, meter: Meter) -> bool:
+        """Its outage is not judged yet, so its silence must not count."""
+        outage = self._outages.get(meter)
+        return bool(outage and outage.is_lost and not (outage.is_still and outage.lets_wait_go_on))
 
-    def _begin_gap(self, meter: Meter, time_s: float) -> None:
-        if meter.state != "gap":
-            meter.timing.clock.skip_to(time_s)
+    def _close_outage(self, meter: Meter) -> None:
+        """A change-only feed's silence then counts from its last reading, not from our return."""
+        outage = self._outages.pop(meter)
+        if outage.reports_changes:
+            silent_s = max(outage.silent_s + outage.length_s, 0.0)
+            meter.note_silence(self._returned_s - silent_s)
+
+    def _skip_clock_jump(self, meter: Meter, time_s: float, listened_s: float) -> None:
+        """A device's clock that is put right skips time in which no load was held."""
+        skipped_s = time_s - _heard_until_s(meter, listened_s)
+        if skipped_s > _CLOCK_JUMP_S and meter.readings:
+            self._begin_gap(meter, time_s - skipped_s)
+
+    def _begin_gap(self, meter: Meter, time_s: float, *, wait_goes_on: bool = False) -> None:
+        if meter.timeline.is_heard():
             self._registry.take(meter, time_s, journal.UNAVAILABLE)
+        if meter.wait_through_gap(wait_goes_on):
+            self._registry.changed(meter)
 
     def _rewind(self, meter: Meter, now_s: float) -> None:
         back_s = meter.timing.clock.newest_s - now_s
@@ -153,10 +180,14 @@ class Timekeeper:
         self._registry.rewind(meter)
 
 
+def _heard_until_s(meter: Meter, listened_s: float) -> float:
+    """The present, on the meter's own clock."""
+    return meter.timeline.newest_ms() / 1000 + listened_s - meter.heard_s
+
+
 def _is_gap(meter: Meter, outage: Outage, first: Timed, queued: bool) -> bool:
     """Judged by the first reading after the outage."""
     if outage.is_lost or meter.timing.qos == 0:
-        reports_changes = meter.record.gap_after_s is not None
-        return outage.hides_a_change(*first, meter.effective_params.delta or 0, reports_changes)
-    by_arrival = meter.timing.clock.unstamped > 0 and first[0] > outage.rhythm.last_s + SHORT_S
+        return outage.hides_a_change(*first, meter.effective_params.delta or 0)
+    by_arrival = meter.timing.clock.unstamped > 0 and first[0] > outage.last_s + SHORT_S
     return queued and by_arrival and outage.length_s > SHORT_S

@@ -1,4 +1,4 @@
-"""What is remembered of when a meter's readings come, and by which clock."""
+"""What is remembered of how a meter's readings come: by which clock, and at which QoS."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,7 +7,6 @@ from typing import Any, Self
 import msgspec
 
 from streamseg.feeds.meter_clock import MeterClock
-from streamseg.feeds.outages import Rhythm
 
 
 @dataclass(slots=True)
@@ -15,7 +14,6 @@ class Timing:
     """Stored with each checkpoint, under the names of its fields. The timekeeper drives it."""
 
     clock: MeterClock = field(default_factory=MeterClock)
-    rhythm: Rhythm = field(default_factory=Rhythm)
     qos: int | None = None  # of its last reading
 
     @classmethod
@@ -32,9 +30,6 @@ class Timing:
         """Take in an entry of the journal that came after the checkpoint."""
         if math.isfinite(power_w):
             self.clock.catch_up(time_s, power_w)
-            self.rhythm.observe(time_s, power_w)
-        elif math.isnan(power_w):  # journal.UNAVAILABLE
-            self.clock.skip_to(time_s)
 
     def set_qos(self, qos: int) -> None:
         self.qos = qos

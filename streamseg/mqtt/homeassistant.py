@@ -14,6 +14,8 @@ _ORIGIN = {"name": "streamseg", "sw_version": version("streamseg")}
 _EVENT_TEMPLATE = "{{ dict(value_json, event_type=value_json.type) | tojson }}"
 # Home Assistant ignores an empty event, which is what a `started` record becomes.
 _FINISHED_TEMPLATE = "{% if value_json.type == 'finished' %}" + _EVENT_TEMPLATE + "{% endif %}"
+_BASELINE = "value_json.get('baseline') or {}"
+_LAST_RESET_TEMPLATE = "{{ (" + _BASELINE + ").get('time', '') if value_json is defined }}"
 
 
 def discovery_topic(topics: Topics, meter: str) -> str:
@@ -73,10 +75,20 @@ def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
         value = f"(value_json.last_cycle.{field} / {divisor}) | round(3)"
         return f"{value} if value_json.last_cycle else None"
 
+    def total(name: str, field: str) -> dict[str, Any]:
+        """Counted from the baseline, whose time tells the statistics that it begins again at 0.
+
+        A restored total is lower than the last one. Given as it is, Home Assistant would book the
+        fall as negative energy, or under `total_increasing` book the whole total once more.
+        """
+        now_wh, baseline_wh = (f"({of}).get('{field}', 0)" for of in ("value_json", _BASELINE))
+        value = f"(({now_wh} - {baseline_wh}) / 1000) | round(6)"
+        since = {"last_reset_value_template": _LAST_RESET_TEMPLATE}
+        return entity("sensor", name, value, state_class="total", **since, **kwh)
+
     kwh = {"device_class": "energy", "unit_of_measurement": "kWh"}
     minutes = {"device_class": "duration", "unit_of_measurement": "min"}
     running = "'ON' if value_json.running else 'OFF'"
-    total = "(value_json.energy_wh / 1000) | round(6)"
     return {
         "running": entity("binary_sensor", "Running", running, device_class="running"),
         "finished": {
@@ -92,7 +104,8 @@ def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
         "last_cycle_duration": entity(
             "sensor", "Last cycle duration", of_last_cycle("duration_s", 60), **minutes
         ),
-        "energy": entity("sensor", "Energy", total, state_class="total_increasing", **kwh),
+        "energy": total("Energy", "energy_wh"),
+        "export": total("Export", "export_wh") | {"enabled_by_default": False},
     }
 
 

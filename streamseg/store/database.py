@@ -1,6 +1,7 @@
 """The state database: opening it safely, and committing to it."""
 
 import fcntl
+import os
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -13,11 +14,13 @@ from streamseg.store.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "streamseg.db"
 _LOCK_NAME = "lock"
+_HOME_KEY = "lock_made_ns"
 
 # SD cards wear: a commit writes whole pages, and a checkpoint writes each page of the log once.
 _PAGE_BYTES = 512
 _LOG_PAGES = 8000
 _MOST_CHECKED_BYTES = 256 * 2**20  # checking a larger file would hold up the start
+_PUT = "INSERT OR REPLACE INTO meta VALUES (?, ?)"
 _CANNOT_MAKE_INDEX = ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_IOERR_SHM")
 
 
@@ -48,6 +51,9 @@ class Database:
                 version = _inspect(path) if path.exists() else 0
                 connection = sqlite3.connect(path, isolation_level=None)
                 connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
+                if version and connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
+                    # Only a backup is in another mode, and this is our last chance to see that.
+                    connection.execute(_PUT, (_HOME_KEY, "a backup"))
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = FULL")
                 connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
@@ -110,7 +116,23 @@ class Database:
         return str(row[0]) if row else None
 
     def put(self, key: str, value: str) -> None:
-        self.defer("INSERT OR REPLACE INTO meta VALUES (?, ?)", key, value)
+        self.defer(_PUT, key, value)
+
+    @property
+    def is_from_backup(self) -> bool:
+        """It is a copy that was put here, so a later state may have been published from elsewhere.
+
+        The database notes when its directory's lock file was made, which no copying can preserve.
+        """
+        return self._lock is not None and self.get(_HOME_KEY) not in (None, self._home())
+
+    def mark_as_current(self) -> None:
+        if self._lock and self.get(_HOME_KEY) != self._home():
+            self.put(_HOME_KEY, self._home())
+
+    def _home(self) -> str:
+        assert self._lock
+        return str(os.fstat(self._lock.fileno()).st_ctime_ns)
 
     def size_bytes(self) -> int:
         return sum(path.stat().st_size for path in self.path.parent.glob(FILE_NAME + "*"))

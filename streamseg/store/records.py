@@ -90,6 +90,14 @@ class LastCycle(Struct, frozen=True):
     complete: bool
 
 
+class Baseline(Struct, frozen=True):
+    """A meter's totals when it was made, or last restored from a backup."""
+
+    time: str
+    energy_wh: float
+    export_wh: float
+
+
 class Yardstick(Struct, frozen=True):
     params: Params
     ratio: float
@@ -113,7 +121,7 @@ class Watch(Struct, frozen=True):
 
 
 class MeterRecord(Struct, frozen=True):
-    gap_after_s: float | None = None
+    gap_after_s: float | None = None  # with which its stored readings give its gaps again
     age_s: float = 0.0  # the time that its readings have covered, in which retention counts
     aged_until_s: float | None = None  # the time of the last reading counted in `age_s`
     state: CurrentState | None = None
@@ -127,8 +135,12 @@ class MeterRecord(Struct, frozen=True):
     tuned_revision: int = 0  # the revision that the last retune saw
     retune_requested: bool = False
     last_retune: Verdict | None = None
-    timing: dict[str, Any] | None = None  # in a checkpoint; only `Timing` knows what is in it
     last_cycle: LastCycle | None = None
+    baseline: Baseline | None = None  # None if it was made by release 1.1 or earlier
+    # In a checkpoint. Only `Timing`, `Energy` and `DeviceMemory` know what is in these.
+    timing: dict[str, Any] | None = None
+    energy: dict[str, Any] | None = None
+    device: Any = None
 
 
 def to_json(record: object) -> str:

@@ -73,4 +73,8 @@ MIGRATIONS = [
     -- The cycle detector, as of the same journal row as `engine`.
     ALTER TABLE meters ADD COLUMN detector BLOB;
     """,
+    """
+    -- No table changes. But release 1.1 cannot read the meters that are saved from here on, and a
+    -- new version has it say so, and has a copy kept that it can read.
+    """,
 ]

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamseg.core.events import Event
+from streamseg.core.feed import Feed
 from streamseg.core.notices import Flush, Gap, Notice, Pause, Reading, Repeat
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
-from streamseg.core.timeline import HOLD_MS, Timeline, gap_after_ms, repeats
+from streamseg.core.timeline import HOLD_MS, Timeline, repeats
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -44,7 +45,7 @@ class Series:
         """NaN for a power means that the source was unavailable at that time."""
         self.given = (times_s, powers_w)
         self._gap_after_s = gap_after_s
-        layout = _Layout(Timeline(gap_after_ms(gap_after_s)))
+        layout = _Layout(Timeline(Feed(gap_after_s=gap_after_s).checked()))
         layout.walk(_whole(times_s), _whole(np.nan_to_num(powers_w)), np.isnan(powers_w))
         self.times_ms: Ints = np.asarray(layout.times_ms)
         self.powers_mw: Ints = np.asarray(layout.powers_mw)

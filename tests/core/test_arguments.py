@@ -48,7 +48,7 @@ def test_float32_is_exact_enough_for_seconds_from_a_start():
         (lambda: Segmenter().idle(math.nan), "silent_s must be"),
         (lambda: list(Segmenter().run([100, 200])), "a pair of time_s and power_w"),
         (lambda: Segmenter.restore("{}"), "has format None"),
-        (lambda: Segmenter.restore({"format": 3}), "has format 3"),
+        (lambda: Segmenter.restore({"format": 4}), "has format 4"),
         (lambda: Segmenter.restore({"format": 2}), "damaged"),
         (lambda: Params(epsilon=-1), "epsilon must be"),
         (lambda: Params(delta=math.nan), "delta must be"),

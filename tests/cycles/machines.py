@@ -6,6 +6,7 @@ from streamseg import Segmenter
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.recording import find_cycles
+from streamseg.core.energy import Energy
 from streamseg.feeds.simulator import WASHER_STANDBY_W, Phase, simulate_wash
 from tests.support.streams import START_S
 
@@ -41,7 +42,7 @@ def changes_only(readings):
 
 
 def cycles(readings, gap_after_s=None, **options):
-    detector = CycleDetector("meter", options=CycleOptions(**options))
+    detector = CycleDetector("meter", Energy(), options=CycleOptions(**options))
     return list(find_cycles(readings, Segmenter(gap_after_s=gap_after_s), detector))
 
 

@@ -11,6 +11,7 @@ from streamseg import Segmenter, StreamsegError
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.recording import find_cycles
 from streamseg.core.cycles.saved import restore_detector, save_detector
+from streamseg.core.energy import Energy
 from streamseg.feeds.simulator import WASH, Phase
 from tests.cycles.machines import changes_only, cycles, delays_s, finishes, uses
 from tests.support.streams import START_S, timed
@@ -24,20 +25,19 @@ def without(readings, start_s, end_s):
 
 def live(readings, gap_after_s, restarts=None):
     """As the daemon does it: each silence is reported when it is due."""
-    segmenter, detector, records = Segmenter(gap_after_s=gap_after_s), CycleDetector("meter"), []
-    segmenter.attach(detector)
+    segmenter, detector = Segmenter(gap_after_s=gap_after_s), CycleDetector("meter", Energy())
+    segmenter.attach(detector.energy, detector)
+    records = []
     for time_s, power_w in [*readings, (readings[-1][0] + 3000, math.nan)]:
         while (due_s := segmenter.idle_due_s) and segmenter.last_time_s + due_s <= time_s:
             segmenter.idle(due_s)
             records += detector.take_records()
         if restarts and restarts.random() < 0.05:
             segmenter = Segmenter.restore(json.loads(json.dumps(segmenter.save())))
-            saved, detector = (
-                detector,
-                restore_detector(json.loads(json.dumps(save_detector(detector)))),
-            )
+            saved, energy = detector, Energy.restore(json.loads(json.dumps(detector.energy.save())))
+            detector = restore_detector(json.loads(json.dumps(save_detector(detector))), energy)
             assert repr(detector) == repr(saved)
-            segmenter.attach(detector)
+            segmenter.attach(energy, detector)
         if power_w is None:
             segmenter.interrupt(time_s - segmenter.last_time_s)
         elif not math.isnan(power_w):
@@ -82,7 +82,7 @@ def test_the_wait_begins_again_after_a_gap():
 
 @pytest.mark.parametrize("shift_s", [86_400, -86_400], ids=["a day's gap", "clock set back"])
 def test_work_at_a_far_other_time_is_another_cycle(shift_s):
-    segmenter, detector = Segmenter(), CycleDetector("meter")
+    segmenter, detector = Segmenter(), CycleDetector("meter", Energy())
     records = list(find_cycles(READINGS[:400], segmenter, detector))
     segmenter.interrupt(rewind=True)
     later = [(time_s + shift_s, w) for time_s, w in READINGS if time_s >= SECOND.start_s - 20]
@@ -142,18 +142,12 @@ def test_a_file_the_live_feed_and_restarts_agree(seed):
     assert live(readings, gap_after_s, restarts=rng) == expected
 
 
-def test_the_total_of_energy_leaves_out_gaps_and_export():
-    detector = CycleDetector("meter")
-    readings = timed([1800] * 100 + [-900] * 100) + timed([3600] * 101, start_s=START_S + 9000)
-    list(find_cycles(readings, Segmenter(), detector))
-    assert detector.energy_wh == 100 + 200
-
-
 def test_memory_stays_bounded():
-    rng, detector = random.Random(1), CycleDetector("meter")
+    rng, detector = random.Random(1), CycleDetector("meter", Energy())
     time_ms = START_S * 1000
     for _ in range(1500):
         for power_mw, most_s in ((0, 700), (900_000, 600)):
+            detector.energy.reading(time_ms, power_mw)
             detector.reading(time_ms, power_mw)
             detector.hold(time_ms + 15_000)
             time_ms += rng.randint(20, most_s) * 1000
@@ -162,5 +156,5 @@ def test_memory_stays_bounded():
 
 
 def test_a_newer_saved_format_is_refused():
-    with pytest.raises(StreamsegError, match="format 2"):
-        restore_detector(save_detector(CycleDetector("meter")) | {"format": 2})
+    with pytest.raises(StreamsegError, match="format 3"):
+        restore_detector(save_detector(CycleDetector("meter", Energy())) | {"format": 3}, Energy())

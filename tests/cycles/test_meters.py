@@ -9,6 +9,7 @@ import pytest
 from pydantic import ValidationError
 
 from streamseg.core.cycles.options import CycleOptions
+from streamseg.core.feed import Feed
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.simulator import WASH, Phase
 from streamseg.meters.registry import Registry
@@ -76,7 +77,7 @@ def test_a_record_that_was_not_committed_is_decided_again_with_the_same_id(tmp_p
 def test_silence_after_a_restart_finishes_a_change_only_feed_as_in_a_file(database):
     readings = changes_only(READINGS)
     registry, meter = start(database)
-    registry.set_gap_after(meter, 86_400)
+    registry.set_feed(meter, Feed(gap_after_s=86_400))
     feed(registry, meter, readings)
     for _ in range(5):
         registry, meter = start(database)
@@ -170,3 +171,16 @@ def test_new_settings_apply_to_a_running_meter_and_outlast_a_crash(database):
     feed(registry, meter, readings[45:])
     assert not Registry(database, Settings()).get("meter").usage().running
     assert [record["type"] for record in stored(database)] == ["started"]
+
+
+@pytest.mark.parametrize("since", ["an upgrade", "cycles were turned on"])
+@pytest.mark.parametrize("first", [50, 150, 153, 200])
+def test_a_cycle_that_was_under_way_before_it_was_followed_is_not_complete(database, since, first):
+    registry, meter = start(database, cycles=False)
+    feed(registry, meter, READINGS[:first])
+    if since == "an upgrade":
+        registry.commit(save_all=True)
+        database.defer("UPDATE meters SET detector = NULL")
+        database.commit()
+    feed(*start(database), READINGS[first:])
+    assert [each["complete"] for each in stored(database) if "start" in each][-2:] == [False, True]

@@ -81,15 +81,16 @@ def test_a_sensor_named_in_full_is_taken_at_its_word():
     assert Home(preset="esphome", topic=topic).watts(topic, "2") == {"node:clamp": 2}
 
 
-def test_only_devices_that_may_stay_silent_get_a_long_gap():
-    gaps = {
-        (preset, topic): Home(preset=preset).send(topic, payload)[0].gap_after_s
+def test_a_preset_states_its_kind_of_feed_if_it_knows():
+    kinds = {
+        (preset, topic): Home(preset=preset).send(topic, payload)[0].feed.kind
         for preset, topic, payload, *_ in READINGS
     }
-    assert gaps["zigbee2mqtt", "zigbee2mqtt/ct"] == 86_400
-    assert gaps["zwave", "zwave/roof/50/0/value/66050"] == 86_400
-    assert gaps["amsreader", "ams/meter/export/active"] == 86_400
-    assert gaps["amsreader", "ams"] is gaps["generic", "meters/hall/power"] is None
+    assert kinds["zigbee2mqtt", "zigbee2mqtt/ct"] == "changes"
+    assert kinds["zwave", "zwave/roof/50/0/value/66050"] == "changes"
+    assert kinds["amsreader", "ams/meter/export/active"] == "changes"
+    assert kinds["amsreader", "ams"] == "regular"
+    assert kinds["generic", "meters/hall/power"] is None
 
 
 SETTINGS = {

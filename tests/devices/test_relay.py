@@ -20,8 +20,13 @@ def test_a_plug_that_is_off_reads_zero_whatever_comes_late(late):
 
 
 def test_a_meter_whose_power_moves_while_off_is_believed_from_then_on():
-    messages = [("OFF", 300), ("OFF", 900), ("OFF", 350), ("ON", 350), ("OFF", 350)]
-    assert follow(messages)[2:] == [350, 350, 350]
+    messages = [("ON", 300), ("OFF", 300), ("OFF", 900), ("OFF", 350), ("ON", 350), ("OFF", 350)]
+    assert follow(messages) == [300, 0, 0, 350, 350, 350]
+
+
+def test_no_zero_is_invented_before_the_relay_has_been_seen_to_open():
+    powers = [300, 300, 302, *[302] * 100, 900]
+    assert follow([("OFF", power) for power in powers]) == powers
 
 
 def test_the_setting_decides_at_once():
@@ -42,10 +47,13 @@ def test_the_setting_decides_at_once():
     ],
 )
 def test_only_a_channels_own_relay_cuts_it(payload, watts):
-    assert list(Home(preset="zigbee2mqtt").watts(TOPIC, payload).values()) == watts
+    home = Home(preset="zigbee2mqtt")
+    home.send(TOPIC, {key: "ON" if value == "OFF" else value for key, value in payload.items()})
+    assert list(home.watts(TOPIC, payload, 10).values()) == watts
 
 
 def test_the_old_power_on_a_topic_of_its_own_does_not_switch_it_on_again():
     home = Home(preset="zigbee2mqtt")
+    home.send(TOPIC, {"state": "ON", "power": 800})
     assert home.watts(TOPIC, {"state": "OFF", "power": 800}) == {"a": 0}
     assert home.ignored(TOPIC + "/power", "800") == "duplicate"

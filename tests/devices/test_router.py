@@ -159,6 +159,7 @@ def test_memory_is_bounded_and_forgotten_meters_still_read(monkeypatch):
     for number in [*range(100), 0]:
         home.send(f"h/sensor/s{number}/unit_of_measurement", "kW")
         assert home.watts(f"h/sensor/s{number}/state", 1) == {f"s{number}": 1000}
-    caches = [home.router._handlers, *vars(home.router._meters).values()]
+    meters = home.router._meters
+    caches = [home.router._handlers, meters._by_name, meters._names, meters.news]
     caches.append(home.router._statestream._sensors)
-    assert [len(each) for each in caches] == [10] * 4
+    assert [len(each) for each in caches] == [10] * 5

@@ -1,6 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
+from streamseg.core.feed import Feed
 from streamseg.feeds.devices import Source
 from streamseg.feeds.messages import Reading
 from tests.devices.helpers import NOW_S, THEN, THEN_S, Home
@@ -52,7 +53,7 @@ def test_the_settings_work_together():
         gap_after=7,
     )
     payload = {"at": "2025-07-01 13:00:00", "obis": {"1-0:16.7.0": {"values": [0, "80.001"]}}}
-    assert home.send("cellar", payload) == [Reading("mains", -80_001, THEN_S, 7)]
+    assert home.send("cellar", payload) == [Reading("mains", -80_001, THEN_S, Feed("changes", 7))]
     [ignored] = home.send("cellar", {"obis": 1})
     assert ignored.detail == "none with field obis.1-0:16.7.0.values.1"
 

@@ -8,6 +8,7 @@ import pytest
 
 from streamseg import Params, Segmenter
 from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.energy import Energy
 from streamseg.feeds.simulator import simulate_wash
 from tests.kafka.tansu import GROUP, PARAMS, PARTITIONS, READINGS, Cluster
 from tests.support.programs import cli, wait_for
@@ -30,7 +31,8 @@ def cluster(tmp_path):
 
 def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster):
     engines = {meter: Segmenter(meter, stream_id=GROUP) for meter in HOMES}
-    engines["h7"].attach(washer := CycleDetector("h7", GROUP))
+    washer = CycleDetector("h7", Energy(), GROUP)
+    engines["h7"].attach(washer.energy, washer)
     expected = {meter: [] for meter in HOMES}
 
     def send(start, end):

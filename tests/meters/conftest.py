@@ -1,3 +1,4 @@
+import time
 from contextlib import closing
 
 import pytest
@@ -6,6 +7,7 @@ from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
 from streamseg.store.database import Database
 from tests.meters.helpers import RETENTION_S
+from tests.meters.site import Site
 
 
 @pytest.fixture
@@ -17,3 +19,11 @@ def database(tmp_path):
 @pytest.fixture
 def registry(database):
     return Registry(database, Settings(storage={"retention_days": RETENTION_S / 86_400}))
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    with closing(Site(tmp_path / "state")) as site:
+        for clock in ("time", "monotonic"):
+            monkeypatch.setattr(time, clock, lambda: site.now_s)
+        yield site

@@ -1,89 +1,17 @@
 """Outages and wrong clocks, across restarts, on a clock that the test turns."""
 
-import json
 import time
-from contextlib import closing
 
 import pytest
 
-from streamseg.core.times import parse_time
-from streamseg.feeds.devices import Source
-from streamseg.meters.intake import Intake
-from streamseg.meters.registry import Registry
 from streamseg.meters.status import stored_status
-from streamseg.meters.timekeeper import Timekeeper
-from streamseg.settings.model import Settings
-from streamseg.store.database import Database
 from tests.support.streams import START_S
 
-TOPICS = {"generic": "meters/a/power", "tasmota": "tele/a/SENSOR", "zigbee2mqtt": "zigbee2mqtt/a"}
-
-
-class Site:
-    """One device, and the daemon's meters with no broker before them."""
-
-    def __init__(self, database):
-        self._database, self.now_s = database, START_S
-
-    def start(self, preset="generic", qos=0, resumed=True):
-        self.preset, self.qos, self._listened_s = preset, qos, 0
-        self.registry = Registry(self._database, Settings())
-        self.timekeeper = Timekeeper(self.registry, self._database)
-        sources = [Source(preset=preset)]
-        self._intake = Intake(sources, self.registry, self.timekeeper, lambda _: False)
-        self.timekeeper.reconnected(resumed, 0)
-
-    def restart(self, away_s, crash=False, resumed=True):
-        if not crash:
-            self.timekeeper.save()
-        self.registry.commit(save_all=not crash)
-        self.now_s += away_s
-        self.start(self.preset, self.qos, resumed)
-
-    def wait(self, seconds):
-        for _ in range(seconds):
-            self.now_s += 1
-            self._listened_s += 1
-            self._intake.notice_silences(self._listened_s)
-
-    def send(self, power_w, stamp_s=None):
-        payload = {"power": power_w, "time": stamp_s, "ENERGY": {"Power": power_w}}
-        message = (TOPICS[self.preset], json.dumps(payload).encode(), False)
-        self._intake.take(*message, self._listened_s, self.qos)
-        self.registry.commit()
-
-    def report(self, power_w, count, period_s=10, offset_s=None):
-        for _ in range(count):
-            self.wait(period_s)
-            self.send(power_w, None if offset_s is None else self.now_s + offset_s)
-
-    def events(self):
-        self.registry.commit()
-        stored = self._database.query("SELECT payload FROM events ORDER BY id")
-        return [json.loads(payload) for (payload,) in stored]
-
-    def outline(self):
-        return [(e["type"], round(parse_time(e["time"]) - START_S)) for e in self.events()]
-
-    def types(self):
-        return [event["type"] for event in self.events()]
-
-    def energy_wh(self):
-        return sum(e["previous"]["energy_wh"] or 0 for e in self.events() if e["previous"])
-
-
-@pytest.fixture
-def site(tmp_path, monkeypatch):
-    with closing(Database.open(tmp_path)) as database:
-        database.query("PRAGMA synchronous = OFF")
-        site = Site(database)
-        for clock in ("time", "monotonic"):
-            monkeypatch.setattr(time, clock, lambda: site.now_s)
-        yield site
+PRESETS = ["generic", "tasmota", "zigbee2mqtt"]
 
 
 @pytest.mark.parametrize("crash", [False, True])
-@pytest.mark.parametrize("preset", TOPICS)
+@pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("away_s", [9, 120, 8 * 3600])
 def test_a_kettle_that_went_off_while_we_were_away_has_only_the_energy_we_saw(
     site, preset, away_s, crash
@@ -97,7 +25,7 @@ def test_a_kettle_that_went_off_while_we_were_away_has_only_the_energy_we_saw(
 
 
 @pytest.mark.parametrize("crash", [False, True])
-@pytest.mark.parametrize("preset", TOPICS)
+@pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize(("away_s", "types"), [(9, []), (120, ["gap", "steady"])])
 def test_only_a_short_outage_is_bridged_by_an_unchanged_level(site, preset, crash, away_s, types):
     site.start(preset)
@@ -187,3 +115,39 @@ def test_when_our_own_clock_is_set_back_the_meter_goes_on_after_a_gap(site):
     site.now_s -= 3600
     site.report(100, 20)
     assert site.outline() == [("steady", 10), ("gap", 200), ("steady", -3390)]
+
+
+@pytest.mark.parametrize(("is_back_up", "types"), [(False, []), (True, ["gap"])])
+def test_a_queued_load_is_not_held_through_a_power_cut(site, monkeypatch, is_back_up, types):
+    site.start("zigbee2mqtt", qos=1)
+    site.send(2100)
+    site.wait(100)
+    if is_back_up:  # the machine has only just started, and so has a broker on it
+        monkeypatch.setattr(time, "monotonic", lambda: site.now_s - START_S - 3600)
+    site.restart(3600)
+    site.wait(100)
+    assert site.types() == ["steady", *types]
+
+
+def test_a_plug_that_goes_offline_just_after_a_gap_has_ended_is_not_held(site):
+    site.start("zigbee2mqtt")
+    site.send(2000)
+    site.wait(36)
+    for _ in range(2):
+        site.say("offline")
+        site.wait(100)
+        site.send(2000)
+    site.say("offline")
+    site.wait(3600)
+    assert site.usage().energy_wh == pytest.approx(20, abs=0.01)
+
+
+def test_a_clock_that_is_put_right_counts_no_load_for_the_years_that_it_skips(site):
+    site.start("tasmota")
+    site.say("online")
+    site.send(2000, START_S - 1e8)
+    site.wait(36)
+    site.send(0, site.now_s)
+    site.wait(20)
+    assert site.types() == ["steady", "gap", "steady"]
+    assert site.usage().energy_wh == pytest.approx(20)

@@ -3,7 +3,8 @@
 Theory of operation
 
 The detector follows the engine's timeline, so it has the engine's rules for order, silences and
-gaps. It takes the raw readings, as a level of the engine's can be announced minutes late.
+gaps. It takes the raw readings, as a level of the engine's can be announced minutes late. A
+cycle's energy is the difference of the meter's account (energy.py) between its two ends.
 
 Each reading falls in a band above the meter's idle level (idle.py): rest, low, or light or heavy
 work. Work opens a run (run.py), and there is at most one:
@@ -33,13 +34,16 @@ from streamseg.core.cycles.idle import MINUTE_MS, IdleLevel
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord, CycleSummary
 from streamseg.core.cycles.run import BAND_TOPS_MW, LIGHT, REST, Mark, Run
+from streamseg.core.energy import MW_MS_PER_WH, Energy
 
 _NEVER = 2**62  # beyond any time and any power
-_MW_MS_PER_WH = 3.6e9
 
 # Work on the far side of a gap this long is another use. And a meter that took this long to idle
 # for the first time is a house in a power cut, not a machine that has finished.
 _LONGEST_PROGRAMME_MS = 4 * 3_600_000
+
+# Work this soon after cycles were turned on may be the rest of a cycle that was not followed.
+_LONGEST_USUAL_PAUSE_MS = 480_000
 
 # A slow feed can catch a turning drum at rest several times in a row.
 _LEAST_STILL_INTERVALS = 3
@@ -47,9 +51,13 @@ _LEAST_STILL_INTERVALS = 3
 
 @dataclass(slots=True, eq=False)
 class CycleDetector:
-    """A `Follower` of one meter's engine, in constant memory. `take_records` gives its news."""
+    """A `Follower` of one meter's engine, in constant memory. `take_records` gives its news.
+
+    `energy` must follow the same engine, and be told of everything first.
+    """
 
     meter: str
+    energy: Energy
     stream_id: str = ""
     options: CycleOptions = field(default_factory=CycleOptions)
     idle: IdleLevel = field(default_factory=IdleLevel)
@@ -59,26 +67,20 @@ class CycleDetector:
     cycle: int = 0  # how many have been announced
     band: int = REST
     peak_mw: int = 0
-    # The newest reading, and the meter's totals up to its time.
-    last_ms: int = 0
+    last_ms: int = 0  # of the newest reading
     last_mw: int = 0
-    drawn_mw_ms: int = 0
-    exported_mw_ms: int = 0
     interval_ms: int = 0  # between readings; 0 where the feed would have told of any change
     held_ms: int | None = None  # since when silence is known to mean that the reading stands
     in_gap: bool = True
     after_long_gap: bool = False  # and no work has been seen since
+    starts_seen_from_ms: int | None = 0  # None while readings are not followed
+    from_backup: bool = False  # the run is, so a later copy of the state may have finished it
     decision_ms: int = _NEVER  # when the run starts, lapses or finishes, if the power stays
     records: list[CycleRecord] = field(default_factory=list)
-    # A reading before this time and within these powers changes only the totals.
+    # A reading before this time and within these powers changes nothing.
     plain_until_ms: int = 0
     plain_above_mw: int = 0
     plain_top_mw: int = 0
-
-    @property
-    def energy_wh(self) -> float:
-        """All that the meter has drawn, in cycles or not. It never falls."""
-        return round(self.drawn_mw_ms / _MW_MS_PER_WH, 3)
 
     @property
     def idle_mw(self) -> int | None:
@@ -101,15 +103,19 @@ class CycleDetector:
         if not options.enabled:
             self._close_run()
 
+    def note_restore(self) -> None:
+        self.from_backup = self.run is not None
+
+    def wait_through_gap(self, waits: bool) -> bool:
+        """Whether a machine that had stopped is taken to have stayed so. Tell if that is news."""
+        waits = waits and self.running and self.band < LIGHT
+        if not self.in_gap or waits == (self.held_ms is not None):
+            return False
+        self.held_ms = self.last_ms if waits else None
+        return True
+
     def reading(self, time_ms: int, power_mw: int) -> None:
-        is_plain = (
-            time_ms < self.plain_until_ms and self.plain_above_mw < power_mw <= self.plain_top_mw
-        )
-        if is_plain:  # nearly always, so `_add_energy` is written out
-            if self.last_mw > 0:
-                self.drawn_mw_ms += self.last_mw * (time_ms - self.last_ms)
-            elif self.last_mw:
-                self.exported_mw_ms -= self.last_mw * (time_ms - self.last_ms)
+        if time_ms < self.plain_until_ms and self.plain_above_mw < power_mw <= self.plain_top_mw:
             self.last_ms, self.last_mw = time_ms, power_mw
             return
 
@@ -121,9 +127,9 @@ class CycleDetector:
             if self.run and not self.run.is_cycle and self.decision_ms <= time_ms:
                 self._decide(time_ms)  # a finish waits until this reading is known not to be work
             self.interval_ms = time_ms - self.last_ms if self.held_ms is None else 0
-            self._add_energy(time_ms)
+            self.last_ms = time_ms
             if time_ms - self.idle.minute_start_ms >= MINUTE_MS:
-                self.idle.end_minute(time_ms, self.drawn_mw_ms - self.exported_mw_ms)
+                self.idle.end_minute(time_ms, self.energy.net_mw_ms)
         self._count()
         self.last_mw, self.held_ms = power_mw, None
         self._review(time_ms, start_is_seen=not after_gap)
@@ -146,33 +152,27 @@ class CycleDetector:
         if self.in_gap:
             return
         self.silence(known_ms)
-        self._add_energy(time_ms)
+        self.last_ms = time_ms
         self._count()
         self.in_gap, self.held_ms, self.plain_until_ms = True, None, 0
 
     def _resume(self, time_ms: int, power_mw: int) -> None:
         if not self.last_ms and power_mw >= 0:  # a first guess, lest the first cycle go unannounced
             self.idle.observe(power_mw)
-        self.idle.begin_minute(time_ms, self.drawn_mw_ms - self.exported_mw_ms)
+        self.idle.begin_minute(time_ms, self.energy.net_mw_ms)
         if run := self.run:
             is_long = time_ms - self.last_ms > _LONGEST_PROGRAMME_MS
             if time_ms < run.worked.time_ms or (is_long and not self.running):
                 self._close_run()  # the clock was set back, or nobody awaits its finish
             else:
-                run.resume(time_ms)
+                run.resume(time_ms, afresh=self.from_backup)
                 self.after_long_gap |= is_long
         self.last_ms, self.in_gap = time_ms, False
-
-    def _add_energy(self, time_ms: int) -> None:
-        energy_mw_ms = self.last_mw * (time_ms - self.last_ms)
-        self.drawn_mw_ms += max(energy_mw_ms, 0)
-        self.exported_mw_ms -= min(energy_mw_ms, 0)
-        self.last_ms = time_ms
 
     def _count(self) -> None:
         """Bring the run up to the newest reading."""
         if run := self.run:
-            pause = run.count(self.band, Mark(self.last_ms, self.drawn_mw_ms, self.peak_mw))
+            pause = run.count(self.band, Mark(self.last_ms, self.energy.import_mw_ms, self.peak_mw))
             if pause and self.running:
                 self.habits.note_pause(pause)
 
@@ -184,9 +184,14 @@ class CycleDetector:
         if (self.running and idle_mw is None) or (self.after_long_gap and band >= LIGHT):
             self._close_run()
             start_is_seen = False
-        if band >= LIGHT and not self.run and self.options.enabled:
+        if not self.options.enabled:
+            self.starts_seen_from_ms = None
+        elif self.starts_seen_from_ms is None:
+            self.starts_seen_from_ms = self.last_ms + _LONGEST_USUAL_PAUSE_MS
+        if band >= LIGHT and not self.run and self.starts_seen_from_ms is not None:
             self.peak_mw = power_mw
-            start = Mark(self.last_ms, self.drawn_mw_ms, power_mw)
+            start = Mark(self.last_ms, self.energy.import_mw_ms, power_mw)
+            start_is_seen &= self.last_ms >= self.starts_seen_from_ms
             self.run = Run.begin(start, start_is_seen=start_is_seen)
         self.peak_mw = max(self.peak_mw, power_mw)
         self._announce_start(known_ms)
@@ -228,14 +233,15 @@ class CycleDetector:
             run.is_cycle, self.decision_ms = True, _NEVER
             self._announce_start(known_ms)
             return
-        if self.running:
+        # A cycle from a backup that ended unseen has most likely been told as finished already.
+        if self.running and not (self.from_backup and run.sustained.time_ms <= run.watched_ms):
             _, end = run.finish_due(self.band, self._wait(run))
             self._announce_finish(run, end, known_ms)
         self._close_run()
 
     def _close_run(self) -> None:
         self.run, self.decision_ms = None, _NEVER
-        self.running = self.after_long_gap = False
+        self.running = self.after_long_gap = self.from_backup = False
 
     def _announce_start(self, known_ms: int) -> None:
         run = self.run
@@ -252,7 +258,7 @@ class CycleDetector:
         energy_mw_ms = end.energy_mw_ms - run.start.energy_mw_ms
         summary = CycleSummary(
             duration_s=(end.time_ms - run.start.time_ms) / 1000,
-            energy_wh=round(energy_mw_ms / _MW_MS_PER_WH, 3),
+            energy_wh=round(energy_mw_ms / MW_MS_PER_WH, 3),
             peak_w=end.peak_mw / 1000,
             complete=run.complete,
         )

@@ -13,7 +13,7 @@ def find_cycles(
     readings: Iterable[Reading], segmenter: Segmenter, detector: CycleDetector
 ) -> Iterator[CycleRecord]:
     """What the daemon would publish if it were given these readings and then silence."""
-    segmenter.attach(detector)
+    segmenter.attach(detector.energy, detector)
     for _ in segmenter.run(readings):
         yield from detector.take_records()
     # The last row of a change-only feed is often the end of a wash, and nothing follows it.

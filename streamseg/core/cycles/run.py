@@ -85,9 +85,11 @@ class Run:
         pause, self.longest = Pause(age_ms, self.longest), Stillness(0, 0, 0)
         return pause
 
-    def resume(self, time_ms: int) -> None:
-        """Go on after a gap."""
+    def resume(self, time_ms: int, *, afresh: bool) -> None:
+        """Go on after a gap. `afresh`: later work must be sustained by itself."""
         self.counted_ms = self.watched_ms = time_ms
+        if afresh:
+            self.busy_ms = 0
 
     def start_due_ms(self, band: int, power_mw: int, least_energy_mw_ms: int) -> int:
         """When the work under way makes this a cycle, if it goes on."""

@@ -14,7 +14,10 @@ def read_availability(
     match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
 ) -> list[Outcome]:
     """`match` is the availability topic, or the topics that a configured one speaks for."""
-    if to_word(payload).lower() not in _OFFLINE:
+    word = to_word(payload).lower()
+    if word not in _OFFLINE:
+        if word and match.rule.role is not Role.BRIDGE:  # a bridge may not watch its devices
+            meters.note_online(match.device)
         return [Ignored(match.name, "availability", "only saying that it is online")]
     if match.rule.role is Role.BRIDGE:
         behind = {name: m for name, m in meters if m.device[:2] == match.device[:2]}
@@ -26,9 +29,9 @@ def read_availability(
         spoken_for = (match.topic,) if source.topic else source.filters
         names = [
             name
-            for name, meter in meters
+            for each in spoken_for
+            for name, meter in meters.under(each)
             if meter.device.preset == source.preset
-            and any(topics.covers(each, meter.topic) for each in spoken_for)
         ]
         return [Offline(match.name, tuple(names))]
     seen = meters.names_of(match.device)

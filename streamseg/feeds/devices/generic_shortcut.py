@@ -7,6 +7,7 @@ import msgspec
 from streamseg.feeds.devices.clock import EARLIEST_S, stated_time_s
 from streamseg.feeds.devices.payloads import MAX_DEPTH
 from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.topic_match import TopicMatch
 from streamseg.feeds.devices.topic_reader import TopicReader
 from streamseg.feeds.messages import Outcome, Reading
 
@@ -16,6 +17,7 @@ _MEANING_SETTINGS = ("field", "unit", "export_topic", "time_field", "zone")
 class _Payload(msgspec.Struct, gc=False):
     power: float
     time: float | str | None = None
+    gap_after: None = None  # any other value is left to the reader
 
 
 _decode: Callable[[bytes], float | _Payload] = msgspec.json.Decoder(float | _Payload).decode
@@ -29,12 +31,13 @@ def has_shortcut(source: Source) -> bool:
 class GenericShortcut:
     """Gives what `reader` would, and leaves the first message and anything unusual to it."""
 
-    __slots__ = ("_cycles", "_gap_after_s", "_max_w", "_meter", "_min_w", "_reader")
+    __slots__ = ("_cycles", "_feed", "_max_w", "_meter", "_min_w", "_reader")
 
-    def __init__(self, reader: TopicReader, source: Source) -> None:
+    def __init__(self, reader: TopicReader, match: TopicMatch) -> None:
+        source = match.source
         self._reader = reader
         self._meter: str | None = None
-        self._min_w, self._max_w, self._gap_after_s = source.min_w, source.max_w, source.gap_after
+        self._min_w, self._max_w, self._feed = source.min_w, source.max_w, source.feed(match.rule)
         self._cycles = source.cycles
 
     def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
@@ -49,7 +52,7 @@ class GenericShortcut:
             if self._min_w <= power_w <= self._max_w:
                 if not (time is None or (type(time) is float and EARLIEST_S < time <= now_s)):
                     time = stated_time_s(time, None, now_s)
-                return [Reading(self._meter, power_w + 0.0, time, self._gap_after_s, self._cycles)]
+                return [Reading(self._meter, power_w + 0.0, time, self._feed, self._cycles)]
         outcomes = self._reader(payload, retained, now_s)
         if isinstance(first := outcomes[0], Reading) and b"[" not in payload:  # not a channel's
             self._meter = first.meter

@@ -1,12 +1,15 @@
 """What is remembered of each meter between messages."""
 
 import math
+from bisect import bisect_left
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from streamseg.core.errors import quote
+from streamseg.feeds.devices import topics
 from streamseg.feeds.devices.errors import BadValue, NoReading
 from streamseg.feeds.devices.net_power import NetPower
 from streamseg.feeds.devices.power_keys import Rank
@@ -25,11 +28,22 @@ class Device(NamedTuple):
     name: str
 
 
+class DeviceMemory(NamedTuple):
+    """What is kept of a `KnownMeter` across restarts. Stored as a list, which only grows."""
+
+    device: Device
+    topic: str
+    tells_offline: bool
+    relay_has_been_on: bool
+    relay_is_separate: bool
+
+
 @dataclass(slots=True)
 class KnownMeter:
     device: Device
-    identity: int
+    identity: int | None  # None while it is known only from memory
     topic: str
+    tells_offline: bool = False  # its device has been heard to say that it is online
     net: NetPower | None = None
     relay: Relay | None = None
     rank: Rank = (0, 0, "")  # of the key that it is read from
@@ -73,47 +87,99 @@ class KnownMeter:
             detail = f'{power:g} looks like kW; set unit = "kW", or unit = "W" if it is not'
             raise BadValue("unit_unknown", detail)
 
-    def is_cut_off(self, is_off: bool | None, power_w: float, now_s: float) -> bool:
-        """Whether the power is left over from before its relay was switched off."""
-        if is_off is not None:
-            self.relay = self.relay or Relay()
-            return self.relay.cuts_power(is_off, power_w)
-        is_same_change = abs(now_s - self.last_arrival_s) < _SAME_CHANGE_S
-        return is_same_change and self.relay is not None and self.relay.is_left_over(power_w)
+    def memory(self) -> DeviceMemory:
+        relay = self.relay or Relay()
+        learnt = (self.tells_offline, relay.has_been_on, relay.is_separate)
+        return DeviceMemory(self.device, self.topic, *learnt)
 
 
 class KnownMeters:
-    def __init__(self) -> None:
+    def __init__(self, memories: Iterable[tuple[str, DeviceMemory]] = ()) -> None:
         self._by_name: OrderedDict[str, KnownMeter] = OrderedDict()
         self._names: dict[Device, list[str]] = {}
+        self._by_topic: list[tuple[str, str]] | None = None  # sorted, and made when it is needed
+        self._online: OrderedDict[Device, None] = OrderedDict()  # before they gave a reading
+        self.news: set[str] = set()  # the meters whose memory may have changed
+        for name, (device, topic, tells_offline, *relay) in memories:
+            meter = self._add(name, KnownMeter(device, None, topic, tells_offline))
+            meter.relay = Relay(relay[0], relay[1]) if any(relay) else None
 
     def claim(self, name: str, device: Device, identity: int, topic: str) -> KnownMeter:
-        """A name stays with the first feed to use it, so that two never mix."""
+        """A name stays with the first feed to use it since start-up, so that two never mix."""
         meter = self._by_name.get(name)
-        if meter is None:
-            meter = self._by_name[name] = KnownMeter(device, identity, topic)
-            self._names.setdefault(device, []).append(name)
-            if len(self._by_name) > MAX_REMEMBERED:
-                self._forget_oldest()
-        elif meter.identity != identity:
+        if meter and meter.identity == identity:
+            return meter
+        if meter and meter.identity is not None:
             raise BadValue(
                 "name_taken",
                 f"the meter name {quote(name)} is in use by another feed, on"
                 f" {quote(meter.topic)}; give one of them its own source and meter",
             )
+        if not meter or meter.device != device:
+            meter = self._add(name, KnownMeter(device, identity, topic, device in self._online))
+        meter.identity, meter.topic, self._by_topic = identity, topic, None
+        self.news.add(name)
         return meter
 
-    def _forget_oldest(self) -> None:
-        name, meter = self._by_name.popitem(last=False)
-        self._names[meter.device].remove(name)  # the first, so it is found at once
-        if not self._names[meter.device]:
-            del self._names[meter.device]
+    def take_news(self) -> set[str]:
+        news, self.news = self.news, set()
+        return news
+
+    def memory(self, name: str) -> DeviceMemory | None:
+        meter = self._by_name.get(name)
+        return meter.memory() if meter else None
+
+    def note_online(self, device: Device) -> None:
+        self._online[device] = None
+        if len(self._online) > MAX_REMEMBERED:
+            self._online.popitem(last=False)
+        for name in self.names_of(device):
+            self._by_name[name].tells_offline = True
+            self.news.add(name)
+
+    def is_cut_off(
+        self, name: str, is_off: bool | None, power_w: float, now_s: float, is_sure: bool
+    ) -> bool:
+        """Whether the power is left over from before its relay was switched off."""
+        meter = self._by_name[name]
+        if is_off is None:
+            is_same_change = abs(now_s - meter.last_arrival_s) < _SAME_CHANGE_S
+            return is_same_change and meter.relay is not None and meter.relay.is_left_over(power_w)
+        relay = meter.relay = meter.relay or Relay()
+        self.news.add(name)
+        return relay.cuts_power(is_off, power_w, now_s, is_sure=is_sure)
 
     def __iter__(self) -> Iterator[tuple[str, KnownMeter]]:
         return iter(self._by_name.items())
+
+    def under(self, topic_filter: str) -> Iterator[tuple[str, KnownMeter]]:
+        """Those whose topics the filter covers, at a cost that does not grow with the others."""
+        if self._by_topic is None:
+            self._by_topic = sorted((meter.topic, name) for name, meter in self)
+        by_topic, start = self._by_topic, topics.fixed_start(topic_filter)
+        later = (by_topic[i] for i in range(bisect_left(by_topic, (start,)), len(by_topic)))
+        for topic, name in takewhile(lambda pair: pair[0].startswith(start), later):
+            if topics.covers(topic_filter, topic):
+                yield name, self._by_name[name]
 
     def names_of(self, device: Device) -> tuple[str, ...]:
         return tuple(self._names.get(device, ()))
 
     def is_anothers(self, name: str, device: Device) -> bool:
         return name in self._by_name and self._by_name[name].device != device
+
+    def _add(self, name: str, meter: KnownMeter) -> KnownMeter:
+        if name in self._by_name:
+            self._remove(name)
+        self._by_name[name] = meter
+        self._names.setdefault(meter.device, []).append(name)
+        if len(self._by_name) > MAX_REMEMBERED:
+            self._remove(next(iter(self._by_name)))
+        return meter
+
+    def _remove(self, name: str) -> None:
+        device = self._by_name.pop(name).device
+        self._names[device].remove(name)
+        if not self._names[device]:
+            del self._names[device]
+        self.news.discard(name)

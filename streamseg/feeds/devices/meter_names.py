@@ -27,7 +27,7 @@ def check_meter_name(name: str) -> str:
 
 
 def belongs_to(meter: str, device: str) -> bool:
-    """Whether an `Offline` for this device concerns a meter not seen since start-up."""
+    """Whether it has the device's name, alone or with a channel."""
     return meter == device or meter.startswith(device + ":")
 
 

@@ -52,7 +52,7 @@ PRESETS = {
         ),
         looks_for="field ENERGY.Power or a smart-meter key named as power",
         times=("Epoch", "Time"),
-        change_only=True,  # PowerDelta's quick reports would pass for a rhythm
+        kind="changes",  # PowerDelta's quick reports would pass for a rhythm
     ),
     "shelly": Preset(
         topics=(
@@ -75,7 +75,7 @@ PRESETS = {
         ),
         looks_for="field apower or act_power",
         times=("params.ts",),
-        change_only=True,
+        kind="changes",
         has_two_topics=True,
     ),
     "zigbee2mqtt": Preset(
@@ -95,7 +95,7 @@ PRESETS = {
         ),
         looks_for="field power",
         times=("last_seen",),
-        change_only=True,
+        kind="changes",
         has_two_topics=True,
     ),
     "zwave": Preset(
@@ -112,7 +112,7 @@ PRESETS = {
         ),
         looks_for="field value",
         times=("time", "lastUpdate"),
-        change_only=True,
+        kind="changes",
     ),
     "esphome": Preset(
         topics=("+/sensor/+/state",),
@@ -123,7 +123,7 @@ PRESETS = {
             Rule(f"{_DEVICE}/status", role=Role.AVAILABILITY),
         ),
         looks_for="a number",
-        change_only=True,  # with a delta filter
+        kind="changes",  # with a delta filter
     ),
     "dsmr-reader": Preset(
         topics=(
@@ -135,7 +135,7 @@ PRESETS = {
             Rule(
                 "(?P<device>.+?)(?:/reading)?/(?:electricity|phase)_currently_"
                 r"(?P<channel>(?:delivered|returned)(?:_l\d)?)",
-                change_only=True,  # with its cache turned on
+                kind="changes",  # with its cache turned on
             ),
             Rule(
                 "(?P<device>.+?)/(?:reading|[a-z-]*consumption|meter-stats|current-[a-z]+)/.*",
@@ -149,6 +149,7 @@ PRESETS = {
         looks_for="field electricity_currently_delivered",
         unit="kW",
         times=("timestamp",),
+        kind="regular",
     ),
     "amsreader": Preset(
         topics=("ams",),
@@ -156,12 +157,12 @@ PRESETS = {
             Rule(
                 f"{_DEVICE}/meter/(?P<channel>import|export)/active",
                 also=_AMS_STATUS,
-                change_only=True,
+                kind="changes",
             ),
             Rule(
                 f"{_DEVICE}/meter/(?P<channel>(?:import|export)/l[123])",
                 also=_AMS_STATUS,
-                change_only=True,
+                kind="changes",
             ),
             Rule(f"{_DEVICE}/status", role=Role.AVAILABILITY),
             Rule(f"{_DEVICE}/(?:list[1-4]|power)", _AMS_FRAME, also=_AMS_STATUS),
@@ -183,6 +184,7 @@ PRESETS = {
         ),
         looks_for="field P or data.P",
         times=("t",),
+        kind="regular",
     ),
     "emonhub": Preset(
         topics=("emon/+", "emon/+/+"),
@@ -195,6 +197,7 @@ PRESETS = {
         ),
         looks_for="a field such as power1 or P1",
         times=("time",),
+        kind="regular",
         has_two_topics=True,
     ),
     "glow": Preset(
@@ -208,6 +211,7 @@ PRESETS = {
         looks_for="field electricitymeter.power.value",
         unit="kW",
         times=("electricitymeter.timestamp",),
+        kind="regular",
     ),
     "vzlogger": Preset(
         topics=("vzlogger/+/raw", "vzlogger/+/agg", "vzlogger/data/+/raw", "vzlogger/data/+/agg"),
@@ -230,7 +234,7 @@ PRESETS = {
             Rule(f"{_VICTRON}/.*", role=Role.OTHER, also=("{root}N/{device}/system/0/Serial",)),
         ),
         looks_for="field value",
-        change_only=True,
+        kind="changes",
         offline_payload="",
     ),
     "homeassistant": Preset(
@@ -248,8 +252,9 @@ PRESETS = {
             Rule(f"(?P<root>.+)/sensor/(?P<device>[^/]+)/{OWN_ATTRIBUTE}", role=Role.OWN_MARK),
         ),
         looks_for="a number",
-        change_only=True,
+        kind="changes",
         offline_payload="unavailable",
+        tells_offline=True,
     ),
     "teleinfo": Preset(
         topics=("teleinfo/+",),
@@ -261,6 +266,7 @@ PRESETS = {
         ),
         looks_for="field PAPP.value or SINSTS.value",
         unit="VA",
+        kind="regular",
     ),
     "influx": Preset(
         topics=("telegraf/#",),

@@ -59,15 +59,22 @@ class Router:
     """The narrowest filter for a topic reads it; several sources may share that filter.
 
     With `waits_for_units`, a value may be kept back until a later message or `overdue`.
+    `meters` is where it keeps what it learns of each meter.
     """
 
-    def __init__(self, sources: Iterable[Source], *, waits_for_units: bool = False) -> None:
+    def __init__(
+        self,
+        sources: Iterable[Source],
+        meters: KnownMeters | None = None,
+        *,
+        waits_for_units: bool = False,
+    ) -> None:
         subscriptions = [each for source in sources for each in _subscriptions(source)]
         self.filters = topics.without_covered(each.filter for each in subscriptions)
         self._exact: dict[str, list[_Subscription]] = {}
         self._wide: list[_Subscription] = []
         self._handlers: OrderedDict[str, Handler] = OrderedDict()
-        self._meters = KnownMeters()
+        self._meters = meters or KnownMeters()
         self._keepalives = Keepalives()
         self._statestream = Statestream(waits_for_units)
         for each in sorted(subscriptions, key=_narrowest_first):
@@ -150,7 +157,7 @@ class Router:
         reader = TopicReader(match, self._meters, is_export)
         if match.rule.has_attributes:
             return partial(self._statestream.state, match, reader)
-        return GenericShortcut(reader, match.source) if has_shortcut(match.source) else reader
+        return GenericShortcut(reader, match) if has_shortcut(match.source) else reader
 
 
 def _refuse(device: str, cause: str, *_: object) -> list[Outcome]:

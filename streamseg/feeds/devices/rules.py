@@ -10,12 +10,10 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from streamseg.core.errors import quote
+from streamseg.core.feed import Kind
 from streamseg.feeds.devices.errors import BadValue, NoReading
 from streamseg.feeds.devices.payloads import MISSING, lookup, parse
 from streamseg.feeds.devices.power_keys import Rank
-
-# For devices that may report only changes: their availability topic tells of outages.
-CHANGE_ONLY_GAP_S = 24 * 3600.0
 
 Channel = tuple[str, ...]
 
@@ -118,7 +116,7 @@ class Rule:
     role: Role = Role.POWER
     split: Splitter = whole
     also: tuple[str, ...] = ()  # the topics that belong with this one, made of the same groups
-    change_only: bool = False
+    kind: Kind | None = None  # in place of the preset's
     has_attributes: bool = False  # its unit follows each value, on a topic of its own
 
 
@@ -129,6 +127,7 @@ class Preset:
     looks_for: str  # completes "none with ..."
     unit: str = "W"
     times: tuple[str, ...] = ()  # the first that can be trusted applies
-    change_only: bool = False
+    kind: Kind | None = None  # None: the feed's rhythm must tell
     offline_payload: str | None = None  # a payload on the power topic that means offline
+    tells_offline: bool = False  # it can be relied on to send that
     has_two_topics: bool = False  # one change may arrive on two topics

@@ -5,11 +5,13 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.feed import Feed
 from streamseg.core.params import MAX_POWER_W
 from streamseg.core.spelling import did_you_mean
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices.meter_names import check_meter_name
 from streamseg.feeds.devices.presets import PRESETS
+from streamseg.feeds.devices.rules import Rule
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, is_filter, wildcards
 from streamseg.feeds.devices.units import WATTS_PER_UNIT
 from streamseg.feeds.zones import to_zone
@@ -92,8 +94,8 @@ class Source(BaseModel):
     gap_after: float | None = Field(
         default=None,
         gt=0,
-        description="The seconds of silence that are a gap. Default: a day for devices that may"
-        " report only changes; for others it follows from their rhythm.",
+        description="For how many seconds of silence a reading stands, before a gap begins."
+        " Default: it follows from the kind of feed.",
     )
     cycles: CycleSettings | None = Field(
         default=None,
@@ -166,6 +168,11 @@ class Source(BaseModel):
         if not wildcards(self.filters[0]).startswith(wildcards(self.availability_topic or "")):
             raise ValueError("availability_topic has wildcards that topic lacks; leave them out")
         return self
+
+    def feed(self, rule: Rule) -> Feed:
+        preset = PRESETS[self.preset]
+        tells_offline = preset.tells_offline or self.availability_topic is not None
+        return Feed(rule.kind or preset.kind, self.gap_after, tells_offline)
 
     @property
     def filters(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import islice
 
 from streamseg.core.errors import quote
+from streamseg.core.feed import Feed
 from streamseg.feeds.devices.clock import stated_time_s
 from streamseg.feeds.devices.errors import BadValue, NoReading
 from streamseg.feeds.devices.known_meters import KnownMeter, KnownMeters
@@ -14,7 +15,8 @@ from streamseg.feeds.devices.net_power import NetPower
 from streamseg.feeds.devices.payloads import MISSING, lookup, to_number, to_text
 from streamseg.feeds.devices.power_keys import numeric_fields
 from streamseg.feeds.devices.presets import PRESETS
-from streamseg.feeds.devices.rules import CHANGE_ONLY_GAP_S, Channel, Field, Fields, Found, Record
+from streamseg.feeds.devices.relay import BELIEVED_S
+from streamseg.feeds.devices.rules import Channel, Field, Fields, Found, Record
 from streamseg.feeds.devices.source import NO_TIME
 from streamseg.feeds.devices.statestream import is_named_as_ours
 from streamseg.feeds.devices.topic_match import TopicMatch
@@ -24,6 +26,7 @@ from streamseg.feeds.messages import BadPayloadError, Ignored, Offline, Outcome,
 from streamseg.feeds.power_names import Quantity, is_power, meaning_of
 from streamseg.feeds.zones import to_zone
 
+UNAVAILABLE = "unavailable"  # in place of the power, in a generic payload
 MAX_READINGS = 2000  # in one message
 NOT_NAMED_AS_POWER = "from a sensor not named as power; if it is, set its topic and unit"
 _MAX_CHANNEL_PARTS = 32
@@ -36,18 +39,27 @@ def _fields(power: str, export: str | None) -> Fields:
     return Fields(Field(power, export))
 
 
+def _with_stated_gap(feed: Feed, document: object) -> Feed:
+    """A generic payload may say for how long its reading stands. The settings win over that."""
+    stated = document.get("gap_after") if isinstance(document, dict) else None
+    if stated is None or feed.gap_after_s:
+        return feed
+    if type(stated) not in (int, float) or not stated > 0:
+        raise BadValue("malformed", f"gap_after is not a number above 0: {quote(stated)}")
+    return feed._replace(gap_after_s=stated)
+
+
 class TopicReader:
-    __slots__ = ("_find", "_gap_after_s", "_is_export", "_match", "_meters", "_preset", "_zone")
+    __slots__ = ("_feed", "_find", "_is_export", "_match", "_meters", "_preset", "_zone")
 
     def __init__(self, match: TopicMatch, meters: KnownMeters, is_export: bool = False) -> None:
         source = match.source
         self._match = match
         self._meters = meters
         self._is_export = is_export
-        self._preset = preset = PRESETS[source.preset]
+        self._preset = PRESETS[source.preset]
         self._zone = to_zone(source.zone) if source.zone else None
-        change_only = preset.change_only or match.rule.change_only
-        self._gap_after_s = source.gap_after or (CHANGE_ONLY_GAP_S if change_only else None)
+        self._feed = source.feed(match.rule)
         self._find = match.rule.find
         if path := self._path():
             self._find = _fields(path, None if source.export_topic else source.export_field)
@@ -64,8 +76,7 @@ class TopicReader:
             self._preset.offline_payload is not None
             and payload.strip() == self._preset.offline_payload.encode()
         ):
-            name = self._name(())
-            return [Offline(name, tuple({name} & {*self._meters.names_of(self._match.device)}))]
+            return [self._offline(())]
         if retained:
             if self._match.source.export_topic:
                 self._remember(payload, stated_unit)
@@ -83,6 +94,11 @@ class TopicReader:
         if fault:
             return [*readings, Ignored(device, fault.reason, f"in part bad: {fault.detail}", True)]
         return [*readings]
+
+    def _offline(self, channel: Channel, time_s: float | None = None) -> Offline:
+        name = self._name(channel)
+        own = {name} & {*self._meters.names_of(self._match.device)}
+        return Offline(name, tuple(own), time_s)
 
     def _remember(self, payload: bytes, stated_unit: str | None) -> None:
         """A direction at rest may never be sent again, so its retained value has to do."""
@@ -116,8 +132,8 @@ class TopicReader:
 
     def _read(
         self, payload: bytes, stated_unit: str | None, now_s: float
-    ) -> tuple[list[Reading], list[NoReading]]:
-        readings: list[Reading] = []
+    ) -> tuple[list[Reading | Offline], list[NoReading]]:
+        readings: list[Reading | Offline] = []
         problems: list[NoReading] = []
         try:
             unit = self._sensor_unit(stated_unit)
@@ -164,29 +180,37 @@ class TopicReader:
             raise NoReading("not_power", f"in {stated}" if stated else NOT_NAMED_AS_POWER)
         return stated or unit_in_name(match.sensor)
 
-    def _reading(self, record: Record, found: Found, unit: str | None, now_s: float) -> Reading:
-        match, source = self._match, self._match.source
+    def _reading(
+        self, record: Record, found: Found, unit: str | None, now_s: float
+    ) -> Reading | Offline:
+        match, source, feed = self._match, self._match.source, self._feed
+        channel = (*record.channel, *found.channel)
+        if source.preset == "generic":
+            if found.value == UNAVAILABLE:
+                return self._offline(channel, self._time_s(record, found, now_s))
+            feed = _with_stated_gap(feed, record.document)
         scale = self._scale(found.unit or record.unit or unit)
         import_w, export_w = self._watts(found.value, scale), self._watts(found.export, scale)
         if import_w is None and export_w is None:
             raise NoReading("no_value", "each saying that it has no value")
-        channel = (*record.channel, *found.channel)
         name, meter = self._claim(channel)
         meter.check_key(found.rank, now_s)
         if found.may_be_kw and not source.unit:
             meter.check_not_kw(import_w or export_w or 0.0)
         power_w = self._net(meter, import_w, export_w, found.is_one_way, now_s)
-        if source.off_is_zero is not False and (
-            meter.is_cut_off(found.is_off, power_w, now_s) or (source.off_is_zero and found.is_off)
-        ):
-            power_w = 0.0
+        if source.off_is_zero is not False:
+            is_sure = bool(source.off_is_zero)
+            if self._meters.is_cut_off(name, found.is_off, power_w, now_s, is_sure):
+                power_w = 0.0
+            elif meter.relay and meter.relay.may_be_left_over:
+                feed = feed._replace(gap_after_s=BELIEVED_S)
         power_w = source.sign * power_w + 0.0  # never -0.0
         if not source.min_w <= power_w <= source.max_w:
             raise self._out_of_range(power_w)
         time_s = self._time_s(record, found, now_s)
         if self._preset.has_two_topics:
             time_s = meter.admit(match.topic, power_w, time_s, now_s)
-        return Reading(name, power_w, time_s, self._gap_after_s, self._match.source.cycles)
+        return Reading(name, power_w, time_s, feed, source.cycles)
 
     def _scale(self, unit: object) -> float:
         unit = unit or self._preset.unit

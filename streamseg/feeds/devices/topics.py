@@ -33,6 +33,11 @@ def wildcards(topic_filter: str) -> str:
     return "".join(_WILDCARD.findall(topic_filter))
 
 
+def fixed_start(topic_filter: str) -> str:
+    """What every topic that it covers begins with."""
+    return re.split(r"\+|/?#", topic_filter)[0]
+
+
 def captures(topic_filter: str, topic: str) -> list[str] | None:
     """What the wildcards stand for, or None unless the filter covers the topic (or filter)."""
     wanted, levels = topic_filter.split("/"), topic.split("/")

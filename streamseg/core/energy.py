@@ -1,0 +1,87 @@
+"""A meter's account of energy: what it has imported and exported, outside its gaps.
+
+A reading lasts until the next one, or until a gap begins. The timeline alone says when that is, so
+the events, which sum up the same readings by state, come to the same energy. The cycle detector
+reads its energy from here.
+
+A change-only feed says nothing while its load stays. So its totals also rise during a silence, once
+a minute, as an advance on what the next reading will show. A device's clock may then date that
+reading a little earlier than we counted to. The total does not fall for that, but waits until it is
+true again.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+MW_MS_PER_WH = 3.6e9
+
+_COUNT_EVERY_MS = 60_000
+
+
+@dataclass(slots=True)
+class Energy:
+    """A `Follower` of one meter's engine."""
+
+    # The newest reading, and the totals up to its time.
+    last_ms: int = 0
+    last_mw: int = 0  # 0 in a gap
+    import_mw_ms: int = 0
+    export_mw_ms: int = 0
+    # The time up to which the present silence is counted; None unless the last reading is held.
+    held_until_ms: int | None = None
+    advanced_import_mw_ms: int = 0
+    advanced_export_mw_ms: int = 0
+
+    @property
+    def import_wh(self) -> float:
+        return round(max(self.import_mw_ms, self.advanced_import_mw_ms) / MW_MS_PER_WH, 3)
+
+    @property
+    def export_wh(self) -> float:
+        return round(max(self.export_mw_ms, self.advanced_export_mw_ms) / MW_MS_PER_WH, 3)
+
+    @property
+    def net_mw_ms(self) -> int:
+        return self.import_mw_ms - self.export_mw_ms
+
+    @property
+    def due_ms(self) -> int | None:
+        if self.held_until_ms is None or not self.last_mw:
+            return None
+        counts = (self.held_until_ms - self.last_ms) // _COUNT_EVERY_MS
+        return self.last_ms + (counts + 1) * _COUNT_EVERY_MS
+
+    def reading(self, time_ms: int, power_mw: int) -> None:
+        if self.last_mw > 0:
+            self.import_mw_ms += self.last_mw * (time_ms - self.last_ms)
+        elif self.last_mw:
+            self.export_mw_ms -= self.last_mw * (time_ms - self.last_ms)
+        self.last_ms, self.last_mw, self.held_until_ms = time_ms, power_mw, None
+
+    def hold(self, known_ms: int) -> None:
+        self.held_until_ms = self.held_until_ms or self.last_ms
+
+    def silence(self, until_ms: int) -> None:
+        if self.held_until_ms is None or until_ms <= self.held_until_ms:
+            return
+        self.held_until_ms = until_ms
+        held_mw_ms = self.last_mw * (until_ms - self.last_ms)
+        self.advanced_import_mw_ms = max(self.advanced_import_mw_ms, self.import_mw_ms + held_mw_ms)
+        self.advanced_export_mw_ms = max(self.advanced_export_mw_ms, self.export_mw_ms - held_mw_ms)
+
+    def gap(self, time_ms: int, known_ms: int) -> None:
+        self.reading(time_ms, 0)
+
+    def save(self) -> dict[str, Any]:
+        """JSON types, under names that outlive those of the fields."""
+        return {
+            "reading": [self.last_ms, self.last_mw, self.held_until_ms],
+            "totals": [self.import_mw_ms, self.export_mw_ms],
+            "advanced": [self.advanced_import_mw_ms, self.advanced_export_mw_ms],
+        }
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any]) -> Self:
+        last_ms, last_mw, held_until_ms = saved["reading"]
+        import_mw_ms, export_mw_ms = saved["totals"]
+        return cls(last_ms, last_mw, import_mw_ms, export_mw_ms, held_until_ms, *saved["advanced"])
