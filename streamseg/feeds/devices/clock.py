@@ -1,16 +1,18 @@
 """The time that a device states. Whether to trust it is for `feeds/meter_clock.py` to say."""
 
 import re
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from streamseg.feeds.devices.payloads import NUMBER
 from streamseg.feeds.meter_clock import AHEAD_S
+from streamseg.feeds.zones import named_offset_s
 
 EARLIEST_S = 946_684_800  # the year 2000; a clock that is not set counts from 1970
 _LATEST_S = 4_102_444_800  # the year 2100
 
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[Tt ]\d\d:?\d\d", re.ASCII)
+_ZONE_NAME = re.compile(r" ([A-Z]{3,4})$")
 
 
 class Relative(NamedTuple):
@@ -36,10 +38,14 @@ def stated_time_s(stated: object, zone: tzinfo | None, now_s: float) -> float | 
 
 
 def _iso_times_s(text: str, zone: tzinfo | None) -> list[float]:
+    text, *named = _ZONE_NAME.split(text.upper())
     try:
-        moment = datetime.fromisoformat(text.upper())
+        moment = datetime.fromisoformat(text)
         if moment.tzinfo:
             return [moment.timestamp()]
+        if named:
+            offset_s = named_offset_s(named[0], moment, zone)
+            return [] if offset_s is None else [moment.replace(tzinfo=UTC).timestamp() - offset_s]
         if zone is None:
             return []
         first_s, second_s = (moment.replace(tzinfo=zone, fold=f).timestamp() for f in (0, 1))

@@ -13,7 +13,7 @@ from streamseg.feeds.files.cells import Kind
 from streamseg.feeds.files.dates import DAY_S, Day, parse_day, split_stamp
 from streamseg.feeds.files.options import EXCEL, SECONDS_PER_UNIT, FileOptions
 from streamseg.feeds.files.report import BadCell
-from streamseg.feeds.files.stated_zone import stated_zone
+from streamseg.feeds.files.stated_zone import stated_zone, zone_cells
 from streamseg.feeds.files.table import Row, Table, cell
 from streamseg.feeds.files.time_columns import EPOCH_FROM, Field, field_name, head_numbers
 from streamseg.feeds.files.wall_clock import WallClock
@@ -158,7 +158,11 @@ class Clock:
         days = self._days(day, stamp.date, text, line)
         if days is None:
             return None
-        return days * DAY_S + (stamp.clock_s or 0.0) - (stamp.offset_s or 0), stamp.offset_s is None
+        wall_s = days * DAY_S + (stamp.clock_s or 0.0)
+        offset_s: float | None = stamp.offset_s
+        if stamp.zone_name and wall_s < MAX_TIME_S:
+            offset_s = self._wall.offset_s(stamp.zone_name, wall_s, line)
+        return wall_s - (offset_s or 0), offset_s is None
 
     def _days(self, day: Day, date: str, text: str, line: int) -> int | None:
         if not re.search(r"\d{4}", date):
@@ -218,12 +222,13 @@ class Clock:
 
 def _wall_clock(table: Table, header: str, options: FileOptions) -> WallClock:
     """--zone wins over what the file states, except for a column that is headed as UTC."""
-    stated = stated_zone(table, header)
+    cells = zone_cells(table)
+    stated = stated_zone(table, header, cells)
     if stated is UTC and names.says(header, {"utc"}):
         return WallClock(UTC, table.report)
     if stated and not options.zone:
         table.report.note(f"times are in the zone {stated}, as the file says; see --zone")
-    return WallClock(options.zone or stated, table.report)
+    return WallClock(options.zone or stated, table.report, cells)
 
 
 def is_newest_first(steps_s: Sequence[float]) -> bool:

@@ -25,13 +25,10 @@ _MONTHS = (
     ("dec", "dez", "dic"),
 )
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|de|um|t|[年月日]")
-# Only names with one meaning: BST, CST and IST have several.
-_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1}
-_OFFSETS_H |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "pdt": -7}
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?)[:h](?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?(?![\d:])"
-    r"(?: ?(?P<half>[ap])\.? ?m\b\.?| uhr)?"
-    r"(?: ?(?P<zone>z|[a-z]{3,4})(?![a-z]))?"
+    r"(?: ?(?P<half>[ap])\.? ?m\b\.?| uhr| uur| hrs)?"
+    r"(?: ?\(?(?P<zone>z|[a-z]{3,4})(?![a-z])\)?)?"
     r"(?: ?(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d))?"
     r"(?: utc| ?\(\D*\)|\[.*\])?(?P<year> \d{4})?$"
 )
@@ -50,6 +47,7 @@ class Stamp(NamedTuple):
     date: str
     clock_s: float | None
     offset_s: int | None
+    zone_name: str = ""  # in capitals, where it stands in place of an offset
 
 
 def split_stamp(text: str) -> Stamp | None:
@@ -68,12 +66,13 @@ def split_stamp(text: str) -> Stamp | None:
     clock_s = hour * 3600 + int(minutes) * 60 + second
     if clock_s > DAY_S or int(minutes) > 59 or second >= 61:
         return None
-    offset_s = None
+    day = text[: clock.start()] + year
     if sign:
         offset_s = int(sign + east_h) * 3600 + int(sign + (east_min or "0")) * 60
-    elif zone in _OFFSETS_H:
-        offset_s = _OFFSETS_H[zone] * 3600
-    return Stamp(text[: clock.start()] + year, clock_s, offset_s)
+        return Stamp(day, clock_s, offset_s)
+    if zone == "z":
+        return Stamp(day, clock_s, 0)
+    return Stamp(day, clock_s, None, "" if _FILLER.fullmatch(zone) else zone.upper())
 
 
 @lru_cache(maxsize=256)

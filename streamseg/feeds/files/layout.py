@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from streamseg.feeds.files import names
 from streamseg.feeds.files.cells import VALUES, Kind, clean, kind_of
+from streamseg.feeds.zones import ABBREVIATIONS
 
 SPACES = " "
 _ONE_COLUMN = "\x1f"
@@ -15,7 +16,10 @@ _SAMPLE_ROWS = 60
 _MOST_HEADER_ROWS = 6
 _UNIT = r"[(\[]?(|-|[mkM]?(W|Wh|V|A|VA|var)|[mun]?s|Hz|UTC|[dmyhsDMYHS:./ -]{5,})[)\]]?"
 # A unit, AM or PM, or a zone belongs to the cell before it.
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: +(?:[(\[][^)\]]*[)\]]|[AP]M\b|k?W$|UTC\b))*)')
+_SPACED_CELL = re.compile(
+    r'"([^"]*)"|(\S+(?: +(?:[(\[][^)\]]*[)\]]|[AP]M\b|k?W$|UTC\b)'
+    rf"|(?<=[\dM]) +(?:{'|'.join(ABBREVIATIONS)}|[A-Z]{{1,2}}[SD]T)\b)*)"
+)
 
 
 class Layout(NamedTuple):

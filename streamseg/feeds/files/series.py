@@ -12,6 +12,7 @@ from streamseg.feeds.files import names
 from streamseg.feeds.files.cells import Kind
 from streamseg.feeds.files.clock import Clock, is_newest_first
 from streamseg.feeds.files.numbers import meanings
+from streamseg.feeds.files.stated_zone import is_zone_column
 from streamseg.feeds.files.table import Table, cell
 from streamseg.feeds.power_names import Quantity, meaning_of
 
@@ -70,7 +71,7 @@ def series_columns(table: Table, clock: Clock, value: int, taken: Collection[int
 
 def _may_name_series(table: Table, index: int) -> bool:
     texts = {cell(row, index) for _, row in table.head}
-    if len(texts) * 2 > len(table.head):
+    if len(texts) * 2 > len(table.head) or is_zone_column(table, index):
         return False
     if table.kinds[index] is Kind.NUMBER:
         is_measured = meaning_of(table.names[index]).quantity is not Quantity.UNKNOWN

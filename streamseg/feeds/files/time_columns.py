@@ -11,6 +11,7 @@ from streamseg.feeds.files.numbers import meanings
 from streamseg.feeds.files.options import FileOptions
 from streamseg.feeds.files.table import Table, cell
 from streamseg.feeds.power_names import Quantity, meaning_of
+from streamseg.feeds.zones import ABBREVIATIONS
 
 Field = tuple[int, ...]  # one column, or a date's and a time of day's
 
@@ -83,7 +84,8 @@ def best_field(table: Table, fields: list[Field]) -> Field:
     def merit(field: Field) -> tuple[bool, ...]:
         text = cell(table.head[len(table.head) // 2][1], field[-1])
         stamp = split_stamp(text)
-        absolute = _is_epoch(table, field[0]) or (stamp is not None and stamp.offset_s is not None)
+        has_zone = stamp and (stamp.offset_s is not None or stamp.zone_name in ABBREVIATIONS)
+        absolute = _is_epoch(table, field[0]) or bool(has_zone)
         name = field_name(table, field)
         named = names.says(name, names.TIME | names.START)
         is_number = table.kinds[field[-1]] is Kind.NUMBER
