@@ -15,6 +15,7 @@ from streamseg.core.feed import Feed
 from streamseg.feeds.files.labels import read_labels
 from streamseg.feeds.files.options import (
     COUNTER,
+    DAILY,
     EXCEL,
     INTERVAL,
     SECONDS_PER_UNIT,
@@ -47,7 +48,11 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         choices=[*WATTS_PER_UNIT, *WATT_HOURS_PER_UNIT],
         help="of the values (default: W)",
     )
-    add("--energy", choices=(COUNTER, INTERVAL), help="a rising total, or what each interval used")
+    add(
+        "--energy",
+        choices=(COUNTER, DAILY, INTERVAL),
+        help="a rising total, one that starts again each day, or what each interval used",
+    )
     add("--zone", type=_zone, help="of times without one, as Europe/Berlin (default: UTC)")
     order = group.add_mutually_exclusive_group().add_argument
     order("--day-first", action="store_const", const=True, help="03/12/2011 is in December")

@@ -83,7 +83,7 @@ def test_tariffs_in_rows_are_joined_by_a_pattern(read):
 
 def test_a_reset_is_no_step(read, capsys):
     counts = COUNTS[:30] + [count - COUNTS[30] for count in COUNTS[30:]]
-    assert read(counter(counts)) == MEANS[:29] + MEANS[30:]
+    assert read(counter(counts)) == MEANS
     assert "afresh 1 time" in capsys.readouterr().err
 
 

@@ -20,6 +20,7 @@ TIME = _set(
     " elapsed millis changed updated zeit datum uhrzeit zeitstempel zeitpunkt heure horodatage"
     " horodate temps fecha hora tiempo tijd tijdstip"
 )
+TODAY = _set("today daily heute vandaag aujourd hoy oggi hoje")
 CALENDAR = _set("year month day hour minute second weekday week")
 VALUE = _set("value values val read reading state payload wert messwert waarde valeur valor")
 INDEX = _set("index idx id row no nr n unnamed table seq sequence record")

@@ -132,6 +132,7 @@ class ReadingsFile:
             recording = mean_power(
                 recording,
                 options.energy,
+                self._value_name,
                 self._unit.symbol,
                 resolution_wh,
                 self._times_are_ends,

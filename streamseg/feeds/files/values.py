@@ -70,7 +70,7 @@ class Values:
         for column, unit in self._units.items():
             found = (_DECIMALS.search(cell(row, column)) for _, row in head)
             decimals = max((len(each[1]) - int(each[2] or 0) for each in found if each), default=0)
-            worths.append(SCALE_PER_UNIT[unit.symbol] / 10 ** min(max(decimals, 0), 6))
+            worths.append(SCALE_PER_UNIT[unit.symbol] / 10 ** min(max(decimals, -6), 6))
         return max(worths)
 
 
