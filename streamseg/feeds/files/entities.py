@@ -7,13 +7,13 @@ from fnmatch import fnmatchcase
 from streamseg.core.errors import quote
 from streamseg.feeds.files import names
 from streamseg.feeds.files.cells import Kind, clean, kind_of
+from streamseg.feeds.files.report import listed
 from streamseg.feeds.files.table import Batch, Table, cell
 from streamseg.feeds.power_names import Direction, Quantity, meaning_of
 
 Key = tuple[str, ...]  # a row's cells in the columns that tell series apart
 
 _MOST_ENTITIES = 10_000
-_ENTITIES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -133,10 +133,8 @@ def _matching(table: Table, found: list[Entity], wanted: str) -> list[Entity]:
 def _listed(found: list[Entity]) -> str:
     others = (Quantity.OTHER, Quantity.APPARENT_POWER)
     ranked = sorted(found, key=lambda each: _quantity(each) in others)
-    if len(found) > _ENTITIES_SHOWN:
-        ranked.sort(key=lambda each: _quantity(each) is not Quantity.POWER)
-    shown = ", ".join(quote(each.name, 200) for each in ranked[:_ENTITIES_SHOWN])
-    return shown + ", ..." * (len(found) > _ENTITIES_SHOWN)
+    ranked.sort(key=lambda each: _quantity(each) is not Quantity.POWER)
+    return listed((quote(each.name, 200) for each in ranked), len(found))
 
 
 def _pattern_advice(found: list[Entity]) -> str:

@@ -15,6 +15,7 @@ from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.files import entities, home_assistant, names, series
 from streamseg.feeds.files.cells import clean
 from streamseg.feeds.files.clock import BAD_TIME, Clock, is_newest_first
+from streamseg.feeds.files.day_rows import refuse_day_rows
 from streamseg.feeds.files.energy import mean_power
 from streamseg.feeds.files.json_records import BAD_JSON
 from streamseg.feeds.files.options import FileOptions
@@ -40,6 +41,7 @@ class ReadingsFile:
         self._fraction_given = 0.0
         if not table.head:
             raise self._report.error("no readings below the header")
+        refuse_day_rows(table, has_column=options.column is not None)
         self._is_history = home_assistant.is_history(table)
         field, columns = self._find_columns()
         self._clock = Clock(table, field, options) if field else None

@@ -1,13 +1,24 @@
 """What the user must hear about a file: assumptions, skipped rows and refusals."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from streamseg.core.errors import StreamsegError, quote
 
 FEW_ROWS = 5  # so many may be titles and totals, however short the file is
 _LARGE_SHARE = 0.2
 _LINES_SHOWN = 3
+_LIST_CHARACTERS = 300
+
+
+def listed(texts: Iterable[str], count: int) -> str:
+    """The first few of `count` texts, so that no message grows with the file."""
+    shown: list[str] = []
+    for text in texts:
+        if shown and len(", ".join([*shown, text])) > _LIST_CHARACTERS:
+            return f"{', '.join(shown)} and {count - len(shown):,} more"
+        shown.append(text)
+    return ", ".join(shown)
 
 
 class BadCell(Exception):

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, combinations, islice
 
 from streamseg.core.errors import quote
@@ -18,7 +19,7 @@ from streamseg.feeds.files.layout import (
 )
 from streamseg.feeds.files.numbers import Numbers
 from streamseg.feeds.files.records import find_records
-from streamseg.feeds.files.report import Report
+from streamseg.feeds.files.report import Report, listed
 from streamseg.feeds.files.source import Source
 from streamseg.feeds.files.spool import Spool
 
@@ -29,7 +30,7 @@ _BATCH_ROWS = 500
 HEAD_ROWS = 300
 _TITLE_ROWS = 20
 _HOURS_SHOWN = 12
-_MOST_COLUMNS = 1000
+_MOST_COLUMNS = 2000
 _LONGEST_LINE = 10_000
 
 
@@ -58,6 +59,7 @@ class Table:
             decimal = decimal or "."
         else:
             self._delimiter = find_delimiter(lines)
+            self._refuse_wide_lines()
             top = self._top()
             self._refuse_days_as_rows(top)
             self.titles, self._header, first_row = find_layout([row for _, row in top])
@@ -86,6 +88,21 @@ class Table:
             raise self.report.error("; ".join(["the file is empty", *self.report.summary()]))
         return top
 
+    def _refuse_wide_lines(self) -> None:
+        """Line by line, before a whole batch of them is parsed and each column is weighed."""
+        with self._source.lines() as text, suppress(csv.Error):  # which `_split_lines` reports
+            for number, line in enumerate(islice(text, HEAD_ROWS), 1):
+                if len(line) >= _MOST_COLUMNS:
+                    self._check_width(len(next(split([line], self._delimiter))), number)
+
+    def _check_width(self, columns: int, line: int) -> None:
+        if columns > _MOST_COLUMNS:
+            raise self.report.error(
+                f"a row has {columns:,} columns, and the limit is {_MOST_COLUMNS:,}; save a row for"
+                " each time, with only the columns that are needed",
+                line,
+            )
+
     def _refuse_days_as_rows(self, top: list[Row]) -> None:
         for line, row in top[:_TITLE_ROWS]:
             if sum(kind_of(text.partition("-")[0]) is Kind.CLOCK for text in row) >= _HOURS_SHOWN:
@@ -98,10 +115,16 @@ class Table:
         """Stores them as rows, and returns the names, which any record may add to."""
         names: dict[str, None] = {}
         self._spool = Spool()
-        while batch := list(islice(records, _BATCH_ROWS)):
-            for _, cells in batch:
+
+        def named() -> Iterator[Record]:
+            for line, cells in records:
+                self._check_width(len(cells), line)
                 if len(names) < _MOST_COLUMNS:
-                    names |= dict.fromkeys(cells)
+                    names.update(dict.fromkeys(cells))
+                yield line, cells
+
+        checked = named()
+        while batch := list(islice(checked, _BATCH_ROWS)):
             rows = [[cells.get(name, "") for name in names] for _, cells in batch]
             self._spool.append(([line for line, _ in batch], rows))
         return list(map(clean, names))
@@ -121,12 +144,13 @@ class Table:
                 names.insert(index, names[index - 1])
         return names
 
-    def describe(self, columns: Iterable[int]) -> str:
+    def describe(self, columns: Collection[int]) -> str:
         """Each as an option takes it: by its name, or by its number if it has none of its own."""
-        return ", ".join(
+        texts = (
             quote(name, 200) if name and self.names.count(name) == 1 else f"{index + 1}"
             for index, name in ((index, self.names[index]) for index in columns)
         )
+        return listed(texts, len(columns))
 
     def columns_named(self, wanted: str) -> list[int]:
         """By the whole name, or else by the name without its unit, by the last key of a JSON

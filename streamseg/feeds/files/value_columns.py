@@ -1,5 +1,6 @@
 """Which column holds the power, or the energy in a file that has no power."""
 
+import re
 from collections.abc import Collection
 
 from streamseg.core.errors import quote
@@ -12,6 +13,8 @@ from streamseg.feeds.power_names import Direction, Quantity, meaning_of
 Columns = tuple[int, ...]  # the values of several are added
 
 _ENOUGH_ROWS = 20
+_IN_LIST = re.compile(r"\.\d+(\.|$)")  # the path of a JSON list's item
+_LONGEST_LIST = 100  # a shorter one may be the channels of a meter
 _CODES = set(range(10))
 _MAINS = ((207, 253), (108, 132), (49.5, 50.5), (59.5, 60.5))  # volts and hertz
 
@@ -56,6 +59,11 @@ def value_columns(table: Table, taken: Collection[int]) -> Columns:
     if found[0] in energies and _are_tariffs(table, found):
         table.report.note(f"the tariffs {table.describe(found)} are added; see --column")
         return tuple(found)
+    if sum(bool(_IN_LIST.search(table.names[index])) for index in found) > _LONGEST_LIST:
+        raise table.report.error(
+            f"this is no table, as {table.describe(found[:1])} is one of {len(found):,} values"
+            " listed inside a single row; save a row for each reading, with its date and time"
+        )
     if len(found) > 1 and (table.has_header or _starts_with_mains(table, found)):
         what = "energy" if found[0] in energies else "power"
         raise table.report.error(
