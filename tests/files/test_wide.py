@@ -72,6 +72,13 @@ def test_many_channels_within_a_day_are_no_day_rows(read, count, time):
     assert read(content) == [(t, 85) for t in times_s]
 
 
+@pytest.mark.parametrize("pattern", ["{t}", "2026-01-15,{t}"])
+def test_many_channels_without_a_header_are_no_day_rows(read, pattern):
+    times_s = [MIDNIGHT_S + 28_800 * i for i in range(6)]
+    content = "\n".join(f"{pattern.format(t=t)},85,{day(30)}" for t in times_s)
+    assert read(content) == [(t, 85) for t in times_s]
+
+
 def wide(columns, between=","):
     header = ["time", "power", *(f"c{i}" for i in range(columns - 2))]
     rows = [[str(T0 + i), *["85"] * (columns - 1)] for i in range(3)]
