@@ -185,6 +185,20 @@ def test_a_slow_counter_is_at_0_w_while_it_stands_still(read, row_s, update_s, l
     assert readings[-1] == (START_S + 4 * HOUR_S - row_s, 0)
 
 
+@pytest.mark.parametrize("power_w", [410, 630, 1240])
+@pytest.mark.parametrize("length_s", [1830, 2000, 3500])
+def test_a_coarse_digit_is_not_spread_over_a_standstill(read, power_w, length_s):
+    runs = [(1234, length_s, power_w), (9000, length_s, power_w)]
+    readings = read(table(slow(runs, 10, 60), UNNAMED, ".2f"))
+    assert set(powers_w(readings, 1234 + length_s + 120, 8900)) == {0}
+
+
+def test_a_modest_load_between_two_large_ones_is_no_standstill(read):
+    runs = [(0, 1320, 150), (0, 600, 1650), (720, 600, 1650)]
+    readings = read(table(slow(runs, 5, 20, 1320), UNNAMED, ".2f"))
+    assert min(powers_w(readings, 0, 1320)) > 0
+
+
 def test_one_short_run_shows_a_slow_counter(read):
     readings = read(table(slow([(1800, 240, 1500)], 10, 60), UNNAMED))
     assert [power_w for _, power_w in readings if power_w] == [1500] * 4

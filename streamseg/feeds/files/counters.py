@@ -26,6 +26,7 @@ _CLOCK_ERROR_S = 300
 _SLIP = 0.9  # a count that keeps this share has been rounded or corrected, and not reset
 _MANY_STAIRS = 10
 _STILL_UPDATES = 2.5  # one update that comes late or is lost is no standstill
+_LONG_STILL_S = 600  # a shorter one may be a modest load on its way to the next digit
 _FINEST_WH = 1e-3
 
 
@@ -97,9 +98,11 @@ def counter_power(
 ) -> Iterator[Reading]:
     """`midnights_s` are the rows at which the counter is known to have started from zero."""
     readings = _without_dropouts(counts, midnights_s, report)
+    corners_s: set[float] = set()  # found just ahead of the fit, which takes them out again
     if update_s := _update_period_s(counts):
-        readings = _at_updates(readings, update_s)
-    return _fitted(_across_resets(readings, midnights_s, report), _digit_wh(counts, resolution_wh))
+        readings = _at_updates(readings, update_s, corners_s)
+    readings = _across_resets(readings, midnights_s, report)
+    return _fitted(readings, _digit_wh(counts, resolution_wh), corners_s)
 
 
 def _stairs(readings: Iterable[Reading]) -> Iterator[Stair]:
@@ -177,8 +180,14 @@ def _update_period_s(counts: Recording) -> float | None:
     return period_s if period_s <= SAME_LENGTH * HOUR_S or len(stairs) > _MANY_STAIRS else None
 
 
-def _at_updates(readings: Iterable[Reading], period_s: float) -> Iterator[Reading]:
-    """The changes of the count, and a row for each update that left it standing."""
+def _at_updates(
+    readings: Iterable[Reading], period_s: float, corners_s: set[float]
+) -> Iterator[Reading]:
+    """The changes of the count, and a row for each update that left it standing.
+
+    Where a load ends a long standstill is added to `corners_s`. A line fitted through that would
+    spread the load's first digits over the standstill, as a small power that never was.
+    """
     for before, stair, after in _with_neighbours(_stairs(readings)):
         yield stair.first_s, stair.count_wh
         # Some counters move once for each 0.1 kWh, and then long, even stairs are a small load.
@@ -191,8 +200,11 @@ def _at_updates(readings: Iterable[Reading], period_s: float) -> Iterator[Readin
             if stair.rise_wh:  # which was used since the last update
                 still_s = min(still_s, stair.length_s - period_s)
             updates = min(math.ceil(still_s / period_s), stair.rows - 1)
+            load_follows = after and after.rise_wh and after.length_s <= _STILL_UPDATES * period_s
+            if load_follows and still_s >= _LONG_STILL_S:
+                corners_s.add(stair.first_s + still_s)
             for update in range(1, updates + 1):
-                yield stair.first_s + still_s * update / updates, stair.count_wh
+                yield stair.first_s + still_s * (update / updates), stair.count_wh
 
 
 def _across_resets(
@@ -230,11 +242,14 @@ def _bridge_wh(
     return span_s * max(min(used_wh / step_s for used_wh, step_s in sides), 0.0)
 
 
-def _fitted(readings: Iterator[Reading], resolution_wh: float) -> Iterator[Reading]:
+def _fitted(
+    readings: Iterator[Reading], resolution_wh: float, corners_s: set[float]
+) -> Iterator[Reading]:
     """Fits straight lines to the counter, each as long as its last digit allows.
 
     A counter of whole watt-hours that is read every second rises by 0 or 1, which is 0 or 3600 W.
-    So rows are joined while one even power explains them all to within that digit.
+    So rows are joined while one even power explains them all to within that digit, but never
+    through one of `corners_s`.
     """
     line: _Line | None = None
     for time_s, count_wh in chain(readings, [(math.inf, None)]):
@@ -245,7 +260,12 @@ def _fitted(readings: Iterator[Reading], resolution_wh: float) -> Iterator[Readi
             line = None
         elif count_wh is not None and line is None:
             line = _Line(time_s, count_wh)
-        elif line and count_wh is not None and not line.extend(time_s, count_wh, resolution_wh):
+        elif (
+            line
+            and count_wh is not None
+            and (line.end_s in corners_s or not line.extend(time_s, count_wh, resolution_wh))
+        ):
+            corners_s.discard(line.end_s)
             yield from line.readings()
             line = _Line(line.end_s, line.end_wh)
             line.extend(time_s, count_wh, resolution_wh)
