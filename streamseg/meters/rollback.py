@@ -15,13 +15,19 @@ log = logging.getLogger(__name__)
 
 
 def find_target(newest_first: list[ParamsVersion], version: object) -> ParamsVersion | None:
-    """The version of that number; for None, the last that had other parameters."""
+    """The version of that number; for None, the last other parameters that were not undone."""
     if version is not None:
         return next((each for each in newest_first if each.version == version), None)
-    # Going on from where the last rollback went, so that repeating it walks further back.
+    # Pins and calibrations make versions with the same parameters, so the rollback that brought
+    # these may lie anywhere among them. Going on from where it went keeps the walk from turning.
     current = newest_first[0]
-    here = current.restores or current.version
-    return next((v for v in newest_first if v.version < here and v.given != current.given), None)
+    here = current.version
+    for entry in newest_first:
+        if entry.version <= here:
+            if entry.given != current.given:
+                return entry
+            here = entry.restores or entry.version
+    return None
 
 
 def restore(

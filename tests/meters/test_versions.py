@@ -78,6 +78,41 @@ def test_a_meter_calibrates_exactly_when_it_is_not_pinned(
     assert numbers == list(range(numbers[0], 0, -1))
 
 
+BETWEEN = {
+    "nothing": [],
+    "a pin": [PIN],
+    "a pin and its release": [PIN, UNPIN],
+    "a calibration": ["calibrate"],
+    "all of them": [PIN, UNPIN, "calibrate", PIN],
+}
+
+
+@pytest.mark.parametrize("between", BETWEEN)
+def test_repeated_rollbacks_always_go_back(registry, database, ask, between):
+    for fields in ({"smooth": 12}, {"smooth": 6}, {"delta": 70}):
+        ask("params/set", fields)
+    ask("params/rollback")
+    for step in BETWEEN[between]:
+        assert calibrates(registry, database) if step == "calibrate" else ask(*step)
+    for expected in (Params(smooth=12), Params()):
+        ask("params/rollback")
+        assert registry.get("a").params == expected
+        ask(*UNPIN)
+        ask(*PIN)
+    with pytest.raises(StreamsegError, match="no earlier parameters"):
+        ask("params/rollback")
+
+
+def test_parameters_that_were_rolled_back_are_not_met_again_on_the_way_back(registry, ask):
+    ask("params/set", {"delta": 40})
+    ask("params/set", {"delta": 666})
+    ask("params/rollback")
+    ask("params/set", {"delta": 70})
+    assert ask("params/rollback").delta == 40
+    ask("params/rollback")
+    assert registry.get("a").params == Params()
+
+
 def test_settings_that_changed_during_a_pin_apply_after_it(registry, ask):
     ask(*PIN)
     registry.follow_config(Params(40, 80, 6))
