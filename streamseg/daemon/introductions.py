@@ -52,8 +52,8 @@ class Introductions:
         """Gives what to send now."""
         for name in news.created:
             self._leaving.pop(name, None)
-            if self._topics.birth:
-                self._held.setdefault(name, (now_s + SETTLE_S, []))
+        for name in news.first_read if self._topics.birth else ():
+            self._held.setdefault(name, (now_s + SETTLE_S, []))
         messages = []
         if news.renewed:
             for name, forgotten_s in forgotten.read(self._database).items():

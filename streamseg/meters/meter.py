@@ -157,6 +157,11 @@ class Meter:
         return self._segmenter.drops
 
     @property
+    def has_had_reading(self) -> bool:
+        """Ever. `last_time_s` does not tell, since a rewind clears it."""
+        return bool(self._unsaved) or self.record.aged_until_s is not None
+
+    @property
     def unsaved_readings(self) -> int:
         return len(self._unsaved) // 2
 

@@ -33,14 +33,16 @@ class News:
     states: dict[Meter, None] = field(default_factory=dict)
     usages: dict[Meter, None] = field(default_factory=dict)
     params: dict[Meter, None] = field(default_factory=dict)
-    added: dict[Meter, None] = field(default_factory=dict)
-    created: list[str] = field(default_factory=list)  # those of `added` that are new
+    added: dict[Meter, None] = field(default_factory=dict)  # to be announced as devices
+    first_read: list[str] = field(default_factory=list)  # those of `added` that had no device yet
+    created: list[str] = field(default_factory=list)  # by a reading, or by a command ahead of one
     forgotten: list[str] = field(default_factory=list)
     responses: list[Response] = field(default_factory=list)
     renewed: bool = False  # all is being told again, beginning with our own status
 
     def renew(self, meters: list[Meter]) -> None:
-        self.added, self.params = dict.fromkeys(meters), dict.fromkeys(meters)
+        self.added = {meter: None for meter in meters if meter.has_had_reading}
+        self.params = dict.fromkeys(meters)
         self.states = {meter: None for meter in meters if meter.record.state}
         self.usages = dict.fromkeys(meters)
         self.renewed = True

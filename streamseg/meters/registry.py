@@ -109,7 +109,6 @@ class Registry:
         meter.begin_baseline()
         insort(self._sorted_names, name)
         self._next_meter_id += 1
-        self._news.added[meter] = None
         self._news.created.append(name)
         forgotten.remove(self._database, name)
         self._add_version(meter, self._configured_provenance())
@@ -130,6 +129,10 @@ class Registry:
 
     def take(self, meter: Meter, time_s: float, power_w: float) -> None:
         """Journal an entry and act on it."""
+        if not meter.has_had_reading:  # until now its name may have been a mistake
+            self._news.added[meter] = None
+            self._news.first_read.append(meter.name)
+            self.urgent = True
         self.uncommitted_entries += 1
         self._uncommitted.add(meter)
         self._checkpoints.add_entry(meter, time_s, power_w)

@@ -6,11 +6,12 @@ import pytest
 
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.introductions import Introductions
+from streamseg.meters.commands import Request, execute
 from streamseg.meters.registry import Registry
 from streamseg.mqtt.topics import Topics
 from streamseg.settings.model import Settings
 from streamseg.store.database import Database
-from tests.support.streams import timed
+from tests.support.streams import START_S, timed
 
 WITHDRAWAL = ["no config", "no state"]
 
@@ -67,6 +68,31 @@ def test_a_new_meters_events_wait_for_its_device(database, discovery, at_once, l
     assert (run.after(3), run.after(1)) == (at_once, later)
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_meter_that_is_set_up_ahead_gets_its_device_with_its_first_reading(database, restarts):
+    run = Run(database)
+    execute(run.registry, database, Request("params/set", "a", {"delta": 70}))
+    assert run.after(2) == []
+    if restarts:
+        run = Run(database)
+    run.birth()
+    assert run.after(2) == []
+    meter = run.registry.get("a")
+    for reading in timed([0] * 30 + [900] * 30):
+        run.registry.take(meter, *reading)
+    assert (run.after(3), run.after(1)) == (["config", "state"], ["event"] * 3)
+    assert meter.params.delta == 70
+
+
+def test_a_meter_whose_clock_was_set_back_keeps_its_device(database):
+    run = Run(database)
+    meter = run.registry.add("a")
+    run.registry.take(meter, START_S, 5)
+    run.registry.rewind(meter)
+    run.after(5)
+    assert "config" in Run(database).after(1)
+
+
 def test_a_meter_is_withdrawn_at_every_chance_until_home_assistant_was_there(database):
     forget_while_stopped(database)
     for _ in range(2):
@@ -92,7 +118,7 @@ def test_a_meter_that_comes_back_is_not_withdrawn(database):
     forget_while_stopped(database)
     run = Run(database)
     run.after(1)
-    run.registry.add("a")
+    run.registry.take(run.registry.add("a"), START_S, 5)
     assert run.after(20) == Run(database).after(20) == ["config"]
 
 
