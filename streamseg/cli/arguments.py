@@ -11,3 +11,6 @@ def bounded(kind: Callable[[str], float], least: float, most: float) -> Callable
         return value
 
     return number
+
+
+stored_number = bounded(int, 0, 2**63 - 1)  # an id or a version: the database holds none larger

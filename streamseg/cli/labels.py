@@ -7,7 +7,8 @@ import argparse
 import json
 from pathlib import Path
 
-from streamseg.cli.display import print_table, report_drops, short_time
+from streamseg.cli.arguments import stored_number
+from streamseg.cli.display import notice, print_table, report_drops, short_time
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.times import format_time
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         elif name == "export":
             add("--readings", type=Path, metavar="FILE", help="write the windows' readings here")
         else:
-            add("window", type=int, metavar="ID", help="from `labels list`")
+            add("window", type=stored_number, metavar="ID", help="from `labels list`")
         add_settings_options(action, broker=False)
 
 
@@ -95,6 +96,8 @@ def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     report_drops(drops)
     report_outside(labels_s, reviewed.given)
     stored = ask(settings, Request("labels/import", args.meter, argument), WindowStored)
+    if stored.note:
+        notice(stored.note)
     if reviewed.problem:
         remark(f"retuning will leave this window out, as {reviewed.problem.message}")
     elif done := reviewed.describe():

@@ -6,6 +6,7 @@ Parameters that were set, tuned or rolled back win over the settings until `rese
 import argparse
 import time
 
+from streamseg.cli.arguments import stored_number
 from streamseg.cli.display import notice, print_table, short_time
 from streamseg.cli.params_options import add_params_options, given_params, read_params
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action.add_argument(
                 "version",
                 nargs="?",
-                type=int,
+                type=stored_number,
                 metavar="VERSION",
                 help="from `params history` (default: the one before)",
             )

@@ -18,7 +18,7 @@ from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
 from streamseg.meters import rollback
 from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
-from streamseg.meters.meter import CurrentParams
+from streamseg.meters.meter import CurrentParams, Meter
 from streamseg.meters.registry import Registry
 from streamseg.store import events, history, versions, windows
 from streamseg.store.database import Database
@@ -34,9 +34,10 @@ class Request(NamedTuple):
     argument: Any = None  # as the user sent it: the command's function checks it
 
 
-class WindowStored(Struct):
+class WindowStored(Struct, omit_defaults=True):
     window: int
     labels: int
+    note: str | None = None  # as for `ParamsSet`
 
 
 class WindowDeleted(Struct):
@@ -103,7 +104,7 @@ def _store_window(
     windows.add(database, meter.id, window, readings)
     meter.note_labels_changed()
     registry.changed(meter)
-    return WindowStored(window.id, len(window.labels))
+    return WindowStored(window.id, len(window.labels), _note_if_unseen(registry, meter))
 
 
 def _delete_labels(
@@ -128,15 +129,16 @@ def _set_params(registry: Registry, database: Database, name: str, fields: Any) 
     meter = meter or registry.add(name)  # so that a meter can be set up before its first reading
     pinned = fields.get("pinned")
     registry.set_pinned(meter, pinned if isinstance(pinned, bool) else meter.record.pinned, params)
-    note = _never_seen(registry, name) if meter.last_time_s is None else None
-    return ParamsSet(**asdict(meter.current_params()), note=note)
+    return ParamsSet(**asdict(meter.current_params()), note=_note_if_unseen(registry, meter))
 
 
-def _never_seen(registry: Registry, name: str) -> str:
-    seen = (meter.name for meter in registry if meter.last_time_s is not None)
+def _note_if_unseen(registry: Registry, meter: Meter) -> str | None:
+    if meter.has_had_reading:
+        return None
+    seen = (other.name for other in registry if other.has_had_reading)
     return (
-        f"the meter {quote(name)} has never been seen, so these parameters wait for its first "
-        f"reading{did_you_mean(name, seen)}"
+        f"the meter {quote(meter.name)} has never been seen, so this is kept for its first "
+        f"reading{did_you_mean(meter.name, seen)}"
     )
 
 

@@ -107,6 +107,19 @@ def test_a_mistyped_meter_is_pointed_out(tmp_path):
     assert "never been seen" in done.stderr and "did you mean office?" in done.stderr
     assert cli("params", "set", "office", "--delta", 99, *state).stderr == ""
 
+    (tmp_path / "a.csv").write_text("timestamp,power\n1700000000,50\n1700000002,900\n")
+    (tmp_path / "labels.csv").write_text("timestamp\n1700000002\n")
+    files = (tmp_path / "a.csv", "--labels", tmp_path / "labels.csv", *state)
+    assert "did you mean office?" in cli("labels", "import", "offise", *files).stderr
+    assert "never been seen" not in cli("labels", "import", "office", *files).stderr
+
+
+@pytest.mark.parametrize("command", [("labels", "delete"), ("params", "rollback")])
+@pytest.mark.parametrize("number", [2**64, -(2**63) - 1])
+def test_a_number_that_no_row_can_have_is_refused(tmp_path, command, number):
+    stderr = cli(*command, "office", number, "--state-dir", tmp_path, status=2).stderr
+    assert "must be from" in stderr
+
 
 def test_replay_warns_when_no_source_would_read_it(broker, tmp_path):
     (tmp_path / "a.csv").write_text("timestamp,power\n1768473000,50\n1768473002,60\n")

@@ -30,6 +30,21 @@ def test_windows_are_limited(registry, database):
             registry.commit()
 
 
+@pytest.mark.parametrize("huge", [2**63, -(2**63) - 1, 10**400], ids=["over", "under", "no float"])
+def test_a_huge_number_is_refused_before_it_reaches_the_database(registry, database, huge):
+    feed(registry, database, timed([5] * 10))
+    window = {"start": START_S, "end": START_S + 10, "events": []}
+    for command, argument in [
+        ("labels/delete", huge),
+        ("params/rollback", huge),
+        *(("params/set", {name: huge}) for name in ("epsilon", "delta", "smooth")),
+        *(("labels", window | part) for part in ({"start": huge}, {"end": huge})),
+        ("labels", window | {"events": [huge]}),
+    ]:
+        with pytest.raises(StreamsegError):
+            execute(registry, database, Request(command, "a", argument))
+
+
 keys = st.sampled_from(["start", "end", "events", "epsilon", "delta", "smooth", "pinned", "x"])
 times = st.integers(START_S, START_S + 30) | st.datetimes().map(lambda t: t.isoformat() + "Z")
 leaves = times | st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8)

@@ -125,6 +125,8 @@ def test_a_bad_view_is_explained(site, meter, query, cause):
         ("labels/delete", {}, "no window"),
         ("params/set", {"delta": "big"}, "delta must be"),
         ("params/set", {"delta": 10**30}, "too large"),
+        ("labels/delete", 2**63, "no window"),
+        ("labels/delete", 2**64, "too large"),
         ("params/rollback", 99, "no version"),
     ],
 )
