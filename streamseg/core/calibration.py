@@ -3,7 +3,8 @@
 Delta is the larger of two needs:
 
 - **Loads.** A plug that only ever carries a lamp can be told of 5 W. Where there are real loads,
-  steps under 30 W are mostly those loads' own wobble. A load is remembered for days.
+  steps under 30 W are mostly those loads' own wobble. A load is remembered for days. The surge
+  with which a motor starts is no load, or it would hide the very motor that made it.
 - **Noise.** A large building needs more than 30 W. Pulses are not noise: they jump far, but keep
   coming back to the same few levels. Noise is learnt over hours, and forgotten within minutes once
   it stops, so that a burst of cooking does not leave the meter deaf.
@@ -20,6 +21,11 @@ _LEAST_W = 5  # under this are standby flicker and the rounding of cheap plugs
 _BUSY_W = 30
 _LEVEL_SHARE = 0.15
 _SWING_SHARE = 0.6
+# Loads are measured in time, so that a surge is as short on a fast feed as on a slow one. What the
+# default look-ahead takes for a spike fills two of these values at most, which are passed over.
+_LOAD_VALUES = 16
+_LOAD_SPACING_MS = 8_000
+_SURGE_VALUES = 2
 _LOAD_FADE = 0.5 ** (1 / 2700)  # a half-life of four days at 2 s
 
 _NOISE_FACTOR = 5
@@ -41,33 +47,41 @@ class Calibration:
     blocks: int = 0
     resting: int = 0  # blocks to pass over
 
-    def observe(self, block_mw: Sequence[int]) -> bool:
-        """Take the latest samples; tell whether delta changed."""
+    def observe(self, samples_mw: Sequence[int], period_ms: int) -> bool:
+        """Take the remembered samples, once in a block; tell whether delta changed."""
         if self.resting:
             self.resting -= 1
             self.load_w *= _LOAD_FADE
             return False
-        values_mw = list(block_mw[:: len(block_mw) // 16 or 1])
-        ordered_mw = sorted(values_mw)
-        self._learn_load(ordered_mw)
-        self._learn_noise(_noise_w(values_mw, ordered_mw))
+        newest_first_mw = samples_mw[:: -_LOAD_SPACING_MS // period_ms][:_LOAD_VALUES]
+        load_w = self._learn_load(newest_first_mw)
+        self._learn_noise(_noise_w(samples_mw[-BLOCK_SAMPLES:]))
         if self.load_w > _BUSY_W >= self.delta_w and self.blocks > _NOISE_BLOCKS:
             self.resting = _RESTING_BLOCKS  # little is left to learn, so save the time
 
-        wanted_w = max(_LEAST_W, min(self.load_w, _BUSY_W), _NOISE_FACTOR * self.noise_w)
+        wanted_w = max(_LEAST_W, min(load_w, _BUSY_W), _NOISE_FACTOR * self.noise_w)
         if 0.8 * self.delta_w <= wanted_w <= 1.3 * self.delta_w:
             return False
         before_w = self.delta_w
         self.delta_w = min(_RUNGS_W, key=lambda rung: abs(rung - wanted_w))
         return self.delta_w != before_w
 
-    def _learn_load(self, ordered_mw: Sequence[int]) -> None:
-        low_w, high_w = ordered_mw[1] / 1000, ordered_mw[-2] / 1000
+    def _learn_load(self, newest_first_mw: Sequence[int]) -> float:
+        """Give the delta that the loads call for until the next block."""
+        ordered_mw = sorted(newest_first_mw)
+        surge = min(_SURGE_VALUES, (len(ordered_mw) - 1) // 2)  # a young stream has few values
+        low_w, high_w = ordered_mw[surge] / 1000, ordered_mw[-1 - surge] / 1000
         if self.last_level_w is not None:
             low_w, high_w = min(low_w, self.last_level_w), max(high_w, self.last_level_w)
-        self.last_level_w = ordered_mw[len(ordered_mw) // 2] / 1000
-        load_w = max(_LEVEL_SHARE * max(-low_w, high_w), _SWING_SHARE * (high_w - low_w))
-        self.load_w = max(min(load_w, 1.3 * _BUSY_W), self.load_w * _LOAD_FADE)
+        self.last_level_w = level_w = ordered_mw[len(ordered_mw) // 2] / 1000
+        knew_a_load = self.load_w >= _LEAST_W
+        self.load_w = max(_load_w(low_w, high_w), self.load_w * _LOAD_FADE)
+        if knew_a_load:
+            return self.load_w
+        # What has just come on may be a surge, so it is not remembered. But if it is this meter's
+        # first load, a small delta would report all its wobble until the next block.
+        newest_w = min(_load_w(level_w, mw / 1000) for mw in newest_first_mw[:_SURGE_VALUES])
+        return max(self.load_w, newest_w)
 
     def _learn_noise(self, noise_w: float) -> None:
         self.blocks += 1
@@ -79,8 +93,16 @@ class Calibration:
         self.last_noise_w = noise_w
 
 
-def _noise_w(values_mw: Sequence[int], ordered_mw: Sequence[int]) -> float:
+def _load_w(one_w: float, other_w: float) -> float:
+    """The delta that a load between these two levels calls for."""
+    size_w, swing_w = max(abs(one_w), abs(other_w)), abs(one_w - other_w)
+    return min(max(_LEVEL_SHARE * size_w, _SWING_SHARE * swing_w), 1.3 * _BUSY_W)
+
+
+def _noise_w(block_mw: Sequence[int]) -> float:
     """The usual jump between values, unless a good third of them lie much closer together."""
+    values_mw = block_mw[:: len(block_mw) // 16 or 1]
+    ordered_mw = sorted(values_mw)
     jumps_mw: list[int] = sorted(map(abs, map(sub, values_mw[1:], values_mw)))
     # Below the median, so that the steps of a change-only feed do not pass for noise.
     jump_mw = jumps_mw[len(jumps_mw) * 2 // 5]

@@ -185,8 +185,8 @@ class States:
         events = self._look_for_drift(known_ms)
         if self.until_block <= 0:
             self.until_block = BLOCK_SAMPLES
-            block_mw = samples.powers_mw[-BLOCK_SAMPLES:]
-            if len(block_mw) >= FIRST_BLOCK_SAMPLES and self.thresholds.calibrate(block_mw):
+            has_enough = len(samples.powers_mw) >= FIRST_BLOCK_SAMPLES
+            if has_enough and self.thresholds.calibrate(samples.powers_mw, samples.period_ms):
                 self._apply_thresholds()
             self._drop_old_samples()
         # The end of a mean takes longer to show, so it is looked for more often.

@@ -24,9 +24,9 @@ class Thresholds:
         self.given = params
         self.version += 1
 
-    def calibrate(self, block_mw: Sequence[int]) -> bool:
+    def calibrate(self, samples_mw: Sequence[int], period_ms: int) -> bool:
         """Learn from the latest samples, and tell whether that changed the thresholds."""
-        changed = self.calibration.observe(block_mw) and self.given.delta is None
+        changed = self.calibration.observe(samples_mw, period_ms) and self.given.delta is None
         self.version += changed
         return changed
 

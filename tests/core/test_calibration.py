@@ -6,6 +6,7 @@ import random
 import pytest
 
 from streamseg import Segmenter
+from streamseg.core.calibration import Calibration
 from tests.support.streams import START_S, home, segment, steps, timed
 
 
@@ -23,6 +24,49 @@ def test_a_7_w_lamp_on_a_quiet_plug_is_reported(base_w, length):
 
 def test_the_lamp_is_reported_on_a_change_only_plug():
     assert len(transitions([0, 9] * 40, period_s=300)) == 79
+
+
+def small_compressor(period_s, surge_s, sign):
+    """Twelve runs of 17 W that each begin at 90 W, and the times at which they start and stop."""
+    rng, powers, switches_s = random.Random(6), [], []
+    for _ in range(12):
+        powers += [1] * round(rng.uniform(200, 400) / period_s)
+        switches_s.append(START_S + len(powers) * period_s)
+        powers += [90] * round(surge_s / period_s) + [18] * round(rng.uniform(200, 400) / period_s)
+        switches_s.append(START_S + len(powers) * period_s)
+    powers += [1] * round(60 / period_s)
+    return timed([sign * power + rng.gauss(0, 0.2) for power in powers], period_s), switches_s
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("period_s", "surge_s"), [(0.2, 3), (1, 7), (1, 14), (2, 12), (10, 10)])
+def test_a_motor_is_not_hidden_by_its_own_starting_surge(period_s, surge_s, sign):
+    readings, switches_s = small_compressor(period_s, surge_s, sign)
+    found_s = [event.time_s for event in steps(segment(readings))]
+    assert found_s[-22:] == pytest.approx(switches_s[2:], abs=surge_s)  # the first run teaches
+
+
+@pytest.mark.parametrize("period_s", [0.2, 1, 2])
+def test_a_use_of_half_a_minute_is_a_load(period_s):
+    segmenter, rest = Segmenter(), [1] * round(400 / period_s)
+    powers = (rest + [900] * round(30 / period_s)) * 3 + rest
+    list(segmenter.run(timed(powers, period_s)))
+    assert segmenter.effective_params.delta == 30
+
+
+def test_a_first_load_counts_at_once_and_is_forgotten_if_it_was_a_surge():
+    calibration, quiet_mw = Calibration(), [1000] * 64
+    deltas_w = []
+    for block_mw in (quiet_mw, [*quiet_mw, 80_000], quiet_mw + [80_000] * 6, quiet_mw):
+        calibration.observe(block_mw, period_ms=2000)
+        deltas_w.append(calibration.delta_w)
+    assert deltas_w == [5, 5, 30, 5]  # one reading is no more than a spike
+
+
+def test_a_surge_that_is_under_way_leaves_the_delta_of_a_known_load_alone():
+    calibration, quiet_mw = Calibration(), [1000] * 64
+    calibration.observe(quiet_mw + [18_000] * 30, period_ms=2000)
+    assert not calibration.observe(quiet_mw + [80_000] * 6, period_ms=2000)
 
 
 @pytest.mark.parametrize("base_w", [-300, 0, 150, 400])
