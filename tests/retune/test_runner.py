@@ -54,6 +54,12 @@ class Gateway:
         wait_for(tend, "a verdict", 40)
         return responses[0].result
 
+    def let_a_job_end(self):
+        """Its answer is then fixed, and the runner has not yet collected it."""
+        self.runner.tend()
+        self.registry.commit()
+        assert self.runner._job.process.wait(40) == 0
+
     def retune_in_process(self):
         last_s, folder = self.registry.get("a").last_time_s, str(self.database.path.parent)
         return work.retune(RetuneOrder(folder, 1, DEAF, None, last_s, 60, 12, 10))
@@ -109,6 +115,54 @@ def test_a_promotion_that_goes_wrong_is_undone_even_after_a_restart(
     assert (entry.origin, entry.restores) == ("rollback", 1)
     assert "transitions in" in entry.reason
     assert +gateway.registry.rollbacks == {cause: 1}
+
+
+def retune_on_a_lamp(gateway):
+    """Labels on which the deaf parameters are sure to lose."""
+    gateway.feed(switching(0, 8, 8))
+    events = [START_S + 120 * switch for switch in range(1, 16)]
+    gateway.ask("labels", {"start": START_S, "end": START_S + 1900, "events": events})
+    gateway.ask("retune")
+
+
+MEANWHILE = pytest.mark.parametrize(
+    "command", [("params/set", {"delta": 4}), ("params/pin", True)], ids=["set", "pinned"]
+)
+
+
+@MEANWHILE
+def test_a_retune_gives_way_to_what_was_asked_for_meanwhile(gateway, command):
+    retune_on_a_lamp(gateway)
+    gateway.let_a_job_end()
+    gateway.ask(*command)
+    meter = gateway.registry.get("a")
+    asked_for = meter.current_params()
+    assert gateway.verdict().outcome == "superseded"
+    assert meter.current_params() == asked_for
+    assert meter.record.tuned_revision < meter.record.labels_revision  # so they are tried again
+
+
+def test_a_retune_starts_again_on_labels_that_changed_meanwhile(gateway):
+    retune_on_a_lamp(gateway)
+    gateway.let_a_job_end()
+    gateway.ask("labels", {"start": START_S, "end": START_S + 1900, "events": []})
+    assert gateway.verdict().outcome == "too_few_labels"
+    assert gateway.registry.get("a").params == DEAF
+    assert +gateway.runner.outcomes == {"superseded": 1, "too_few_labels": 1}
+
+
+@MEANWHILE
+def test_a_check_that_finds_chatter_undoes_nothing_that_was_asked_for_meanwhile(gateway, command):
+    retune_on_a_lamp(gateway)
+    assert gateway.verdict().outcome == "promoted"
+    gateway.feed(wandering(3000))
+    gateway.registry.commit(save_all=True)
+    gateway.let_a_job_end()
+    gateway.ask(*command)
+    meter = gateway.registry.get("a")
+    asked_for = meter.current_params()
+    gateway.runner.tend()
+    assert meter.current_params() == asked_for
 
 
 def test_the_verdict_says_what_became_of_each_window(gateway):

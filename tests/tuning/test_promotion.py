@@ -67,6 +67,16 @@ def test_labels_that_clearly_call_for_it_lead_away_from_the_defaults():
     assert (decision.before.event_f1, decision.after.event_f1) == (0, 1)
 
 
+def test_what_only_one_stretch_of_the_labels_calls_for_is_not_proven_by_that_stretch():
+    # The first fifth of the labels are on steps of 3 W, and the rest on steps that any trial finds.
+    readings = timed(np.repeat([0, 3] * 5 + [0, 12] * 20 + [0], 60).tolist())
+    found = retuning(readings, [time_s for time_s, _ in readings[60::60]])
+    decision = found.decide(Params())
+    assert decision.params.delta <= 3  # fitted to all labels, the candidate finds all 50
+    assert (decision.after.labels, decision.after.matched) == (50, 40)
+    assert decision.outcome == "kept"
+
+
 def test_a_gain_on_two_labels_is_not_believed_and_more_labels_are_asked_for():
     readings = timed(np.repeat([0, 100, 900, 0, 900, 0, 900, 0, 100, 900, 0], 60).tolist())
     labels = [time_s for time_s, _ in readings[60::60]]
