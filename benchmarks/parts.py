@@ -14,9 +14,9 @@ from benchmarks.data import Inputs
 COUNTING = ("accuracy", "peers", "truth", "cycles", "retuning", "paper")
 REAL_TIME = ("memory", "disk")
 # These have the machine to themselves, one after the other.
-TIMED = ("engine", "tuning", "reading", "daemon", "capacity")
+TIMED = ("engine", "tuning", "reading", "daemon", "capacity", "offline")
 PARTS = (*COUNTING, *REAL_TIME, *TIMED)
-WITH_BROKER = {*REAL_TIME, "daemon", "capacity"}
+WITH_BROKER = {*REAL_TIME, "daemon", "capacity", "offline"}
 
 
 def run_parts(parts: list[str], inputs: Inputs) -> list[BaseException]:

@@ -36,7 +36,7 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
             **more,
         }
 
-    components = {
+    components: dict[str, dict[str, Any]] = {
         "event": {
             "platform": "event",
             "name": "Event",
@@ -49,10 +49,13 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
         "last_step": sensor("Last step", "step_w", **watts),
         **_usage_components(topics, meter),
     }
+    for key, component in components.items():
+        # An automation would miss a finish that came while its entity was unavailable.
+        if key != "finished":
+            component["availability_topic"] = topics.status
     return {
         "device": {"identifiers": [device_id], "name": meter, "manufacturer": "streamseg"},
         "origin": _ORIGIN,
-        "availability_topic": topics.status,
         "qos": 1,
         "components": {
             key: component | _own_mark(component) | {"unique_id": f"{device_id}_{key}"}

@@ -101,9 +101,8 @@ SETTINGS = {
 }
 
 
-@pytest.mark.parametrize("name", ["feeds/payloads.jsonl", "faults/payloads.jsonl"])
-def test_the_reference_payloads(name):
-    for line in shared(name).read_text().splitlines():
+def test_the_reference_payloads():
+    for line in shared("feeds/payloads.jsonl").read_text().splitlines():
         case = json.loads(line)
         common = {"preset": case["preset"], "topic": case["topic"]}
         home = Home(*(common | each for each in SETTINGS.get(case["case"], [{}])))

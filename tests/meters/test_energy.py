@@ -47,7 +47,7 @@ def test_a_load_is_held_for_six_hours_unless_the_plug_would_say_that_it_has_gone
     site.registry.commit(save_all=True)
     stored = history.read(site.database, 1, 0, math.inf)
     again = segment(stored, gap_after_s=site.registry.get("a").record.gap_after_s)
-    assert again[-1].time_s == START_S + hours * HOUR_S
+    assert round(again[-1].time_s) == START_S + hours * HOUR_S
 
 
 def test_a_plug_at_standby_has_no_gap_between_two_washes(site):

@@ -65,6 +65,10 @@ class HomeAssistant:
         """The messages that automations have sent with notify.notify."""
         return self._ask("notifications")
 
+    def booked(self, entity_id):
+        """What its statistics, and so the Energy dashboard, make of a sensor since the start."""
+        return self._ask("booked", entity_id)
+
     def set_state(self, entity_id, state, **attributes):
         self._ask("set_state", entity_id, str(state), attributes)
 
@@ -72,12 +76,14 @@ class HomeAssistant:
         self._ask("call", domain, service, data)
 
     def complaints(self):
-        """What it has logged about MQTT, templates or automations, from warnings up."""
+        """What it has logged about MQTT, templates, automations or sensors, from warnings up."""
         return [
             line
             for line in self._log().splitlines()
             if line.startswith(("WARNING", "ERROR"))
-            and any(word in line.split()[1] for word in ("mqtt", "template", "automation"))
+            and any(
+                word in line.split()[1] for word in ("mqtt", "template", "automation", "sensor")
+            )
         ]
 
     def _log(self):

@@ -1,4 +1,4 @@
-"""Runs inside Home Assistant's own Python: its core and MQTT integration, and nothing else.
+"""Runs inside Home Assistant's own Python: its core, its MQTT integration and its recorder.
 
 There is no front end and no discovery of the network. Each line on standard input is a JSON list:
 the name of a method of Host, then its arguments. The result comes back as one line of JSON.
@@ -8,11 +8,12 @@ import asyncio
 import json
 import logging
 import sys
+from datetime import UTC, datetime
 
 from homeassistant import bootstrap, config_entries, core, loader
 from homeassistant.config import async_hass_config_yaml
 from homeassistant.core_config import async_process_ha_core_config
-from homeassistant.helpers import device_registry
+from homeassistant.helpers import device_registry, recorder
 from homeassistant.setup import async_setup_component
 
 
@@ -20,6 +21,7 @@ class Host:
     def __init__(self, folder):
         self._hass = core.HomeAssistant(folder)
         self._changes, self._notifications = [], []
+        self._started = datetime.now(UTC)
 
     async def start(self, broker_port):
         hass = self._hass
@@ -34,6 +36,9 @@ class Host:
         hass.bus.async_listen("state_changed", self._on_change)
         hass.services.async_register("notify", "notify", self._on_notify)
         await self._set_up("http", config)
+        if "recorder" in config:
+            recorder.async_initialize_recorder(hass)
+            await self._set_up("recorder", config)
         if not hass.config_entries.async_entries("mqtt"):
             await self._add_broker(broker_port)
         for domain in ("mqtt", *config):
@@ -54,6 +59,18 @@ class Host:
 
     async def notifications(self):
         return self._notifications
+
+    async def booked(self, entity_id):
+        from homeassistant.components.sensor.recorder import compile_statistics
+
+        def compile_until_now():
+            with recorder.session_scope(hass=self._hass) as session:
+                return compile_statistics(self._hass, session, self._started, datetime.now(UTC))
+
+        instance = recorder.get_instance(self._hass)
+        await instance.async_block_till_done()
+        results = (await instance.async_add_executor_job(compile_until_now)).platform_stats
+        return next(r["stat"]["sum"] for r in results if r["meta"]["statistic_id"] == entity_id)
 
     async def set_state(self, entity_id, state, attributes):
         self._hass.states.async_set(entity_id, state, attributes)

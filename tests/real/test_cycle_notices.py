@@ -1,28 +1,34 @@
-"""The manual's automation and the cycle entities, in a real Home Assistant."""
+"""The manual's automation, the entities and the energy statistics, in a real Home Assistant."""
 
 import json
 import re
+import shutil
 
 import pytest
 import yaml
 
 from streamseg.feeds.simulator import WASH
 from tests.cycles.machines import finishes, uses
+from tests.support.daemon import patched
 from tests.support.programs import ROOT, wait_for
+from tests.support.streams import START_S, timed
 
 MANUAL = (ROOT / "docs/home-assistant.md").read_text()
 AUTOMATION = yaml.safe_load(re.search(r"(?s)```yaml\n(.*?)```", MANUAL)[1])
+SETTINGS = f"automation: {json.dumps([AUTOMATION])}\nrecorder:\n  commit_interval: 0\n"
+DISCOVERY = "[homeassistant]\ndiscovery = true\n"
+# As if it were always killed before it had saved that the broker had taken a record.
+FORGETS_DELIVERIES = "import streamseg.store.events as e; e.mark_delivered = lambda *_: None"
 READINGS, _ = uses(WASH, period_s=6, between_s=600)
 
 
 def test_a_wash_gives_one_notice_and_fills_the_entities(broker, make_daemon, home_assistant):
-    settings = f"automation: {json.dumps([AUTOMATION])}\n"
-    daemon = make_daemon("[homeassistant]\ndiscovery = true\n").start()
-    home_assistant.start(settings)
+    daemon = make_daemon(DISCOVERY).start()
+    home_assistant.start(SETTINGS)
     plug = broker.peer()
     plug.send("washer", READINGS[:10])
     home_assistant.wait_state("binary_sensor.washer_running", "off")
-    assert set(re.findall(r"(?m)^\| `(\w+\.washer\w+)`", MANUAL)) == {
+    assert set(re.findall(r"(?m)^\| `(\w+\.washer\w+)`", MANUAL)) - {"sensor.washer_export"} == {
         entity for entity in home_assistant.states() if ".washer" in entity
     }
     plug.send("washer", READINGS[10:200])
@@ -42,7 +48,7 @@ def test_a_wash_gives_one_notice_and_fills_the_entities(broker, make_daemon, hom
     total = states["sensor.washer_energy"]
     assert float(total["state"]) == pytest.approx(energy_wh / 1000, abs=0.001)
     kind = (total["device_class"], total["state_class"], total["unit_of_measurement"])
-    assert kind == ("energy", "total_increasing", "kWh")
+    assert kind == ("energy", "total", "kWh")
 
     wait_for(lambda: daemon.metric("outbox_depth") == 0, "an empty outbox")
     daemon.stop()
@@ -51,3 +57,74 @@ def test_a_wash_gives_one_notice_and_fills_the_entities(broker, make_daemon, hom
     home_assistant.wait_state("sensor.washer_last_cycle_duration", "36.0")
     assert float(home_assistant.state("sensor.washer_energy")) >= float(total["state"])
     assert home_assistant.notifications() == [notice]
+
+
+def use(number, kilowatts):
+    """A run of an hour, and then stillness. It is the meter's only use of that day."""
+    powers = [0] * 10 + [kilowatts * 1000] * 60 + [0] * 20
+    return timed(powers, 60, START_S + number * 86_400)
+
+
+def notices(*kilowatts):
+    return [f"The wash has finished. It used {each * 1000} Wh." for each in kilowatts]
+
+
+def test_a_record_that_is_sent_again_after_a_kill_gives_no_second_notice(
+    broker, make_daemon, home_assistant
+):
+    daemon = make_daemon(DISCOVERY).start(command=patched(FORGETS_DELIVERIES))
+    home_assistant.start(SETTINGS)
+    plug = broker.peer("streamseg/washer/cycle")
+    plug.send("washer", use(0, 1))
+    wait_for(home_assistant.notifications, "the notice")
+    daemon.kill()
+    home_assistant.wait_state("sensor.washer_energy", "unavailable")
+    plug.send("washer", use(1, 2))  # so this one is told the moment that it is back
+    daemon.start()
+    wait_for(lambda: len(home_assistant.notifications()) > 1, "the next notice")
+    told = [record["id"] for record in plug.objects("streamseg/washer/cycle")]
+    assert told[:2] == told[2:4]
+    assert home_assistant.notifications() == notices(1, 2)
+
+    home_assistant.stop()
+    home_assistant.start(SETTINGS).wait_state("sensor.washer_last_cycle_energy", "2.0")
+    plug.send("washer", use(2, 3))
+    assert wait_for(home_assistant.notifications, "a notice after its own restart") == notices(3)
+
+
+def test_the_statistics_neither_jump_nor_fall_after_a_restore(
+    broker, make_daemon, home_assistant, tmp_path
+):
+    daemon = make_daemon(DISCOVERY).start()
+    home_assistant.start(SETTINGS)
+    plug = broker.peer()
+    plug.send("washer", use(0, 0)[:2])
+    home_assistant.wait_state("sensor.washer_energy", "0.0")
+    plug.send("washer", use(1, 50) + use(2, 20)[:41])
+    wait_for(lambda: daemon.metric("meter_energy_joules_total") == 60 * 3.6e6, "half of a wash")
+    daemon.cli("backup", tmp_path / "copy.db")
+    plug.send("washer", use(2, 20)[41:])
+    home_assistant.wait_state("sensor.washer_energy", "70.0")
+    assert home_assistant.booked("sensor.washer_energy") == 70
+    wait_for(lambda: len(home_assistant.notifications()) == 2, "both notices")
+
+    daemon.stop()
+    shutil.rmtree(daemon.state_dir)
+    daemon.state_dir.mkdir()
+    shutil.copy(tmp_path / "copy.db", daemon.state_dir / "streamseg.db")
+    daemon.start()
+    home_assistant.wait_state("sensor.washer_energy", "0.0")
+    assert home_assistant.booked("sensor.washer_energy") == 70
+    plug.send("washer", use(3, 0) + use(4, 5))
+    home_assistant.wait_state("sensor.washer_last_cycle_energy", "5.0")
+    # The wash of the backup stands for the seconds between its last reading and that backup.
+    booked_kwh = home_assistant.booked("sensor.washer_energy")
+    assert booked_kwh == pytest.approx(75, abs=0.1)
+    wait_for(lambda: len(home_assistant.notifications()) >= 3, "the last notice")
+    assert home_assistant.notifications() == notices(50, 20, 5)
+
+    daemon.cli("forget", "washer")
+    wait_for(lambda: not home_assistant.devices(), "the device to go")
+    plug.send("washer", use(5, 1))
+    home_assistant.wait_state("sensor.washer_energy", "1.0")
+    assert home_assistant.booked("sensor.washer_energy") == pytest.approx(booked_kwh + 1)

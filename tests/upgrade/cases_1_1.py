@@ -1,0 +1,22 @@
+"""Meters that release 1.1 (commit 56cb2ca) was stopped in the middle of.
+
+That release made the two files that are named after it, from the readings before `STOP_S`.
+killed-1.1.sql is its daemon's database as at a `kill -9`: the checkpoints are from about
+`CHECKPOINT_S`, and the rest is in the journal. kafka-1.1.json is its worker's state of `washer`.
+"""
+
+from tests.upgrade.cases import Case
+
+CHECKPOINT_S, STOP_S = 400, 800
+
+CASES = {
+    "washer": Case([(300, 1), (300, 1800), (400, 360), (900, 1)], STOP_S, [300, 600, 1000]),
+    "solar": Case([(200, 900), (800, -1800), (200, 900)], STOP_S, [200, 1000], period_s=10),
+    # That release took this for a change-only feed, so today its journal replays to other events.
+    "lossy": Case(
+        [(430, 900), *[(20, None), (20, 900)] * 3, (100, None), (80, 900), (370, 0), (200, 900)],
+        STOP_S,
+        [730, 1100],
+        period_s=10,
+    ),
+}
