@@ -69,6 +69,37 @@ class MeterPage:
         self.shows("#toast", "Saved")
         expect(self.page.locator("#draft")).to_be_hidden()
 
+    def edges_px(self):
+        """Where on the screen the line of power rises or falls, read from the drawing itself."""
+        self.drawn()
+        return self.page.evaluate(
+            """() => {
+                const plot = document.getElementById("plot");
+                const { uid } = plot._fullData.find((trace) => trace.name === "power");
+                const line = plot.querySelector(`.trace${uid} .js-line`);
+                const [edges, toScreen] = [[], line.getScreenCTM()];
+                let [x, y] = [];
+                for (const [, move, text] of line.getAttribute("d").matchAll(/([A-Z])([^A-Z]+)/g)) {
+                    const to = text.split(",").map(Number);
+                    if (move === "V" && to[0] !== y) {
+                        edges.push(new DOMPoint(x, y).matrixTransform(toScreen).x);
+                    }
+                    [x, y] = { H: [to[0], y], V: [x, to[0]] }[move] ?? to;
+                }
+                const { left, right } = document.getElementById("area").getBoundingClientRect();
+                return edges.filter((edge) => left <= edge && edge <= right);
+            }"""
+        )
+
+    def boxes(self, selector):
+        """In one go, since each refresh replaces the marks."""
+        return self.page.evaluate(
+            """selector => [...document.querySelectorAll(selector)]
+                .map((node) => node.getBoundingClientRect().toJSON())
+                .sort((a, b) => a.left - b.left)""",
+            selector,
+        )
+
     def marked(self, name):
         """The times at which the chart draws cycles, drifts or transitions."""
         self.drawn()

@@ -94,6 +94,71 @@ def test_labels_are_added_removed_moved_undone_and_edited(site, site_daemon, pee
     meter.shows("#windows", "Nothing is labelled yet")
 
 
+def wait_marks(meter, selector, *spans):
+    """Until each mark reaches from one drawn step to another, numbered from the left of the view.
+
+    None stands for a step that is out of view on the left.
+    """
+
+    def are_placed():
+        edges_px, [area] = meter.edges_px(), meter.boxes("#area")
+        boxes = meter.boxes(f"#marks {selector}")
+        return len(boxes) == len(spans) and all(
+            last < len(edges_px)
+            and (
+                box["left"] < area["left"] if first is None else is_at(box["left"], edges_px[first])
+            )
+            and is_at(box["right"], edges_px[last])
+            and box["top"] <= area["top"]
+            and is_at(box["bottom"], area["bottom"])
+            for box, (first, last) in zip(boxes, spans, strict=True)
+        )
+
+    wait_for(are_placed, f"{selector} to stand at the steps {spans}")
+
+
+def is_at(found_px, wanted_px):
+    return abs(found_px - wanted_px) <= 1.5  # a mark's own line is 1 px wide
+
+
+def test_a_label_stands_above_its_step_also_after_zooming_and_resizing(site, peer, visit):
+    site.feed(peer, "placed", STAIRS)
+    meter = MeterPage(visit, site, "placed")
+    meter.start_labelling()
+    wait_marks(meter, ".pin", (0, 0), (2, 2), (3, 3))
+    meter.click(*at(400))
+    all_four = [(step, step) for step in range(4)]
+    wait_marks(meter, ".pin", *all_four)
+    meter.save()
+    wait_marks(meter, ".pin", *all_four)
+
+    meter.page.mouse.move(*meter.points(*at(700))[0])
+    meter.page.mouse.wheel(0, -450)
+    wait_marks(meter, ".pin", (0, 0), (1, 1))
+    meter.page.set_viewport_size({"width": 700, "height": 800})
+    wait_for(lambda: meter.edges_px()[-1] < 700, "the chart to shrink")
+    wait_marks(meter, ".pin", (0, 0), (1, 1))
+
+
+def test_an_interval_and_a_window_reach_from_their_start_to_their_end(site, peer, visit):
+    site.feed(peer, "interval", STAIRS)
+    first_s, second_s, third_s, fourth_s = at(200, 400, 600, 800)
+    label = {"start": second_s, "end": third_s}
+    site.command("interval", "labels", {"start": first_s, "end": fourth_s, "events": [label]})
+    meter = MeterPage(visit, site, "interval")
+    wait_marks(meter, ".pin", (1, 2))
+    [window], edges_px = meter.boxes("#marks .window"), meter.edges_px()
+    assert is_at(window["left"], edges_px[0])
+    assert is_at(window["right"], edges_px[3])
+
+    meter.page.get_by_role("button", name="Edit window").click()
+    wait_marks(meter, ".window.open", (0, 3))
+    wait_marks(meter, ".pin.open", (1, 2))
+    meter.page.mouse.move(*meter.points(*at(650))[0])
+    meter.page.mouse.wheel(0, -600)
+    wait_marks(meter, ".pin.open", (None, 0))
+
+
 def test_the_keyboard_alone_can_zoom_and_label(site, site_daemon, peer, visit):
     site.feed(peer, "keys", STAIRS)
     meter = MeterPage(visit, site, "keys", timezone_id="Asia/Kolkata")

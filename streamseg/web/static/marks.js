@@ -21,7 +21,7 @@ function mark(className, start_s, end_s, text) {
 
 function labelMarks(className, labels) {
   const places = byId("area").offsetWidth / LABEL_PX;
-  const shown = labels.filter(([start_s]) => inView(start_s));
+  const shown = labels.filter(([from_s, to_s]) => from_s <= model.end_s && to_s >= model.start_s);
   const apart = new Map(shown.map((label) => [Math.round(share(label[0]) * places), label]));
   return [...apart.values()].map((label) => mark(className, ...label));
 }
