@@ -1,12 +1,14 @@
 """Raw readings, in compressed chunks."""
 
+import heapq
 import json
 import math
 import zlib
+from array import array
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, islice, pairwise, tee
-from operator import sub
-from typing import Any
+from operator import attrgetter, sub
+from typing import Any, NamedTuple
 
 from streamseg.store import journal
 from streamseg.store.database import Database
@@ -23,6 +25,20 @@ _PIECE = 2048
 # and the most keeps a clock that jumps from ageing it.
 _LEAST_AGE_S = 0.25
 _MOST_AGE_S = 300.0
+
+# The ids of the chunks that a meter has from ?2 to ?3, and of the one before them.
+_AROUND = (
+    "SELECT id FROM history WHERE meter_id = ?1 AND end_s >= ?2 AND start_s <= ?3"
+    " UNION SELECT max(id) FROM history WHERE meter_id = ?1 AND end_s < ?2"
+)
+
+
+class Chunk(NamedTuple):
+    """Readings as the engine was given them. NaN is unavailable."""
+
+    start_s: float  # the earliest of its times
+    times_s: Sequence[float]
+    powers_w: Sequence[float]
 
 
 def pack(times_s: Sequence[float], powers_w: Sequence[float]) -> bytes:
@@ -107,20 +123,48 @@ def read(database: Database, meter_id: int, start_s: float, end_s: float) -> Ite
     yield from in_force or ()
 
 
+class Chunks:
+    """Those that hold what `read` gives, and a little more, in order of their starts.
+
+    They can be gone through several times, and only one is unpacked at a time.
+    """
+
+    def __init__(self, database: Database, meter_id: int, start_s: float, end_s: float) -> None:
+        self._database = database
+        self._where = (meter_id, start_s, end_s)
+        self._newest = []  # kept, since finding them means reading every meter's journal
+        if unsaved := list(_read_journal(database, meter_id)):
+            times_s, powers_w = zip(*unsaved, strict=True)
+            self._newest.append(Chunk(min(times_s), times_s, powers_w))
+
+    def __iter__(self) -> Iterator[Chunk]:
+        return iter(heapq.merge(self._saved(), self._newest, key=attrgetter("start_s")))
+
+    def _saved(self) -> Iterator[Chunk]:
+        query = self._database.query
+        # Without their readings, which SQLite would have to copy in order to sort them.
+        ordered = f"SELECT id FROM history WHERE id IN ({_AROUND}) ORDER BY start_s, id"
+        for (chunk_id,) in query(ordered, *self._where):
+            (blob,) = query("SELECT readings FROM history WHERE id = ?", chunk_id).fetchone()
+            intervals_ms, powers_mw = json.loads(zlib.decompress(blob))
+            times_s = array("d", [time_ms / 1000 for time_ms in accumulate(intervals_ms)])
+            powers_w = array("d", [math.nan if mw is None else mw / 1000 for mw in powers_mw])
+            yield Chunk(min(times_s), times_s, powers_w)
+
+
 def _read_around(
     database: Database, meter_id: int, start_s: float, end_s: float
 ) -> Iterator[Reading]:
-    chunks = database.query(
-        "SELECT readings FROM history WHERE id IN ("
-        " SELECT id FROM history WHERE meter_id = ?1 AND end_s >= ?2 AND start_s <= ?3"
-        " UNION SELECT max(id) FROM history WHERE meter_id = ?1 AND end_s < ?2) ORDER BY id",
-        meter_id,
-        start_s,
-        end_s,
-    )
-    for (blob,) in chunks:
+    in_order = f"SELECT readings FROM history WHERE id IN ({_AROUND}) ORDER BY id"
+    for (blob,) in database.query(in_order, meter_id, start_s, end_s):
         yield from unpack(blob)
+    for time_s, power_w in _read_journal(database, meter_id):
+        yield time_s, None if math.isnan(power_w) else power_w
+
+
+def _read_journal(database: Database, meter_id: int) -> Iterator[tuple[float, float]]:
+    """The readings that are in no chunk yet."""
     saved = database.query("SELECT journal_id FROM meters WHERE id = ?", meter_id).fetchone()
     for _, entry_meter_id, time_s, power_w in journal.read_entries(database, saved[0]):
         if entry_meter_id == meter_id and power_w != journal.IDLE:
-            yield time_s, None if math.isnan(power_w) else power_w
+            yield time_s, power_w

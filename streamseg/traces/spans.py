@@ -1,8 +1,9 @@
 """Events as spans to draw: those that were published, or those of other parameters."""
 
+import json
 import math
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -13,9 +14,7 @@ from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import parse_time
 from streamseg.store import events
 from streamseg.store.database import Database
-from streamseg.tuning.series import Floats, from_columns
-
-_MOST_EVENTS = 100_000
+from streamseg.store.history import Reading
 
 
 class Span(Struct, frozen=True):
@@ -27,8 +26,9 @@ class Span(Struct, frozen=True):
     end_s: float = math.inf  # still open
 
 
-def published(database: Database, meter_id: int, start_s: float, end_s: float) -> list[Span]:
+def published(database: Database, meter_id: int, start_s: float, end_s: float) -> Iterator[Span]:
     in_force = events.read(database, meter_id, 0, start_s - 0.0005, 1)
+    inside = map(json.loads, events.stream(database, meter_id, start_s, end_s))
     return _closed(
         _span(
             event["type"],
@@ -37,16 +37,16 @@ def published(database: Database, meter_id: int, start_s: float, end_s: float) -
             event["step_w"],
             event.get("cause"),
         )
-        for event in in_force + events.read(database, meter_id, start_s, end_s, _MOST_EVENTS)
+        for event in chain(in_force, inside)
     )
 
 
-def previewed(readings: Floats, params: Params, gap_after_s: float | None) -> list[Span]:
-    """`readings` has rows of time and watts; NaN is unavailable."""
-    given = from_columns(readings[:, 0], readings[:, 1])
+def previewed(
+    readings: Iterable[Reading], params: Params, gap_after_s: float | None
+) -> Iterator[Span]:
     return _closed(
         _span(event.type, event.time_s, event.power_w, event.step_w, event.cause)
-        for event in Segmenter(params=params, gap_after_s=gap_after_s).run(given)
+        for event in Segmenter(params=params, gap_after_s=gap_after_s).run(readings)
     )
 
 
@@ -57,6 +57,11 @@ def _span(
     return Span(state, start_s, power_w, step_w, state == "transition" and cause == "drift")
 
 
-def _closed(beginnings: Iterable[Span]) -> list[Span]:
-    spans = list(beginnings)
-    return [replace(span, end_s=later.start_s) for span, later in pairwise(spans)] + spans[-1:]
+def _closed(beginnings: Iterable[Span]) -> Iterator[Span]:
+    last = None
+    for span in beginnings:
+        if last:
+            yield replace(last, end_s=span.start_s)
+        last = span
+    if last:
+        yield last

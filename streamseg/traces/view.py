@@ -1,11 +1,11 @@
 """What there is to draw, and to label, in a stretch of one meter's time."""
 
-import math
 import time
+from array import array
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Annotated
 
-import numpy as np
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
@@ -18,12 +18,12 @@ from streamseg.settings.model import Settings
 from streamseg.store import history, saved_meters, windows
 from streamseg.store.database import Database
 from streamseg.store.records import MeterRecord
-from streamseg.traces import cycles, spans
+from streamseg.traces import blocks, cycles, spans
 from streamseg.traces.cycles import Cycle
-from streamseg.traces.downsample import extremes
+from streamseg.traces.downsample import Extremes
 from streamseg.traces.spans import Span
-from streamseg.traces.steps import find_steps
-from streamseg.tuning.series import Floats, to_rows
+from streamseg.traces.steps import Noise, Steps
+from streamseg.tuning.series import Floats
 
 MOST_POINTS = 3000
 MOST_STATES = 1500
@@ -61,34 +61,46 @@ class Trace(Struct):
     labelled: list[windows.Window]
 
 
+class _States:
+    """What a view needs of its states, which may be too many to keep."""
+
+    def __init__(self, states: Iterable[Span], view: View) -> None:
+        self.drawn: list[Span] = []
+        self.crowded = False
+        self.transitions = self.drifts = 0
+        self.gap_starts_s = array("d")
+        least_s = (view.end_s - view.start_s) / MOST_STATES
+        for count, state in enumerate(states):
+            if count == MOST_STATES:
+                self.crowded = True
+                self.drawn = [each for each in self.drawn if each.end_s - each.start_s >= least_s]
+            if not self.crowded or state.end_s - state.start_s >= least_s:
+                self.drawn.append(state)
+            if state.type == "gap":
+                self.gap_starts_s.append(state.start_s)
+            self.transitions += _is_switch(state, view)
+            self.drifts += state.is_drift and view.start_s <= state.start_s <= view.end_s
+
+
 def read_trace(settings: Settings, view: View) -> Trace:
     with Database.read(settings.state_dir) as database:
         meter_id, record = saved_meters.find(database, view.meter)
-        readings = _read_readings(database, meter_id, view)
-        published = spans.published(database, meter_id, view.start_s, view.end_s)
-        labelled = _labelled(database, meter_id, view)
-        finished = cycles.finished(database, meter_id, view.start_s, view.end_s)
-    previewed = _preview(readings, record, view)
-    shown = published if previewed is None else previewed
-    times_s, powers_w = _with_breaks(readings, shown)
-    # One reading beyond each edge, so that the line reaches both.
-    first, last = times_s.searchsorted([view.start_s, view.end_s])
-    inside = slice(max(first - 1, 0), last + 1)
-    picks = extremes(powers_w[inside], MOST_POINTS)
-    crowded = len(shown) > MOST_STATES
-    least_s = (view.end_s - view.start_s) / MOST_STATES if crowded else 0
-    return Trace(
-        times_s=times_s[inside][picks].tolist(),
-        powers_w=powers_w[inside][picks].tolist(),
-        states=[state for state in shown if state.end_s - state.start_s >= least_s],
-        crowded=crowded,
-        published=len(_transitions_s(published, view)),
-        previewed=None if previewed is None else len(_transitions_s(previewed, view)),
-        drifts=sum(s.is_drift and view.start_s <= s.start_s <= view.end_s for s in shown),
-        cycles=finished,
-        steps=find_steps(times_s, powers_w, MOST_STATES),
-        labelled=labelled,
-    )
+        published = _States(spans.published(database, meter_id, view.start_s, view.end_s), view)
+        preview = _preview(database, meter_id, record, view)
+        shown = _States(preview, view) if preview else published
+        points, steps = _line_and_steps(database, meter_id, view, shown.gap_starts_s)
+        return Trace(
+            times_s=points[:, 0].tolist(),
+            powers_w=points[:, 1].tolist(),
+            states=shown.drawn,
+            crowded=shown.crowded,
+            published=published.transitions,
+            previewed=shown.transitions if preview else None,
+            drifts=shown.drifts,
+            cycles=cycles.finished(database, meter_id, view.start_s, view.end_s),
+            steps=steps,
+            labelled=_labelled(database, meter_id, view),
+        )
 
 
 def suggest_labels(settings: Settings, view: View) -> list[windows.Interval]:
@@ -96,15 +108,13 @@ def suggest_labels(settings: Settings, view: View) -> list[windows.Interval]:
     with Database.read(settings.state_dir) as database:
         meter_id, record = saved_meters.find(database, view.meter)
         parts = _labelled(database, meter_id, view)
-        if view.smooth is None:
-            found = spans.published(database, meter_id, view.start_s, view.end_s)
-        else:
-            found = _preview(_read_readings(database, meter_id, view), record, view) or []
-    detected = [
-        (time_s, time_s)
-        for time_s in _transitions_s(found, view)
-        if not any(part.start_s <= time_s <= part.end_s for part in parts)
-    ]
+        preview = _preview(database, meter_id, record, view)
+        detected = [
+            (state.start_s, state.start_s)
+            for state in preview or spans.published(database, meter_id, view.start_s, view.end_s)
+            if _is_switch(state, view)
+            and not any(part.start_s <= state.start_s <= part.end_s for part in parts)
+        ]
     return sorted(chain(detected, *(part.labels for part in parts)))
 
 
@@ -117,17 +127,43 @@ def latest_s(meter: MeterStatus) -> float:
     return max(last_s, time.time()) if is_live and meter.state == "steady" else last_s
 
 
-def _read_readings(database: Database, meter_id: int, view: View) -> Floats:
-    """Rows of time and watts, with margins for the engine to find its feet and to look ahead."""
-    margin_s = history.MARGIN_S
-    readings = history.read(database, meter_id, view.start_s - margin_s, view.end_s + margin_s)
-    return to_rows(readings)
+def _with_margins(view: View) -> tuple[float, float]:
+    """They let the engine find its feet, and look ahead."""
+    return view.start_s - history.MARGIN_S, view.end_s + history.MARGIN_S
 
 
-def _preview(readings: Floats, record: MeterRecord, view: View) -> list[Span] | None:
+def _line_and_steps(
+    database: Database, meter_id: int, view: View, breaks_s: Iterable[float]
+) -> tuple[Floats, list[tuple[float, float]]]:
+    """The readings are read twice, since what is kept depends on their number and their noise."""
+    times_s = _with_margins(view)
+    chunks = history.Chunks(database, meter_id, *times_s)
+
+    def read() -> Iterator[Floats]:
+        return blocks.with_breaks(blocks.in_order(chunks, *times_s), breaks_s)
+
+    noise, count, before_start, before_end = Noise(), 0, 0, 0
+    for rows in read():
+        noise.add(rows)
+        count += len(rows)
+        before_start += int(rows[:, 0].searchsorted(view.start_s))
+        before_end += int(rows[:, 0].searchsorted(view.end_s))
+    # One reading beyond each edge, so that the line reaches both.
+    line = Extremes(range(max(before_start - 1, 0), min(before_end + 1, count)), MOST_POINTS)
+    steps = Steps(noise.median_w(), MOST_STATES)
+    for rows in read():
+        line.add(rows)
+        steps.add(rows)
+    return line.finish(), steps.finish()
+
+
+def _preview(
+    database: Database, meter_id: int, record: MeterRecord, view: View
+) -> Iterator[Span] | None:
     if view.smooth is None:
         return None
     params = Params(view.epsilon, view.delta, view.smooth)
+    readings = history.read(database, meter_id, *_with_margins(view))
     return spans.previewed(readings, params, record.gap_after_s)
 
 
@@ -139,15 +175,7 @@ def _labelled(database: Database, meter_id: int, view: View) -> list[windows.Win
     ]
 
 
-def _transitions_s(states: list[Span], view: View) -> list[float]:
-    """A drift has no instant at which something switched, so it is no label."""
-    starts_s = (span.start_s for span in states if span.type == "transition" and not span.is_drift)
-    return [start_s for start_s in starts_s if view.start_s <= start_s <= view.end_s]
-
-
-def _with_breaks(readings: Floats, states: list[Span]) -> tuple[Floats, Floats]:
-    """In order of time, with NaN where a gap begins so that no line crosses it."""
-    breaks = [(span.start_s, math.nan) for span in states if span.type == "gap"]
-    rows = np.concatenate([readings, np.reshape(breaks, (-1, 2))])
-    rows = rows[rows[:, 0].argsort(kind="stable")]
-    return rows[:, 0], rows[:, 1]
+def _is_switch(state: Span, view: View) -> bool:
+    """In the view. A drift has no instant at which something switched, so it is no label."""
+    is_step = state.type == "transition" and not state.is_drift
+    return is_step and view.start_s <= state.start_s <= view.end_s
