@@ -13,6 +13,7 @@ from typing import Any, Self
 import msgspec
 
 from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.cycles.saved import restore_detector, restore_energy, save_detector
 from streamseg.core.errors import StreamsegError, quote
@@ -85,16 +86,16 @@ class KafkaMeter:
         memory = _Memory(self._clock, self._arrivals, self.given, detector, self._energy.save())
         return engine, msgspec.json.encode(memory)
 
-    def follow_cycles(self, stream_id: str | None) -> None:
-        """Detect its cycles from here on, with this in their ids; None stops that."""
-        if stream_id is None:
-            self._detector = None
-        elif not self._detector:
+    def follow_cycles(self, stream_id: str, enabled: bool) -> None:
+        """`stream_id` goes into their ids. Turning them off keeps what has been learnt."""
+        if enabled and not self._detector:
             seen_from_ms = None if self._segmenter.last_time_s else 0
             self._detector = CycleDetector(
                 self._name, self._energy, stream_id, starts_seen_from_ms=seen_from_ms
             )
             self._segmenter.attach(self._energy, self._detector)
+        if self._detector and self._detector.options.enabled != enabled:
+            self._detector.set_options(CycleOptions(enabled=enabled))
 
     def take_cycle_records(self) -> list[CycleRecord]:
         """Those that the readings have decided. They must be taken before `save`."""
@@ -122,6 +123,10 @@ class KafkaMeter:
         events = self._segmenter.set_params(parse_params(fields, self._segmenter.params))
         self.given.add({name: fields[name] for name in PARAM_NAMES if name in fields}, offset)
         return events
+
+    def withdraw_params(self, defaults: Params, offset: int) -> list[Event]:
+        self.given.withdraw(offset)
+        return [] if self._segmenter.params == defaults else self._segmenter.set_params(defaults)
 
     def _begin_gap(self, time_s: float) -> list[Event]:
         last_s = self._segmenter.last_time_s

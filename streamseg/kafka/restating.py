@@ -4,6 +4,9 @@ A record of parameters may give only some of them, and compaction keeps only a k
 A group that starts later would miss the earlier ones. So once a meter's last record no longer says
 all, the worker follows each record with a *restatement* of all that were given. Its header holds
 the offset of the record that it follows, and workers that have read that record skip it.
+
+A tombstone withdraws all that were given, and so says all. But the restatement of an earlier record
+can land behind it, and would bring them back. Only then is the tombstone restated, as a tombstone.
 """
 
 import json
@@ -35,6 +38,9 @@ class GivenParams:
         # From then on always, or an earlier restatement could end up as the last record.
         self.is_restated |= self.fields != fields
 
+    def withdraw(self, offset: int) -> None:
+        self.fields, self.offset = {}, offset
+
 
 def restated_offset(headers: list[tuple[str, bytes | None]] | None) -> int | None:
     value = dict(headers or ()).get(HEADER) or b""
@@ -63,7 +69,7 @@ class Restater:
                 self._producer = Producer(self._properties)
             self._producer.produce(
                 self._topic,
-                json.dumps(given.fields),
+                json.dumps(given.fields) if given.fields else None,
                 key,
                 partition=partition,
                 timestamp=max(stamp_ms, 0),

@@ -104,15 +104,20 @@ def _process(
     record = message_context()
     try:
         meter = states.load(name := meter_of(key), state)
-        meter.follow_cycles(job.group if job.cycles_topic else None)
+        meter.follow_cycles(job.group, enabled=job.cycles_topic is not None)
         if record.topic != job.params_topic:
             events = meter.take_readings(value or b"", stamp_ms / 1000)
-        elif (offset := restated_offset(headers)) is None:
-            events = _take_params(meter, key, value or b"", record.offset)
-            if meter.given.is_restated:
-                restater.restate(key or b"", meter.given, record.partition, stamp_ms)
-        else:  # it is news only if the record that it restates has been compacted away
-            events = meter.take_params(value or b"", offset) if offset > meter.given.offset else []
+        else:
+            given, restates = meter.given, restated_offset(headers)
+            if restates is None:
+                events = _take_params(job, meter, key, value, record.offset)
+                is_misleading = given.is_restated and value is not None
+            elif restates > given.offset:  # the record that it restates has been compacted away
+                events, is_misleading = _take_params(job, meter, key, value, restates), False
+            else:  # it may have landed behind a tombstone
+                events, is_misleading = [], value is not None and not given.fields
+            if is_misleading:  # as the last record, to a group that starts after compaction
+                restater.restate(key or b"", given, record.partition, stamp_ms)
     except StreamsegError as error:
         _warn(key, error)
         return []
@@ -121,7 +126,11 @@ def _process(
     return [event.to_dict() for event in events] + [each.to_dict() for each in cycles]
 
 
-def _take_params(meter: KafkaMeter, key: bytes | None, value: bytes, offset: int) -> list[Event]:
+def _take_params(
+    job: Job, meter: KafkaMeter, key: bytes | None, value: bytes | None, offset: int
+) -> list[Event]:
+    if value is None:  # a tombstone
+        return meter.withdraw_params(job.params, offset)
     try:
         return meter.take_params(value, offset)
     except StreamsegError as error:

@@ -44,12 +44,20 @@ class Cluster:
         config = {"retention.ms": "-1", "retention.bytes": "-1"}  # Tansu has no defaults
         self._admin.create_topics([NewTopic(topic, partitions, 1, config=config)])[topic].result(30)
 
-    def worker(self, name):
+    def worker(self, name, *options):
         properties = self._folder / f"{name}.properties"
         properties.write_text("# quick\nsession.timeout.ms = 4000\nheartbeat.interval.ms=500\n")
         with (self._folder / name).open("w") as log:
             process = subprocess.Popen(
-                [*STREAMSEG, "kafka", "--brokers", self.address, "--properties", properties],
+                [
+                    *STREAMSEG,
+                    "kafka",
+                    "--brokers",
+                    self.address,
+                    "--properties",
+                    properties,
+                    *options,
+                ],
                 stderr=log,
                 env=os.environ | {"TMPDIR": str(self._folder)},
             )

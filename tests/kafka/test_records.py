@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from streamseg import Params, Segmenter
 from streamseg.core.errors import StreamsegError
+from streamseg.feeds.simulator import WASH
 from streamseg.kafka.records import KafkaMeter
+from tests.cycles.machines import uses
 from tests.support.streams import START_S, home
 
 READINGS = home(800)[0]
@@ -94,6 +96,29 @@ def test_the_state_of_a_worker_that_kept_only_the_engine_goes_on():
     saved = (json.dumps(segmenter.save()).encode(), None)
     records = [(READINGS[-1][0], {"power": w, "time": s}) for s, w in READINGS[300:]]
     assert events + work(records, saved=saved) == true_events()
+
+
+def test_cycles_that_were_turned_off_go_on_with_what_was_learnt():
+    readings, truth = uses(*[WASH] * 6, period_s=10)
+    off_s, on_s = truth[3].start_s + 600, truth[5].start_s - 60
+    saved, records = KafkaMeter("a", Segmenter("a")).save(), []
+    for time_s, power_w in readings:
+        meter = KafkaMeter.restore("a", *saved, Params())
+        meter.follow_cycles("group", enabled=not off_s <= time_s < on_s)
+        meter.take_readings(str(power_w).encode(), time_s)
+        records += meter.take_cycle_records()
+        saved = meter.save()
+    # The fourth wash was under way when they were turned off, and the fifth was not followed.
+    assert [(record.type, record.cycle) for record in records[6:]] == [
+        ("started", 4),
+        ("started", 5),
+        ("finished", 5),
+    ]
+    assert records[-1].start_s == pytest.approx(truth[5].start_s, abs=30, rel=0)
+    first_wait_s, last_wait_s = (
+        records[i].detected_at_s - truth[n].end_s for i, n in [(1, 0), (-1, 5)]
+    )
+    assert 0 < last_wait_s < first_wait_s - 60
 
 
 @pytest.mark.parametrize("payload", [b"", b"null", b"[1, 2]", b'{"volts": 230}', b"nan", b"1e9"])

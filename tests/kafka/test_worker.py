@@ -81,6 +81,31 @@ def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster)
     assert second.wait(30) == 0, cluster.log("second")
 
 
+def test_a_tombstone_withdraws_a_meters_parameters_for_this_group_and_for_later_ones(cluster):
+    def values(meter):
+        found = (each.value() for each in cluster.records(PARAMS) if each.key() == meter.encode())
+        return [value and json.loads(value) for value in found]
+
+    # A step of 200 W is none with the given thresholds, and one with the workers'.
+    coarse, smooth = {"epsilon": 900, "delta": 900}, {"smooth": 4}
+    given = [coarse, smooth]
+    cluster.send(PARAMS, [("calm", each) for each in given])
+    cluster.send(PARAMS, [("raced", each) for each in [*given, None]])  # before any restatement
+    cluster.worker("worker", "--epsilon", "20", "--delta", "50")
+    wait_for(lambda: len(values("calm")) == 3, "a restatement", 60)
+    cluster.send(PARAMS, [("calm", None)])
+    readings = timed([100] * 50 + [300] * 50)
+    for meter in ("calm", "raced"):
+        cluster.send(READINGS, [(meter, {"power": w, "time": s}) for s, w in readings])
+        wait_for(lambda m=meter: len(cluster.events(m)) == 3, "the step", 60)
+        assert cluster.events(meter)[1]["step_w"] == 200
+
+    # Compaction keeps the last.
+    assert values("calm") == [*given, coarse | smooth, None]
+    assert values("raced") == [*given, None, coarse | smooth, None]
+    assert "dropped" not in cluster.log("worker")
+
+
 def test_topics_that_are_partitioned_differently_are_refused(cluster):
     cluster.create("narrow", 1)
     refusal = cli("kafka", "--brokers", cluster.address, "--params-topic", "narrow", status=1)
