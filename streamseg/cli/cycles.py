@@ -23,7 +23,7 @@ from streamseg.cli.history_options import (
 )
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
-from streamseg.core.cycles.recording import find_cycles
+from streamseg.core.cycles.recording import Reading, find_cycles
 from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.energy import Energy
 from streamseg.core.errors import StreamsegError
@@ -33,6 +33,7 @@ from streamseg.store import cycles
 from streamseg.traces.export import CYCLE_COLUMNS
 
 _FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".gz")
+_LEAST_LOAD_W = 20  # an idle plug can read a little below zero
 
 CYCLE_HEADING = (
     f"{'time (UTC)':19}  {'cycle':8} {'duration':>9} {'energy':>13} {'peak':>9} {'told after':>11}"
@@ -80,14 +81,32 @@ def _print_found(form: RecordFormat, args: argparse.Namespace) -> None:
     name = args.meter or readings.name or "meter"
     gap_after_s = readings.gap_after_s
     segmenter = Segmenter(name, gap_after_s=gap_after_s)
-    detector = CycleDetector(name, Energy(), options=options)
-    records = find_cycles(readings, segmenter, detector)
+    detector, sign = CycleDetector(name, Energy(), options=options), _Sign()
+    records = find_cycles(sign.watch(readings), segmenter, detector)
     if gap_after_s is None:
         records = _hinting_at_gaps(records)
     print_records((json.dumps(record.to_dict()).encode() for record in records), form, args)
     report_drops(segmenter.drops)
     if not detector.cycle:
-        notice(f"found no cycle: {_why_none(detector)}")
+        notice(f"found no cycle: {_why_none(detector, sign)}")
+
+
+class _Sign:
+    """Whether most of a meter's loads lie below zero."""
+
+    def __init__(self) -> None:
+        self._below = self._above = 0
+
+    @property
+    def looks_reversed(self) -> bool:
+        return self._below > self._above
+
+    def watch(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        for time_s, power_w in readings:
+            if power_w is not None:
+                self._below += power_w <= -_LEAST_LOAD_W
+                self._above += power_w >= _LEAST_LOAD_W
+            yield time_s, power_w
 
 
 def _hinting_at_gaps(records: Iterable[CycleRecord]) -> Iterator[CycleRecord]:
@@ -120,7 +139,12 @@ def _clock(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
 
 
-def _why_none(detector: CycleDetector) -> str:
+def _why_none(detector: CycleDetector, sign: _Sign) -> str:
+    if sign.looks_reversed:
+        return (
+            "the loads are mostly negative; if the meter's sign is reversed, multiply the file's"
+            " values by -1, and for the daemon set `sign = -1` on the meter's source"
+        )
     if detector.idle_mw is None:
         return "the power never idles near zero; if it idles at a higher level, give that as --idle"
     return "nothing drew enough power for long enough"
