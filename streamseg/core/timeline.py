@@ -23,6 +23,7 @@ LONG_HOLD_MS = 90_000  # longer than the rest between two pulses of a load
 PERIODS_MS = (2000, 1000, 500, 200, 100)
 
 _YOUNG_READINGS = 3
+_MOST_CHANGES = 20  # with one stamp
 _MOST_VOTES = 64  # the period is held by a vote, so that one odd interval leaves it
 
 
@@ -102,9 +103,9 @@ class Timeline:
             self.suspect = (time_ms, power_mw)
         elif interval_ms > 0:
             notices += self._accept(time_ms, power_mw)
-        elif interval_ms == 0 and power_mw != self.last_mw and self._may_change_twice():
-            # Two changes within the device clock's resolution: the second is the level that stays.
-            notices += self._accept(time_ms + 1, power_mw)
+        elif interval_ms > -_MOST_CHANGES and power_mw != self.last_mw and self._may_change_again():
+            # Changes within the device clock's resolution: the last is the level that stays.
+            notices += self._accept(self.last_ms + 1, power_mw)
         elif self._in_hole(time_ms) and not self.suspect:
             self.suspect = (time_ms, power_mw)
         else:
@@ -178,8 +179,10 @@ class Timeline:
         """For how long the last reading has been counted as standing. No gap begins before that."""
         return self.silence_ms if self.silence_ms >= HOLD_MS and self.reports_changes() else 0
 
-    def _may_change_twice(self) -> bool:
-        return self.feed.stated_kind == "changes" or self.interval_ms >= HOLD_MS
+    def _may_change_again(self) -> bool:
+        """After a silence, or after a change that was itself moved on by a millisecond."""
+        is_guessed = self.interval_ms >= HOLD_MS or self.interval_ms == 1
+        return is_guessed or self.feed.stated_kind == "changes"
 
     def has_suspect_ahead(self) -> bool:
         return self.newest_ms() > self.last_ms

@@ -36,7 +36,7 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
             **more,
         }
 
-    components: dict[str, dict[str, Any]] = {
+    components = {
         "event": {
             "platform": "event",
             "name": "Event",
@@ -49,13 +49,10 @@ def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
         "last_step": sensor("Last step", "step_w", **watts),
         **_usage_components(topics, meter),
     }
-    for key, component in components.items():
-        # An automation would miss a finish that came while its entity was unavailable.
-        if key != "finished":
-            component["availability_topic"] = topics.status
     return {
         "device": {"identifiers": [device_id], "name": meter, "manufacturer": "streamseg"},
         "origin": _ORIGIN,
+        "availability_topic": topics.status,
         "qos": 1,
         "components": {
             key: component | _own_mark(component) | {"unique_id": f"{device_id}_{key}"}
@@ -100,6 +97,8 @@ def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
             "state_topic": topics.of(meter, "cycle"),
             "event_types": ["finished"],
             "value_template": _FINISHED_TEMPLATE,
+            # An automation would miss a finish that came while this entity was unavailable.
+            "availability_template": "{{ 'online' }}",
         },
         "last_cycle_energy": entity(
             "sensor", "Last cycle energy", of_last_cycle("energy_wh", 1000), **kwh
@@ -108,7 +107,7 @@ def _usage_components(topics: Topics, meter: str) -> dict[str, dict[str, Any]]:
             "sensor", "Last cycle duration", of_last_cycle("duration_s", 60), **minutes
         ),
         "energy": total("Energy", "energy_wh"),
-        "export": total("Export", "export_wh") | {"enabled_by_default": False},
+        "export": total("Exported energy", "export_wh"),
     }
 
 

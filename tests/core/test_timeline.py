@@ -54,8 +54,9 @@ def test_smoothing_keeps_a_one_reading_level_of_a_slow_feed():
     assert events[3].previous.energy_wh == pytest.approx(2000 / 60)
 
 
-def test_the_second_of_two_changes_in_one_second_is_the_level():
-    readings = [(START_S, 0), (START_S + 600, 9), (START_S + 600, 50)]
+@pytest.mark.parametrize("before_w", [[9], [9, 2000, 700]])
+def test_the_last_of_the_changes_in_one_second_is_the_level(before_w):
+    readings = [(START_S, 0), *((START_S + 600, power_w) for power_w in [*before_w, 50])]
     assert segment(readings)[-1].power_w == 50
 
 

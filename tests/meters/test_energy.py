@@ -139,3 +139,12 @@ def test_a_crash_does_not_add_the_silence_before_an_earlier_gap(site):
     site.restart(0, crash=True)
     site.wait(20)
     assert site.usage().energy_wh == pytest.approx(120, abs=1)
+
+
+@pytest.mark.parametrize("apart_s", [0, 0.0001])
+def test_the_last_of_several_changes_with_one_stamp_is_the_load_that_is_held(site, apart_s):
+    site.start("tasmota")
+    for number, power_w in enumerate([900, 2000, 700, 60]):
+        site.send(power_w, START_S + number * apart_s)
+    site.wait(600)
+    assert site.usage().energy_wh == pytest.approx(10, abs=0.01)

@@ -28,9 +28,8 @@ def test_a_wash_gives_one_notice_and_fills_the_entities(broker, make_daemon, hom
     plug = broker.peer()
     plug.send("washer", READINGS[:10])
     home_assistant.wait_state("binary_sensor.washer_running", "off")
-    assert set(re.findall(r"(?m)^\| `(\w+\.washer\w+)`", MANUAL)) - {"sensor.washer_export"} == {
-        entity for entity in home_assistant.states() if ".washer" in entity
-    }
+    listed = set(re.findall(r"(?m)^\| `(\w+\.washer\w+)`", MANUAL))
+    assert listed == {entity for entity in home_assistant.states() if ".washer" in entity}
     plug.send("washer", READINGS[10:200])
     home_assistant.wait_state("binary_sensor.washer_running", "on")
     assert home_assistant.state("sensor.washer_last_cycle_energy") == "unknown"
