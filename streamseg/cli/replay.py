@@ -1,9 +1,9 @@
 """Publish a file's readings as a meter, to try a daemon or an automation on a recording.
 
-The readings go out in the generic format, with their own times and the file's gaps. A daemon
-reads them only if its
-config has a generic source for the topic, as it has by default; there is a warning if not. It drops
-readings that are older than the meter's last, so `forget` the meter before you replay a file again.
+The readings go out in the generic format, with their own times and the file's gaps. A daemon reads
+them only if its config has a generic source for the topic, as it has by default; there is a warning
+if not. It drops readings that are older than the meter's last, so `forget` the meter before you
+replay a file again.
 """
 
 import argparse
@@ -19,7 +19,8 @@ from streamseg.cli.display import notice
 from streamseg.cli.file_options import add_file_options, add_gap_option, open_readings
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
-from streamseg.core.feed import LOAD_STANDS_MS
+from streamseg.core.feed import LOAD_STANDS_MS, STILL_MW
+from streamseg.core.timeline import HOLD_MS
 from streamseg.feeds.devices import check_meter_name
 from streamseg.feeds.devices.clock import EARLIEST_S
 from streamseg.feeds.devices.discovery import reads_generic
@@ -80,15 +81,18 @@ def _messages(
 ) -> Iterator[tuple[float, dict[str, float | str]]]:
     """Each one's time and other fields, from which a daemon finds the gaps that `segment` does.
 
-    They ask for no longer a silence than the file has needed, or the daemon might count the last
-    reading's load for ever.
+    The daemon goes on listening when the file has ended, and would count its last reading for ever.
+    So a last load is ended, and `gap_after` is cut down to what the file's silences have needed.
     """
     needed_s = LOAD_STANDS_MS / 1000
-    for (time_s, power_w), (next_s, _) in pairwise(chain(readings, [(0.0, None)])):
+    for (time_s, power_w), following in pairwise(chain(readings, [(math.inf, None)])):
         if power_w is None:
             yield time_s, {"power": UNAVAILABLE}
         elif gap_after_s is None:
             yield time_s, {"power": power_w}
         else:
-            needed_s = max(needed_s, next_s - time_s + 1)
+            is_last = following[0] == math.inf
+            needed_s = needed_s if is_last else max(needed_s, following[0] - time_s + 1)
             yield time_s, {"power": power_w, "gap_after": min(gap_after_s, needed_s)}
+            if is_last and abs(power_w) * 1000 > STILL_MW:
+                yield time_s + HOLD_MS / 1000, {"power": UNAVAILABLE}

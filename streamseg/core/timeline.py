@@ -138,7 +138,7 @@ class Timeline:
         self._set_on_time_range()
 
     def reports_changes(self) -> bool:
-        return self.feed.kind_given(self.rhythm) == "changes"
+        return self.feed.kind_given(self.rhythm, self.last_mw) == "changes"
 
     def is_heard(self) -> bool:
         """A reading has come, and no gap has begun since."""
@@ -217,7 +217,7 @@ class Timeline:
             if self._vote_on_period(interval_ms):
                 notices.append(Flush(time_ms, self.period_ms))
             last_interval_ms = self.interval_ms or interval_ms
-            self.rhythm.observe(interval_ms, last_interval_ms, is_repeat=power_mw == self.last_mw)
+            self.rhythm.observe(interval_ms, last_interval_ms, self.last_mw, power_mw)
             self.interval_ms = interval_ms
         self.last_ms, self.last_mw = time_ms, power_mw
         self.started, self.stopped, self.silence_ms = True, False, 0

@@ -14,13 +14,12 @@ ends, and nobody knows when within it they were taken. So a long outage is a gap
 from dataclasses import dataclass, replace
 from typing import Self
 
-from streamseg.core.feed import LATE, QUICK_MS
+from streamseg.core.feed import LATE, QUICK_MS, STILL_MW
 from streamseg.core.timeline import Timeline
 
 SHORT_S = 30.0  # a restart or a reconnection; little can hide in it
 
 _BRIEF_S = 120.0  # a short outage after a crash, which forgets up to a minute of listening
-_STILL_W = 50.0  # the highest idle level, with a display or a valve on top
 _GRACE_S = 10.0
 
 
@@ -49,8 +48,8 @@ class Outage:
             last_s, last_w, interval_s, usual_s, reports_changes, silent_s, length_s, is_lost
         )
 
-    def without_queue(self) -> Self:
-        """If the broker was down too, its empty queue does not show that a load stayed on."""
+    def if_broker_was_down(self) -> Self:
+        """A held load then counts as lost, since an empty queue does not show that it stayed on."""
         is_doubtful = self.reports_changes and not (self.is_still or self.is_short)
         return replace(self, is_lost=True) if is_doubtful else self
 
@@ -61,7 +60,7 @@ class Outage:
 
     @property
     def is_still(self) -> bool:
-        return abs(self.last_w) <= _STILL_W
+        return abs(self.last_w) * 1000 <= STILL_MW
 
     @property
     def is_short(self) -> bool:

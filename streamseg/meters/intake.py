@@ -41,10 +41,10 @@ class Intake:
         turns_away: Callable[[str], bool],
     ) -> None:
         self._registry = registry
+        self._timekeeper = timekeeper
         self._begin_router(sources)
         self._released: list[Outcome] = []  # by a router that was replaced
         self._turns_away = turns_away
-        self._timekeeper = timekeeper
         self.notes: dict[str, Note] = {}  # by device
         self.readings = 0
         self.drops: Counter[str] = Counter()
@@ -60,9 +60,16 @@ class Intake:
         self._begin_router(sources)
 
     def _begin_router(self, sources: list[Source]) -> None:
-        memories = ((meter.name, meter.device) for meter in self._registry if meter.device)
-        self._known = KnownMeters(memories)
-        self._router = Router(sources, self._known, waits_for_units=True)
+        meters = self._registry.snapshot()
+        memories = ((meter.name, meter.device) for meter in meters if meter.device)
+        # Release 1.1 kept no memory, and took every relay to cut the power at first.
+        from_1_1 = (meter.name for meter in meters if meter.has_had_reading and not meter.device)
+        self._known = KnownMeters(memories, switched=from_1_1)
+        self._router = router = Router(sources, self._known, waits_for_units=True)
+        for meter in meters:
+            is_held = meter.timeline.reports_changes()
+            if is_held and meter.device and not router.may_read(meter.name, meter.device.topic):
+                self._timekeeper.take_unsubscribed(meter)
 
     def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
         """The messages that devices need now in order to go on sending; `now_s` is monotonic."""

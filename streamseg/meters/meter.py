@@ -268,8 +268,9 @@ class Meter:
     def set_feed(self, of_source: Feed) -> bool:
         """Whether that changes anything."""
         self.source_feed, before = of_source, self.timeline.feed
-        self._segmenter.set_feed(of_source)
-        self._trust_availability()
+        says_online = self.device is not None and self.device.tells_offline
+        tells_offline = of_source.tells_offline or says_online
+        self._segmenter.set_feed(of_source._replace(tells_offline=tells_offline))
         gap_after_s = of_source.gap_after_s or (math.inf if of_source.kind == "changes" else None)
         self.record = replace(self.record, gap_after_s=gap_after_s)
         return self.timeline.feed != before
@@ -277,7 +278,10 @@ class Meter:
     def remember_device(self, device: DeviceMemory) -> bool:
         """Whether that changes anything."""
         before, self.device = self.device, device
-        self._trust_availability()
+        if device.tells_offline != (before is not None and before.tells_offline):
+            by_source = self.source_feed is not None and self.source_feed.tells_offline
+            feed = self.timeline.feed._replace(tells_offline=device.tells_offline or by_source)
+            self._segmenter.set_feed(feed)
         return device != before
 
     def begin_baseline(self) -> None:
@@ -385,10 +389,6 @@ class Meter:
         )
         engine, detector = self._segmenter.save(), save_detector(self._detector)
         return SavedMeter(self.id, self.name, journal_id, record, engine, detector)
-
-    def _trust_availability(self) -> None:
-        if self.device and self.device.tells_offline:
-            self._segmenter.set_feed(self.timeline.feed._replace(tells_offline=True))
 
     def _take_silence(self, silent_s: float) -> list[Event]:
         timeline = self.timeline

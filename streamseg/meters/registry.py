@@ -5,6 +5,7 @@ the outbox, and subscribers are told. Nothing reaches the disk before `commit`.
 """
 
 import json
+import logging
 import secrets
 import time
 from bisect import bisect_left, insort
@@ -28,6 +29,8 @@ from streamseg.settings.model import AllCycleSettings, Settings
 from streamseg.store import cycles, events, forgotten, saved_meters, versions
 from streamseg.store.database import Database
 from streamseg.store.records import MeterRecord, RollbackCause
+
+log = logging.getLogger(__name__)
 
 
 class Registry:
@@ -60,9 +63,11 @@ class Registry:
             if meter.has_recalibrated:
                 self._add_version(meter, Provenance("calibrated"))
             self.changed(meter)
-        for meter in meters if database.is_from_backup else ():
-            meter.note_restore()
-            self.changed(meter)
+        if meters and database.is_from_backup:
+            log.warning("the state is a restored copy, so the totals of energy get a new baseline")
+            for meter in meters:
+                meter.note_restore()
+                self.changed(meter)
         database.mark_as_current()
 
     # Looking up.
@@ -79,8 +84,8 @@ class Registry:
         return self._by_name[name]
 
     def names_of_device(self, device: str) -> list[str]:
-        """The meters that have its name, alone or with a channel."""
-        names = self._sorted_names
+        """Those of which `belongs_to` holds, without a look at all the others."""
+        names = self._sorted_names  # in which ";" follows ":"
         channels = names[bisect_left(names, device + ":") : bisect_left(names, device + ";")]
         return [device, *channels] if device in self._by_name else channels
 

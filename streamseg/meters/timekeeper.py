@@ -15,11 +15,10 @@ from streamseg.feeds.outages import SHORT_S, Outage
 from streamseg.meters.meter import Meter
 from streamseg.meters.registry import Registry
 from streamseg.store import journal
-from streamseg.store.database import Database
+from streamseg.store.database import LISTENED_KEY, Database
 
 log = logging.getLogger(__name__)
 
-_LISTENED_KEY = "listened_until"
 _SAVE_EVERY_S = 60.0  # after a crash, up to this much listening counts as outage
 _SOONEST_S = 3.0  # the engine acts on no shorter silence, which spares most meters the question
 _QUIET_S = 1.0  # a pause this long ends the backlog that follows an outage
@@ -33,7 +32,7 @@ class Timekeeper:
     def __init__(self, registry: Registry, database: Database) -> None:
         self._registry = registry
         self._database = database
-        self._until_s = float(database.get(_LISTENED_KEY) or 0)  # the last sign that we listened
+        self._until_s = database.listened_until_s()  # the last sign that we listened
         self._saved_s = time.monotonic()
         self._outages: dict[Meter, Outage] = {}  # those that are not yet judged
         self._in_backlog = False
@@ -82,6 +81,10 @@ class Timekeeper:
             time_s = min(outage.began_s, time_s or outage.began_s)
         self._begin_gap(meter, time_s or _heard_until_s(meter, listened_s))
 
+    def take_unsubscribed(self, meter: Meter) -> None:
+        """No source reads it any more, so its silence says nothing."""
+        self._begin_gap(meter, meter.last_time_s or 0)
+
     def reconnected(self, resumed: bool, listened_s: float) -> None:
         """`resumed`: the broker still had our session, and so has queued what came at QoS 1."""
         now_s = time.time()
@@ -99,7 +102,7 @@ class Timekeeper:
                 outage = replace(unjudged, is_lost=is_lost or unjudged.is_lost)
             outage = replace(outage, length_s=outage.length_s + now_s - began_s)
             if broker_may_have_stopped and timing.clock.in_use == "arrival":
-                outage = outage.without_queue()
+                outage = outage.if_broker_was_down()
             self._outages[meter] = outage
         self._until_s, self._in_backlog = now_s, True
         self._returned_s = self._heard_s = self._surveyed_s = listened_s
@@ -125,8 +128,8 @@ class Timekeeper:
         """Have the next commit say until when we listened, unless an outage would be forgotten."""
         self._saved_s, until = time.monotonic(), repr(self._until_s)
         is_open = any(outage.is_lost for outage in self._outages.values())
-        if not is_open and until != self._database.get(_LISTENED_KEY):
-            self._database.put(_LISTENED_KEY, until)
+        if not is_open and until != self._database.get(LISTENED_KEY):
+            self._database.put(LISTENED_KEY, until)
 
     def _note_listening(self, now_s: float, listened_s: float) -> None:
         """The broker answers every few seconds. If it seems not to have, we were not there."""

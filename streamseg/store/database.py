@@ -14,7 +14,9 @@ from streamseg.store.schema import APPLICATION_ID, MIGRATIONS
 
 FILE_NAME = "streamseg.db"
 _LOCK_NAME = "lock"
-_HOME_KEY = "lock_made_ns"
+LISTENED_KEY = "listened_until"
+_HOME_KEY, _BACKUP = "lock_changed_ns", "a backup"
+_RECENT_S = 300.0
 
 # SD cards wear: a commit writes whole pages, and a checkpoint writes each page of the log once.
 _PAGE_BYTES = 512
@@ -53,7 +55,7 @@ class Database:
                 connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
                 if version and connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
                     # Only a backup is in another mode, and this is our last chance to see that.
-                    connection.execute(_PUT, (_HOME_KEY, "a backup"))
+                    connection.execute(_PUT, (_HOME_KEY, _BACKUP))
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = FULL")
                 connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
@@ -118,16 +120,24 @@ class Database:
     def put(self, key: str, value: str) -> None:
         self.defer(_PUT, key, value)
 
+    def listened_until_s(self) -> float:
+        """The daemon's last sign of life. 0 for a backup, whose later time is counted already."""
+        return 0.0 if self.is_from_backup else float(self.get(LISTENED_KEY) or 0)
+
     @property
     def is_from_backup(self) -> bool:
         """It is a copy that was put here, so a later state may have been published from elsewhere.
 
-        The database notes when its directory's lock file was made, which no copying can preserve.
+        The database notes when its directory's lock file last changed, which no copying preserves.
+        But `chown` changes that too, so a state that was in use a moment ago passes as current.
         """
-        return self._lock is not None and self.get(_HOME_KEY) not in (None, self._home())
+        if not self._lock or (home := self.get(_HOME_KEY)) in (None, self._home()):
+            return False
+        return home == _BACKUP or time.time() - float(self.get(LISTENED_KEY) or 0) > _RECENT_S
 
     def mark_as_current(self) -> None:
         if self._lock and self.get(_HOME_KEY) != self._home():
+            self.put(LISTENED_KEY, repr(self.listened_until_s()))
             self.put(_HOME_KEY, self._home())
 
     def _home(self) -> str:

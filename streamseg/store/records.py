@@ -121,7 +121,7 @@ class Watch(Struct, frozen=True):
 
 
 class MeterRecord(Struct, frozen=True):
-    gap_after_s: float | None = None  # with which its stored readings give its gaps again
+    gap_after_s: float | None = None  # what to give an engine that is run on its stored readings
     age_s: float = 0.0  # the time that its readings have covered, in which retention counts
     aged_until_s: float | None = None  # the time of the last reading counted in `age_s`
     state: CurrentState | None = None

@@ -53,6 +53,8 @@ def test_a_feed_that_turns_to_reporting_changes_is_believed_in_the_end():
         (Feed("changes"), 100, 2, 7 * 24 * HOUR_S),
         (Feed("changes", tells_offline=True), 100, 900, None),
         (Feed(gap_after_s=500), 100, 2, 500),
+        (Feed(gap_after_s=500), 100, 900, 10),
+        (Feed(gap_after_s=500), 3, 900, 500),
         (Feed(), 3, 900, 6 * HOUR_S),
         (Feed("regular"), 3, 900, 10),
         (Feed("regular", gap_after_s=500), 3, 900, 10),
@@ -71,3 +73,30 @@ def test_no_gap_begins_within_a_silence_that_has_been_counted():
     segmenter.update(START_S, 900)
     segmenter.idle(300)
     assert gaps_s(segmenter.interrupt(200)) == [300]
+
+
+def test_a_shorter_limit_takes_back_no_silence_that_has_been_counted():
+    segmenter = Segmenter(gap_after_s=900)
+    segmenter.update(START_S, 900)
+    segmenter.idle(300)
+    segmenter.set_gap_after(100)
+    assert gaps_s(segmenter.idle(301)) == [300]
+
+
+def test_a_backlog_without_times_does_not_make_a_slow_feed_quick():
+    slow = timed([5] * 50, 300)
+    backlog = timed([5] * 5, 0.001, slow[-1][0] + 1)
+    assert not gaps_s(segment(slow + backlog + timed([5] * 5, 300, slow[-1][0] + 300)))
+
+
+@pytest.mark.parametrize("spacings_s", [[10], range(3, 13)])
+def test_a_drum_does_not_make_a_change_only_plug_regular_for_good(spacings_s):
+    rng, readings, time_s = random.Random(2), [], START_S
+    for _ in range(6):
+        for turn in range(300):
+            time_s += rng.choice(spacings_s)
+            readings.append((time_s, 200 if turn % 2 else 30))
+        idle_s, time_s = time_s + 10, time_s + 9 * HOUR_S
+        readings += [(idle_s, 0), (time_s, 2000)]
+        time_s += 900
+    assert max(gaps_s(segment(readings))) < 2 * 10 * HOUR_S

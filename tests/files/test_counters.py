@@ -106,6 +106,14 @@ def test_a_daily_counter_may_also_lose_its_connection(read, days):
     assert total_wh(read(table(counts, TODAY))) == pytest.approx(400 + 900 * (days - 1))
 
 
+@pytest.mark.parametrize(("days", "hours"), [(1, 2), (4, 2), (4, 5)])
+def test_a_long_loss_of_the_connection_is_no_midnight(read, days, hours):
+    energies_wh = [900, 700, 500, 300][:days]
+    counts = today(washes(*energies_wh), range(0, days * DAY_S, 300))
+    counts |= {t: 0 for t in counts if 17 <= t % DAY_S / HOUR_S < 17 + hours}
+    assert total_wh(read(table(counts, TODAY))) == pytest.approx(sum(energies_wh))
+
+
 def test_a_slip_of_the_last_digit_is_no_new_day(read):
     counts = today(washes(400), range(0, DAY_S, 300))
     counts |= dict.fromkeys(range(17 * HOUR_S, DAY_S, 300), 0.399)

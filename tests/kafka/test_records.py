@@ -135,3 +135,9 @@ def test_any_record_is_taken_or_refused_and_the_state_can_be_saved(payload, stam
     with suppress(StreamsegError):
         meter.take_params(payload, 0)
     assert KafkaMeter.restore("a", *meter.save(), Params()).save() == meter.save()
+
+
+def test_a_payload_can_say_for_how_long_it_stands_and_that_the_feed_has_stopped():
+    payloads = [{"power": 900, "gap_after": 100}] * 3 + ["unavailable"]
+    events = work(zip([START_S + s for s in (0, 500, 530, 560)], payloads, strict=True))
+    assert [e.time_s - START_S for e in events if e.type == "gap"] == [100, 560]

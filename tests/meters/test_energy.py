@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from streamseg.feeds.devices import Source
 from streamseg.settings.model import Settings
 from streamseg.store import history
 from tests.support.streams import START_S, segment
@@ -132,7 +133,8 @@ def test_a_power_that_may_be_left_over_counts_only_for_minutes(site):
 def test_a_crash_does_not_add_the_silence_before_an_earlier_gap(site):
     site.start("zigbee2mqtt", qos=1)
     site.send(0)
-    site.wait(3000, step_s=10)
+    site.registry.commit(save_all=True)
+    site.wait(200, step_s=10)
     site.say("offline")
     site.send(3600)
     site.wait(100)
@@ -148,3 +150,72 @@ def test_the_last_of_several_changes_with_one_stamp_is_the_load_that_is_held(sit
         site.send(power_w, START_S + number * apart_s)
     site.wait(600)
     assert site.usage().energy_wh == pytest.approx(10, abs=0.01)
+
+
+def test_a_plug_whose_availability_is_cleared_is_held_for_six_hours_again(site):
+    site.start("zigbee2mqtt")
+    site.say("online")
+    site.send(100)
+    site.say("")
+    site.wait(9 * HOUR_S, step_s=20)
+    assert site.usage().energy_wh == 600
+
+
+def test_a_plug_with_an_availability_topic_is_held_until_that_says_offline(site):
+    site.source = {"availability_topic": "meters/+/up"}
+    site.start()
+    site.send(100)
+    site.wait(9 * HOUR_S, step_s=20)
+    assert site.usage().energy_wh == 900
+
+
+@pytest.mark.parametrize(
+    ("source", "energy_wh"),
+    [({"topic": "zigbee2mqtt/+"}, 200), ({"topic": "zigbee2mqtt/b"}, 100), ({"meter": "b"}, 100)],
+)
+def test_a_meter_that_no_source_reads_any_more_is_not_counted(site, source, energy_wh):
+    site.start("zigbee2mqtt")
+    site.send(600)
+    site.wait(600)
+    site.intake.set_sources([Source(preset="zigbee2mqtt", **source)])
+    site.wait(600)
+    assert site.usage().energy_wh == energy_wh
+
+
+def test_a_plug_that_release_1_1_knew_reads_zero_when_off_and_can_go_offline(site):
+    site.start("zigbee2mqtt", qos=1)
+    for name in ("a", "a:l1", "ab"):  # with nothing remembered of their devices
+        site.registry.take(site.registry.add(name), START_S, 900)
+    site.wait(40)
+    site.restart(0)
+    site.send(900, state="OFF")
+    site.wait(40)
+    assert site.usage().energy_wh == 10
+    site.say("offline")
+    assert [meter.state for meter in site.registry] == ["gap", "gap", "steady"]
+
+
+def test_the_silence_after_an_outage_that_is_not_yet_judged_does_not_count(site):
+    site.start("tasmota")
+    site.report(1200, 7, period_s=300)
+    site.restart(10)
+    site.wait(500)
+    assert site.usage().energy_wh == pytest.approx(600, abs=0.01)
+
+
+def test_a_load_is_not_held_through_a_long_loss_of_the_broker(site):
+    site.start("zigbee2mqtt", qos=1)
+    site.send(3600)
+    site.wait(100)
+    site.now_s += HOUR_S
+    site.wait(100)
+    assert site.usage().energy_wh == 100
+
+
+def test_an_old_unavailable_makes_no_gap_and_the_settings_win_over_a_payload(site):
+    site.source = {"gap_after": 600}
+    site.start()
+    site.send(3600, START_S, gap_after=60)
+    site.send("unavailable", START_S - 10)
+    site.wait(900)
+    assert site.outline() == [("steady", 0), ("gap", 600)]

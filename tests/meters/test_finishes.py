@@ -4,7 +4,9 @@ import shutil
 
 import pytest
 
+from streamseg.core.times import parse_time
 from streamseg.store.database import FILE_NAME, Database
+from tests.support.streams import START_S
 
 
 def wash(site, preset="zigbee2mqtt", standby_w=1):
@@ -46,10 +48,29 @@ def test_a_longer_gap_is_no_finish(site, after_short_restart, then):
 def test_a_machine_that_was_at_work_is_not_finished_by_a_restart(site):
     wash(site)
     site.send(1800)
-    site.wait(100)
+    site.wait(5)  # too short to count as work that goes on
     site.restart(10)
     site.wait(3000, step_s=10)
     assert not site.finishes()
+
+
+def test_a_finish_does_not_wait_for_a_slow_plugs_next_report(site):
+    site.start("tasmota")
+    site.report(1, 6, period_s=300)
+    site.report(1800, 3, period_s=300)
+    site.report(1, 2, period_s=300)
+    site.restart(10)
+    site.wait(400)
+    assert [parse_time(each["detected_at"]) - START_S for each in site.finishes()] == [3480]
+
+
+def test_a_new_owner_of_the_state_is_no_restore(site):
+    wash(site)
+    baseline = site.usage().baseline
+    site.stop()
+    (site.state_dir / "lock").touch()
+    site.start(site.preset)
+    assert site.usage().baseline == baseline
 
 
 def back_up(site, folder, how):
@@ -86,10 +107,10 @@ def test_a_restore_tells_no_finish_again_and_gives_a_new_baseline(site, tmp_path
     site.send(0)
     site.wait(300)
     site.send(1800)
-    site.wait(600)
+    site.wait(630)
     first = site.usage().baseline
     restore = back_up(site, tmp_path / "copy", how)
-    site.wait(600)
+    site.wait(570)
     site.send(0)
     site.wait(1000)
     assert len(site.finishes()) == 1

@@ -116,9 +116,8 @@ def test_the_statistics_neither_jump_nor_fall_after_a_restore(
     assert home_assistant.booked("sensor.washer_energy") == 70
     plug.send("washer", use(3, 0) + use(4, 5))
     home_assistant.wait_state("sensor.washer_last_cycle_energy", "5.0")
-    # The wash of the backup stands for the seconds between its last reading and that backup.
     booked_kwh = home_assistant.booked("sensor.washer_energy")
-    assert booked_kwh == pytest.approx(75, abs=0.1)
+    assert booked_kwh == pytest.approx(75, abs=0.001)
     wait_for(lambda: len(home_assistant.notifications()) >= 3, "the last notice")
     assert home_assistant.notifications() == notices(50, 20, 5)
 

@@ -74,7 +74,7 @@ class CycleDetector:
     in_gap: bool = True
     after_long_gap: bool = False  # and no work has been seen since
     starts_seen_from_ms: int | None = 0  # None while readings are not followed
-    from_backup: bool = False  # the run is, so a later copy of the state may have finished it
+    from_backup: bool = False  # the run was open in a backup that has been restored
     decision_ms: int = _NEVER  # when the run starts, lapses or finishes, if the power stays
     records: list[CycleRecord] = field(default_factory=list)
     # A reading before this time and within these powers changes nothing.

@@ -16,8 +16,8 @@ def read_availability(
     """`match` is the availability topic, or the topics that a configured one speaks for."""
     word = to_word(payload).lower()
     if word not in _OFFLINE:
-        if word and match.rule.role is not Role.BRIDGE:  # a bridge may not watch its devices
-            meters.note_online(match.device)
+        # An empty message clears the topic, as when a device is renamed or no longer watched.
+        meters.note_availability(match.device, is_watched=bool(word))
         return [Ignored(match.name, "availability", "only saying that it is online")]
     if match.rule.role is Role.BRIDGE:
         behind = {name: m for name, m in meters if m.device[:2] == match.device[:2]}

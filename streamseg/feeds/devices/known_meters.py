@@ -94,11 +94,16 @@ class KnownMeter:
 
 
 class KnownMeters:
-    def __init__(self, memories: Iterable[tuple[str, DeviceMemory]] = ()) -> None:
+    """`switched` are meters with no memory whose relays count as having been on."""
+
+    def __init__(
+        self, memories: Iterable[tuple[str, DeviceMemory]] = (), switched: Iterable[str] = ()
+    ) -> None:
         self._by_name: OrderedDict[str, KnownMeter] = OrderedDict()
         self._names: dict[Device, list[str]] = {}
         self._by_topic: list[tuple[str, str]] | None = None  # sorted, and made when it is needed
-        self._online: OrderedDict[Device, None] = OrderedDict()  # before they gave a reading
+        self._watched: OrderedDict[Device, bool] = OrderedDict()  # for meters yet to be heard
+        self._switched = set(switched)
         self.news: set[str] = set()  # the meters whose memory may have changed
         for name, (device, topic, tells_offline, *relay) in memories:
             meter = self._add(name, KnownMeter(device, None, topic, tells_offline))
@@ -116,7 +121,8 @@ class KnownMeters:
                 f" {quote(meter.topic)}; give one of them its own source and meter",
             )
         if not meter or meter.device != device:
-            meter = self._add(name, KnownMeter(device, identity, topic, device in self._online))
+            is_watched = self._watched.get(device, False)
+            meter = self._add(name, KnownMeter(device, identity, topic, is_watched))
         meter.identity, meter.topic, self._by_topic = identity, topic, None
         self.news.add(name)
         return meter
@@ -129,12 +135,12 @@ class KnownMeters:
         meter = self._by_name.get(name)
         return meter.memory() if meter else None
 
-    def note_online(self, device: Device) -> None:
-        self._online[device] = None
-        if len(self._online) > MAX_REMEMBERED:
-            self._online.popitem(last=False)
+    def note_availability(self, device: Device, *, is_watched: bool) -> None:
+        self._watched[device] = is_watched
+        if len(self._watched) > MAX_REMEMBERED:
+            self._watched.popitem(last=False)
         for name in self.names_of(device):
-            self._by_name[name].tells_offline = True
+            self._by_name[name].tells_offline = is_watched
             self.news.add(name)
 
     def is_cut_off(
@@ -145,7 +151,7 @@ class KnownMeters:
         if is_off is None:
             is_same_change = abs(now_s - meter.last_arrival_s) < _SAME_CHANGE_S
             return is_same_change and meter.relay is not None and meter.relay.is_left_over(power_w)
-        relay = meter.relay = meter.relay or Relay()
+        relay = meter.relay = meter.relay or Relay(has_been_on=name in self._switched)
         self.news.add(name)
         return relay.cuts_power(is_off, power_w, now_s, is_sure=is_sure)
 

@@ -12,7 +12,7 @@ from streamseg.feeds.devices.availability import read_availability
 from streamseg.feeds.devices.generic_shortcut import GenericShortcut, has_shortcut
 from streamseg.feeds.devices.keepalive import Keepalives
 from streamseg.feeds.devices.known_meters import MAX_REMEMBERED, KnownMeters
-from streamseg.feeds.devices.meter_names import check_meter_name, device_name
+from streamseg.feeds.devices.meter_names import belongs_to, check_meter_name, device_name
 from streamseg.feeds.devices.rules import Role
 from streamseg.feeds.devices.source import Source
 from streamseg.feeds.devices.statestream import Statestream
@@ -100,6 +100,14 @@ class Router:
             detail = f"{len(payload):,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
             raise BadPayloadError(topic[:200], "too_large", detail)
         return handler(payload, retained, now_s)
+
+    def may_read(self, meter: str, topic: str) -> bool:
+        """Whether a source could still give that meter's readings from that topic."""
+        return any(
+            topics.covers(each.filter, topic)
+            and belongs_to(meter, match_topic(each.source, topic).name)
+            for each in (*self._exact.get(topic, ()), *self._wide)
+        )
 
     def overdue(self, now_s: float) -> list[Outcome]:
         """What was kept back and can wait no longer. To be asked about once a second."""

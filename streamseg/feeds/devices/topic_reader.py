@@ -203,7 +203,7 @@ class TopicReader:
             if self._meters.is_cut_off(name, found.is_off, power_w, now_s, is_sure):
                 power_w = 0.0
             elif meter.relay and meter.relay.may_be_left_over:
-                feed = feed._replace(gap_after_s=BELIEVED_S)
+                feed = feed._replace(gap_after_s=min(feed.gap_after_s or BELIEVED_S, BELIEVED_S))
         power_w = source.sign * power_w + 0.0  # never -0.0
         if not source.min_w <= power_w <= source.max_w:
             raise self._out_of_range(power_w)

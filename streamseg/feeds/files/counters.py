@@ -23,6 +23,7 @@ SAME_LENGTH = 1.5  # intervals within this factor are of one length
 SAMPLE_CHANGES = 20_000  # counted in changes, since a file may begin with days of standing still
 _QUARTER_S = 900  # every zone's midnight is on a quarter of an hour
 _CLOCK_ERROR_S = 300
+_LONGEST_DROPOUT_S = 4 * HOUR_S
 _SLIP = 0.9  # a count that keeps this share has been rounded or corrected, and not reset
 _MANY_STAIRS = 10
 _STILL_UPDATES = 2.5  # one update that comes late or is lost is no standstill
@@ -47,7 +48,8 @@ class Fall(NamedTuple):
     from_wh: float
     to_wh: float
     had_stood: bool  # the count before it was in several rows
-    is_brief: bool  # the count is back within the hour
+    is_back: bool  # its next count is the old one or more, as after a lost connection
+    is_brief: bool  # and that came too soon for a new day's use
 
 
 def is_reset(earlier: float, later: float) -> bool:
@@ -59,9 +61,10 @@ def falls_of(readings: Iterable[Reading]) -> Iterator[Fall]:
     for before, stair, after in _with_neighbours(stairs):
         if before and (to_wh := stair.count_wh or 0.0) < (from_wh := before.count_wh or 0.0):
             is_back = after is not None and (after.count_wh or 0.0) >= from_wh
-            is_soon = after is not None and after.first_s - before.last_s < HOUR_S
+            is_soon = after is not None and after.first_s - before.last_s < _LONGEST_DROPOUT_S
             had_stood = before.rows > 1
-            yield Fall(before.last_s, stair.first_s, from_wh, to_wh, had_stood, is_back and is_soon)
+            times_s = (before.last_s, stair.first_s)
+            yield Fall(*times_s, from_wh, to_wh, had_stood, is_back, is_back and is_soon)
 
 
 def daily_resets_s(readings: Recording) -> set[float]:
@@ -72,11 +75,13 @@ def daily_resets_s(readings: Recording) -> set[float]:
     """
     quarters = DAY_S // _QUARTER_S
     votes: Counter[int] = Counter()
-    for fall in islice(_deep_falls(readings), SAMPLE_CHANGES):
+    lasting = [each for each in islice(_deep_falls(readings), SAMPLE_CHANGES) if not each.is_brief]
+    # A count that comes back may be a day's use in one row, but only if no fall is surer.
+    sure = [fall for fall in lasting if not fall.is_back]
+    for fall in sure or lasting:
         first = math.ceil((fall.before_s - _CLOCK_ERROR_S) / _QUARTER_S)
         last = math.floor((fall.time_s + _CLOCK_ERROR_S) / _QUARTER_S)
-        if not fall.is_brief:
-            votes.update(quarter % quarters for quarter in range(first, last + 1)[:quarters])
+        votes.update(quarter % quarters for quarter in range(first, last + 1)[:quarters])
     # Of equals the latest, as a row at midnight is already the new day's.
     midnight_s = _QUARTER_S * max(reversed(votes), key=votes.__getitem__, default=0)
     nearest: dict[int, tuple[float, float]] = {}
