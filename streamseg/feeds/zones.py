@@ -15,7 +15,8 @@ class Abbreviation(NamedTuple):
     heads: str | None = None
 
 
-# BST, CST, CDT, AST and IST are left out, since each is in wide use for several zones.
+# BST, AST and IST are left out, since each is in wide use for several zones. CST is China's
+# too, so whoever reads a file with it is told how it was taken.
 ABBREVIATIONS = {
     "UTC": Abbreviation(0, "UTC"),
     "GMT": Abbreviation(0, "UTC"),
@@ -29,6 +30,8 @@ ABBREVIATIONS = {
     "EEST": Abbreviation(3, "EET"),
     "EST": Abbreviation(-5, "America/New_York"),
     "EDT": Abbreviation(-4, "America/New_York"),
+    "CST": Abbreviation(-6),
+    "CDT": Abbreviation(-5, "America/Chicago"),
     "MST": Abbreviation(-7),
     "MDT": Abbreviation(-6, "America/Denver"),
     "PST": Abbreviation(-8, "America/Los_Angeles"),

@@ -31,6 +31,8 @@ class WallClock:
                 f"the zone name {quote(name)} is unknown or has several meanings; {_GIVE_ZONE}",
                 line,
             )
+        if name == "CST" and self._zone is None:
+            self._report.note("CST is read as North America's Central time; see --zone")
         return offset_s
 
     def to_epoch(self, wall_s: float, text: str, line: int) -> float:
