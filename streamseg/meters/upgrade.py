@@ -1,8 +1,8 @@
 """Takes over a meter whose checkpoint was made by an engine with other rules.
 
 After a crash, the journal holds readings beyond the checkpoint, and the events that they decided
-are stored and may be published. Replaying them gives the same events only under the same rules.
-Where today's rules give others, the stored events are the truth:
+are stored and may be published. Replaying them gives the same events only under the same rules. So
+here the stored events are the truth:
 
 1. The entries up to the last stored event are replayed, and what they decide is thrown away.
 2. The engine adopts that event: its `seq`, its state and its level.
@@ -15,7 +15,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamseg.core.events import Event
-from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import parse_time
 from streamseg.meters.meter import Meter
 from streamseg.store import events, journal
@@ -33,10 +32,8 @@ def take_over(
     saved_seq = saved_state.seq if saved_state else 0
     told = [_as_event(fields) for fields in events.from_seq(database, meter.id, saved_seq)]
     pairs = list(zip(entries[::2], entries[1::2], strict=True))
-    decided_count, told_since = 0, [event.id for event in told if event.seq > saved_seq]
-    if told_since and _replays_to(saved, pairs, told_since):
-        return [event for pair in pairs for event in meter.apply_again(*pair)][len(told_since) :]
-    if told_since:
+    decided_count = 0
+    if told and told[-1].seq > saved_seq:
         decided_count = _count_until(pairs, told[-1].detected_at_s)
         for time_s, power_w in pairs[:decided_count]:
             meter.apply_again(time_s, power_w)
@@ -47,12 +44,6 @@ def take_over(
     elif told and saved.engine["format"] == 1:
         meter.adopt_level(told[-1])  # that format did not keep it
     return [event for pair in pairs[decided_count:] for event in meter.apply_again(*pair)]
-
-
-def _replays_to(saved: SavedMeter, pairs: Sequence[tuple[float, float]], ids: list[str]) -> bool:
-    """An id is a digest of its event's content."""
-    twin = Meter(saved.id, saved.name, Segmenter.restore(saved.engine), saved.record)
-    return [event.id for pair in pairs for event in twin.apply(*pair)][: len(ids)] == ids
 
 
 def _count_until(pairs: Sequence[tuple[float, float]], until_s: float) -> int:

@@ -111,7 +111,8 @@ def test_a_long_loss_of_the_connection_is_no_midnight(read, days, hours):
     energies_wh = [900, 700, 500, 300][:days]
     counts = today(washes(*energies_wh), range(0, days * DAY_S, 300))
     counts |= {t: 0 for t in counts if 17 <= t % DAY_S / HOUR_S < 17 + hours}
-    assert total_wh(read(table(counts, TODAY))) == pytest.approx(sum(energies_wh))
+    options = ["--energy", "daily"] * (hours > 4)  # which it asks for
+    assert total_wh(read(table(counts, TODAY), *options)) == pytest.approx(sum(energies_wh))
 
 
 def test_a_slip_of_the_last_digit_is_no_new_day(read):

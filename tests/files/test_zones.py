@@ -17,6 +17,7 @@ PLACES = {
     "Europe/Berlin": "CET CEST MEZ MESZ",
     "Europe/Helsinki": "EET EEST",
     "America/New_York": "EST EDT",
+    "America/Chicago": "CST CDT",
     "America/Denver": "MST MDT",
     "America/Los_Angeles": "PST PDT",
     "America/Anchorage": "AKST AKDT",
@@ -29,7 +30,7 @@ PLACES = {
 }
 PLACE_OF = {name: place for place, names in PLACES.items() for name in names.split()}
 GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
-NO_HEADINGS = {"WET", "WEST", "MST", "HST", "ACST", "AEST"}
+NO_HEADINGS = {"WET", "WEST", "CST", "MST", "HST", "ACST", "AEST"}
 
 
 def written(time_s, place, pattern="%F %T %Z"):
@@ -85,25 +86,25 @@ def test_no_hour_is_lost_or_gained_when_the_name_changes(read, times_s, header, 
 @pytest.mark.parametrize(
     ("header", "pattern", "message"),
     [
-        ("time,power", "%F %T %Z,5", "line 2: the zone name 'CDT'"),
-        ("time power", "%F %T %Z 5", "line 2: the zone name 'CDT'"),
-        ("time,timezone,power", "%F %T,%Z,5", "from 'CDT' to 'CST'"),
-        ("time,timezone,power", "%F %T,UTC%z,5", "from 'UTC-0500' to 'UTC-0600'"),
+        ("time,power", "%F %T %Z,5", "line 2: the zone name 'BST'"),
+        ("time power", "%F %T %Z 5", "line 2: the zone name 'BST'"),
+        ("time,timezone,power", "%F %T,%Z,5", "from 'BST' to 'GMT'"),
+        ("time,timezone,power", "%F %T,UTC%z,5", "from 'UTC.0100' to 'UTC.0000'"),
     ],
 )
 def test_a_doubtful_zone_needs_the_option(read, header, pattern, message):
-    times_s = around("2025-11-02T07:00Z")
-    content = lines(times_s, "America/Chicago", pattern, header)
+    times_s = around("2025-10-26T01:00Z")
+    content = lines(times_s, "Europe/London", pattern, header)
     with pytest.raises(StreamsegError, match=f"{message}.*--zone"):
         read(content)
-    assert read(content, "--zone", "America/Chicago") == [(time_s, 5) for time_s in times_s]
+    assert read(content, "--zone", "Europe/London") == [(time_s, 5) for time_s in times_s]
 
 
 def test_an_offset_will_do_for_an_unknown_name(read):
     assert read(lines(SEASONS_S, "Asia/Kolkata"), "--zone", "+05:30")[0] == (SEASONS_S[0], 5)
 
 
-@pytest.mark.parametrize("place", ["Asia/Manila", "America/Chicago", "Europe/Dublin"])
+@pytest.mark.parametrize("place", ["Asia/Manila", "Asia/Shanghai", "Europe/Dublin"])
 def test_the_users_zone_says_what_its_own_names_mean(read, place):
     assert [time_s for time_s, _ in read(lines(SEASONS_S, place), "--zone", place)] == SEASONS_S
     for time_s in SEASONS_S:
@@ -117,7 +118,7 @@ def test_a_name_tells_the_second_pass_through_an_hour_from_the_first(read):
 
 def test_a_devices_time_with_an_unknown_name_is_not_used():
     time_s = SEASONS_S[0]
-    assert stated_time_s(written(time_s, "America/Chicago"), UTC, time_s) is None
+    assert stated_time_s(written(time_s, "Asia/Kolkata"), UTC, time_s) is None
 
 
 @pytest.mark.parametrize("word", ["Uhr", "uur", "hrs", "Thu"])

@@ -131,6 +131,7 @@ def test_a_power_that_may_be_left_over_counts_only_for_minutes(site):
 
 
 def test_a_crash_does_not_add_the_silence_before_an_earlier_gap(site):
+    site.settings = Settings(cycles=False)  # whose records would have the meter saved
     site.start("zigbee2mqtt", qos=1)
     site.send(0)
     site.registry.commit(save_all=True)

@@ -108,7 +108,7 @@ class CycleDetector:
 
     def wait_through_gap(self, waits: bool) -> bool:
         """Whether a machine that had stopped is taken to have stayed so. Tell if that is news."""
-        waits = waits and self.running and self.band < LIGHT
+        waits = waits and self.running  # one that is at work has no decision due
         if not self.in_gap or waits == (self.held_ms is not None):
             return False
         self.held_ms = self.last_ms if waits else None
