@@ -140,8 +140,8 @@ def test_a_crash_does_not_add_the_silence_before_an_earlier_gap(site):
     site.send(3600)
     site.wait(100)
     site.restart(0, crash=True)
-    site.wait(20)
-    assert site.usage().energy_wh == pytest.approx(120, abs=1)
+    site.wait(81)
+    assert site.usage().energy_wh == pytest.approx(180, abs=1)
 
 
 @pytest.mark.parametrize("apart_s", [0, 0.0001])
