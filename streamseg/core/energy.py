@@ -18,6 +18,10 @@ MW_MS_PER_WH = 3.6e9
 _COUNT_EVERY_MS = 60_000
 
 
+def in_wh(totals_mw_ms: tuple[int, int]) -> tuple[float, float]:
+    return round(totals_mw_ms[0] / MW_MS_PER_WH, 3), round(totals_mw_ms[1] / MW_MS_PER_WH, 3)
+
+
 @dataclass(slots=True)
 class Energy:
     """A `Follower` of one meter's engine."""
@@ -32,13 +36,12 @@ class Energy:
     advanced_import_mw_ms: int = 0
     advanced_export_mw_ms: int = 0
 
-    @property
-    def import_wh(self) -> float:
-        return round(max(self.import_mw_ms, self.advanced_import_mw_ms) / MW_MS_PER_WH, 3)
-
-    @property
-    def export_wh(self) -> float:
-        return round(max(self.export_mw_ms, self.advanced_export_mw_ms) / MW_MS_PER_WH, 3)
+    def totals_mw_ms(self) -> tuple[int, int]:
+        """Import and export, with the present silence."""
+        return (
+            max(self.import_mw_ms, self.advanced_import_mw_ms),
+            max(self.export_mw_ms, self.advanced_export_mw_ms),
+        )
 
     @property
     def net_mw_ms(self) -> int:

@@ -187,7 +187,7 @@ class MeterClock:
             return [self._by_arrival(power_w, in_backlog)]
         offset_s = stamp_s - arrival_s
         keeps_pace = self._follow_pace(offset_s)
-        is_change = _ms(stamp_s) == _ms(self.seen_stamp_s) and power_w != self.seen_w
+        is_change = abs(stamp_s - self.seen_stamp_s) < _STEP_S and power_w != self.seen_w
         if self._is_frozen(stamp_s, power_w, in_backlog):
             self.fault, self.unstamped = "frozen", _MOST_UNSTAMPED
             return [*self._release(self.seen_since_s, drops), self._give(arrival_s, power_w)]

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.cycles.saved import restore_detector, restore_energy, save_detector
+from streamseg.core.energy import in_wh
 from streamseg.core.events import Event, State
 from streamseg.core.feed import Feed
 from streamseg.core.params import Params
@@ -72,7 +73,7 @@ class Meter:
     __slots__ = (
         *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
         *("readings", "record", "timing", "version"),
-        *("_detector", "_energy", "_told_usage", "committed_wh", "device"),
+        *("_detector", "_energy", "_told_usage", "_committed", "device"),
         *("source_cycles", "source_feed"),
     )
 
@@ -177,15 +178,21 @@ class Meter:
         return bool(self._detector.records)
 
     def usage(self) -> Usage:
-        detector, energy, record = self._detector, self._energy, self.record
+        detector, record = self._detector, self.record
+        import_wh, export_wh = in_wh(self._energy.totals_mw_ms())
         return Usage(
             running=detector.running,
-            energy_wh=energy.import_wh,
-            export_wh=energy.export_wh,
+            energy_wh=import_wh,
+            export_wh=export_wh,
             baseline=record.baseline,
             cycles=detector.cycle,
             last_cycle=record.last_cycle,
         )
+
+    @property
+    def committed_wh(self) -> tuple[float, float]:
+        """The totals of import and export that no crash can take back."""
+        return in_wh(self._committed)
 
     # Signs of life. These are not saved.
 
@@ -201,8 +208,7 @@ class Meter:
         self.heard_s = since_s
 
     def note_commit(self) -> None:
-        """The totals of import and export that no crash can take back."""
-        self.committed_wh = self._energy.import_wh, self._energy.export_wh
+        self._committed = self._energy.totals_mw_ms()
 
     # Changes to the record alone.
 
@@ -285,8 +291,7 @@ class Meter:
         return device != before
 
     def begin_baseline(self) -> None:
-        energy = self._energy
-        baseline = Baseline(format_time(time.time()), energy.import_wh, energy.export_wh)
+        baseline = Baseline(format_time(time.time()), *in_wh(self._energy.totals_mw_ms()))
         self.record = replace(self.record, baseline=baseline)
 
     def note_restore(self) -> None:

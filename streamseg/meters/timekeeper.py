@@ -51,7 +51,7 @@ class Timekeeper:
             self._rewind(meter, now_s)
         clock, outage = timing.clock, self._outages.get(meter) if self._outages else None
         queued = outage is not None and qos > 0 and self._in_backlog
-        fault, lessons = clock.describe_fault(), clock.lessons
+        fault, lessons, before_s = clock.describe_fault(), clock.lessons, clock.newest_s
         placed = clock.place(reading.time_s, reading.power_w, now_s, queued, self.drops)
         if clock.lessons != lessons or qos != timing.qos:
             timing.set_qos(qos)
@@ -64,7 +64,7 @@ class Timekeeper:
             del self._outages[meter]
             if _is_gap(meter, outage, placed[0], queued):
                 self._begin_gap(meter, min(outage.began_s, placed[0][0] - 0.001))
-        if placed and placed[0][0] > now_s - SHORT_S:
+        if placed and placed[0][0] > max(before_s + _CLOCK_JUMP_S, now_s - SHORT_S):
             self._skip_clock_jump(meter, placed[0][0], listened_s)
         meter.note_arrival(listened_s, now_s)
         for time_s, power_w in placed:
