@@ -81,6 +81,7 @@ class HomeAssistant:
             line
             for line in self._log().splitlines()
             if line.startswith(("WARNING", "ERROR"))
+            and "No device components to cleanup" not in line  # we withdraw a device twice
             and any(
                 word in line.split()[1] for word in ("mqtt", "template", "automation", "sensor")
             )
