@@ -33,7 +33,7 @@ LATE = 1.5  # of an interval
 
 # For how long the last reading of a change-only feed stands, if it would not say that it has gone.
 LOAD_STANDS_MS = 6 * 3_600_000
-STANDBY_STANDS_MS = 7 * 86_400_000
+_STANDBY_STANDS_MS = 7 * 86_400_000
 _STANDBY_MW = 10_000
 STILL_MW = 50_000  # the highest idle level, with a display or a valve on top
 
@@ -80,7 +80,7 @@ class Feed(NamedTuple):
             return rhythm.longest_ms
         if self.tells_offline:
             return MAX_TIME_S * 1000
-        return LOAD_STANDS_MS if abs(power_mw) > _STANDBY_MW else STANDBY_STANDS_MS
+        return LOAD_STANDS_MS if abs(power_mw) > _STANDBY_MW else _STANDBY_STANDS_MS
 
 
 @dataclass(slots=True)

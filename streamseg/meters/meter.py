@@ -250,7 +250,6 @@ class Meter:
         """As `apply`, after a restart: all that it decides is stored already."""
         self.apply_again(time_s, power_w)
         self.take_cycle_records()
-        self.note_commit()
         self.version = self._segmenter.params_version
 
     def apply_again(self, time_s: float, power_w: float) -> list[Event]:

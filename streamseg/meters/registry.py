@@ -50,6 +50,7 @@ class Registry:
         self._drops_offset: Counter[str] = Counter()
         for meter in replayed:
             self._drops_offset.subtract(meter.drops)
+            meter.note_commit()
         self.configured_params = settings.segmentation.params()
         self.uncommitted_entries = 0
         self.urgent = False  # there is news, so the commit should not wait
@@ -120,10 +121,8 @@ class Registry:
         return meter
 
     def forget(self, meter: Meter) -> None:
-        del (
-            self._by_name[meter.name],
-            self._sorted_names[bisect_left(self._sorted_names, meter.name)],
-        )
+        del self._by_name[meter.name]
+        self._sorted_names.remove(meter.name)
         self._drops_offset.update(meter.drops)
         self._checkpoints.forget(meter)
         self._news.forget(meter)

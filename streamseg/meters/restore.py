@@ -24,11 +24,11 @@ class Restored(NamedTuple):
 
 def restore_meters(database: Database) -> Restored:
     by_id: dict[int, tuple[Meter, int]] = {}
-    outdated: dict[Meter, tuple[SavedMeter, array[float]]] = {}  # with their entries
+    outdated: dict[Meter, tuple[int, array[float]]] = {}  # with their formats and entries
     for saved in saved_meters.load_all(database):
         by_id[saved.id] = _restore(database, saved), saved.journal_id
         if has_other_rules(saved.engine):
-            outdated[by_id[saved.id][0]] = saved, array("d")
+            outdated[by_id[saved.id][0]] = saved.engine["format"], array("d")
     replayed: dict[Meter, int] = {}
     for row_id, meter_id, time_s, power_w in journal.read_entries(database):
         meter, saved_row_id = by_id.get(meter_id, (None, 0))
@@ -39,8 +39,8 @@ def restore_meters(database: Database) -> Restored:
             else:
                 meter.replay(time_s, power_w)
     upgraded = {
-        meter: take_over(database, meter, saved, entries)
-        for meter, (saved, entries) in outdated.items()
+        meter: take_over(database, meter, saved_format, entries)
+        for meter, (saved_format, entries) in outdated.items()
     }
     return Restored([meter for meter, _ in by_id.values()], replayed, upgraded)
 

@@ -193,4 +193,4 @@ def _is_gap(meter: Meter, outage: Outage, first: Timed, queued: bool) -> bool:
     if outage.is_lost or meter.timing.qos == 0:
         return outage.hides_a_change(*first, meter.effective_params.delta or 0)
     by_arrival = meter.timing.clock.unstamped > 0 and first[0] > outage.last_s + SHORT_S
-    return queued and by_arrival and outage.length_s > SHORT_S
+    return queued and by_arrival and not outage.is_short

@@ -19,13 +19,12 @@ from streamseg.core.times import parse_time
 from streamseg.meters.meter import Meter
 from streamseg.store import events, journal
 from streamseg.store.database import Database
-from streamseg.store.saved_meters import SavedMeter
 
 _ROUNDING_S = 0.001  # of an event's times
 
 
 def take_over(
-    database: Database, meter: Meter, saved: SavedMeter, entries: Sequence[float]
+    database: Database, meter: Meter, saved_format: int, entries: Sequence[float]
 ) -> list[Event]:
     """`entries` are the journal's times and watts in turn. Gives the events that are news."""
     saved_state = meter.record.state
@@ -41,7 +40,7 @@ def take_over(
         silent_s = told[-1].detected_at_s - (meter.last_time_s or 0) + _ROUNDING_S
         meter.apply_again(silent_s, journal.IDLE)
         meter.adopt(saved_state, told)
-    elif told and saved.engine["format"] == 1:
+    elif told and saved_format == 1:
         meter.adopt_level(told[-1])  # that format did not keep it
     return [event for pair in pairs[decided_count:] for event in meter.apply_again(*pair)]
 

@@ -16,6 +16,7 @@ from streamseg.store import events
 from streamseg.store.database import FILE_NAME, Database
 from tests.support.streams import START_S
 from tests.upgrade.cases import CASES
+from tests.upgrade.crashes import CRASHES, start_and_crash
 
 HERE = Path(__file__).parent
 
@@ -46,17 +47,13 @@ def test_a_saved_engine_goes_on(name):
     check_stream(name, old["events"] + [event.to_dict() for event in later])
 
 
-@pytest.mark.parametrize("crash", [None, "before its first commit", "after its first commit"])
+@pytest.mark.parametrize("crash", CRASHES)
 def test_the_state_of_a_killed_daemon_goes_on(tmp_path, crash):
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
         connection.executescript((HERE / "killed-daemon.sql").read_text())
         assert connection.execute("PRAGMA user_version").fetchone() == (1,)
         stored = connection.execute("SELECT id, payload FROM events").fetchall()
-    if crash:
-        with closing(Database.open(tmp_path)) as database:
-            registry = Registry(database, Settings())
-            if crash == "after its first commit":
-                registry.commit()
+    start_and_crash(tmp_path, crash)
     with closing(Database.open(tmp_path)) as database:
         registry = Registry(database, Settings())
         for name, case in CASES.items():

@@ -17,20 +17,17 @@ from streamseg.store import cycles, events
 from streamseg.store.database import FILE_NAME, Database
 from tests.support.streams import START_S
 from tests.upgrade.cases_1_1 import CASES, STOP_S
+from tests.upgrade.crashes import CRASHES, start_and_crash
 
 HERE = Path(__file__).parent
 WASH_WH = (1800.3 * 300 + 360.3 * 400) / 3600
 
 
-@pytest.mark.parametrize("crash", [None, "before its first commit", "after its first commit"])
+@pytest.mark.parametrize("crash", CRASHES)
 def test_the_state_of_a_killed_daemon_goes_on(tmp_path, crash):
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
         connection.executescript((HERE / "killed-1.1.sql").read_text())
-    if crash:
-        with closing(Database.open(tmp_path)) as database:
-            registry = Registry(database, Settings())
-            if crash == "after its first commit":
-                registry.commit()
+    start_and_crash(tmp_path, crash)
     with closing(Database.open(tmp_path)) as database:
         registry = Registry(database, Settings())
         for name, case in CASES.items():

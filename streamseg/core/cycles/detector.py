@@ -29,7 +29,7 @@ On any other feed silence decides nothing, because it may be the start of a gap.
 from dataclasses import dataclass, field
 from hashlib import blake2b
 
-from streamseg.core.cycles.habits import Habits, PastCycle, Stillness
+from streamseg.core.cycles.habits import WAIT_BEFORE_ANY_END, Habits, PastCycle, Stillness
 from streamseg.core.cycles.idle import MINUTE_MS, IdleLevel
 from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord, CycleSummary
@@ -41,9 +41,6 @@ _NEVER = 2**62  # beyond any time and any power
 # Work on the far side of a gap this long is another use. And a meter that took this long to idle
 # for the first time is a house in a power cut, not a machine that has finished.
 _LONGEST_PROGRAMME_MS = 4 * 3_600_000
-
-# Work this soon after cycles were turned on may be the rest of a cycle that was not followed.
-_LONGEST_USUAL_PAUSE_MS = 480_000
 
 # A slow feed can catch a turning drum at rest several times in a row.
 _LEAST_STILL_INTERVALS = 3
@@ -187,7 +184,8 @@ class CycleDetector:
         if not self.options.enabled:
             self.starts_seen_from_ms = None
         elif self.starts_seen_from_ms is None:
-            self.starts_seen_from_ms = self.last_ms + _LONGEST_USUAL_PAUSE_MS
+            # Sooner work may be the rest of a cycle that was not followed.
+            self.starts_seen_from_ms = self.last_ms + WAIT_BEFORE_ANY_END.rest_ms
         if band >= LIGHT and not self.run and self.starts_seen_from_ms is not None:
             self.peak_mw = power_mw
             start = Mark(self.last_ms, self.energy.import_mw_ms, power_mw)

@@ -33,7 +33,7 @@ class PastCycle(NamedTuple):
 _WAIT_WHERE_CYCLES_END_LIT = Stillness(80_000, 150_000, 480_000)
 _WAIT_WHERE_CYCLES_END = Stillness(80_000, 360_000, 480_000)
 _WAIT_PAST_AN_END = Stillness(150_000, 480_000, 1_200_000)
-_WAIT_BEFORE_ANY_END = Stillness(480_000, 480_000, 1_800_000)
+WAIT_BEFORE_ANY_END = Stillness(480_000, 480_000, 1_800_000)
 
 _SAME_END = 0.15  # ages within this share of each other, as water and load differ between washes
 _SAME_PAUSE = 0.2  # wider, since to wait in vain does less harm than a false notice
@@ -73,7 +73,7 @@ class Habits:
         elif any(cycle.age_ms < age_ms for cycle in self.cycles):
             wait = _WAIT_PAST_AN_END
         else:
-            wait = _WAIT_BEFORE_ANY_END
+            wait = WAIT_BEFORE_ANY_END
         for pause in pauses:
             wait = Stillness(*map(max, wait, map(_with_margin, pause.lasted)))
         return wait
@@ -106,7 +106,7 @@ class Habits:
         kept = []
         for age_ms, lasted in self.pauses:
             # A soak that was waited for in vain was more likely the time between two loads.
-            is_soak = lasted.rest_ms > _WAIT_BEFORE_ANY_END.rest_ms
+            is_soak = lasted.rest_ms > WAIT_BEFORE_ANY_END.rest_ms
             if not (is_soak and _is_near(end_age_ms, age_ms, _SAME_PAUSE)):
                 kept.append(Pause(age_ms, Stillness(*(int(ms * _FADING) for ms in lasted))))
         self.pauses = list(filter(_matters, kept))

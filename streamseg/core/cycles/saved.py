@@ -37,8 +37,10 @@ def save_detector(detector: CycleDetector) -> dict[str, Any]:
 
 def restore_energy(saved: dict[str, Any] | None, detector: dict[str, Any] | None) -> Energy:
     """From what `Energy.save` gave, or else from a detector of format 1, or else a new account."""
-    if saved or not detector:
-        return Energy.restore(saved) if saved else Energy()
+    if saved:
+        return Energy.restore(saved)
+    if not detector:
+        return Energy()
     (last_ms, last_mw, *_), (held_ms, in_gap, _) = detector["reading"], detector["feed"]
     import_mw_ms, export_mw_ms = detector["energy"]
     held_until_ms = None if held_ms is None else last_ms
