@@ -124,7 +124,8 @@ class Rhythm:
                 weight = _FOR_ALIKE if change_mw else _FOR_REPEAT
         elif not is_quick and longer_ms > (_GAP_INTERVALS + 0.5) * shorter_ms:
             is_switch = change_mw > max(_SWITCH_MW, _SWITCH_SHARE * max(abs(from_mw), abs(to_mw)))
-            weight = _FOR_SWITCH if is_switch and interval_ms == longer_ms else _FOR_JUMP
+            ends_silence = interval_ms == longer_ms > self.longest_ms
+            weight = _FOR_SWITCH if is_switch and ends_silence else _FOR_JUMP
         self.evidence = max(_LEAST_EVIDENCE, min(self.evidence + weight, _MOST_EVIDENCE))
 
     @classmethod

@@ -133,7 +133,8 @@ class Database:
         """
         if not self._lock or (home := self.get(_HOME_KEY)) in (None, self._home()):
             return False
-        return home == _BACKUP or time.time() - float(self.get(LISTENED_KEY) or 0) > _RECENT_S
+        rested_s = time.time() - float(self.get(LISTENED_KEY) or 0)
+        return home == _BACKUP or not 0 <= rested_s <= _RECENT_S
 
     def mark_as_current(self) -> None:
         if self._lock and self.get(_HOME_KEY) != self._home():

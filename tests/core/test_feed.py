@@ -100,3 +100,11 @@ def test_a_drum_does_not_make_a_change_only_plug_regular_for_good(spacings_s):
         readings += [(idle_s, 0), (time_s, 2000)]
         time_s += 900
     assert max(gaps_s(segment(readings))) < 2 * 10 * HOUR_S
+
+
+def test_short_dropouts_that_end_in_a_switch_leave_a_feed_regular():
+    readings = timed([5] * 200)
+    for power_w in (2000, 5, 2000):
+        readings += timed([power_w] * 2, start_s=readings[-1][0] + 20)
+    last_s = readings[-1][0]
+    assert gaps_s(segment([*readings, (last_s + 5 * HOUR_S, 0)])) == [last_s + 2 - START_S]

@@ -220,3 +220,24 @@ def test_an_old_unavailable_makes_no_gap_and_the_settings_win_over_a_payload(sit
     site.send("unavailable", START_S - 10)
     site.wait(900)
     assert site.outline() == [("steady", 0), ("gap", 600)]
+
+
+def test_a_meter_that_a_narrower_source_has_renamed_is_not_counted(site):
+    site.start("zigbee2mqtt")
+    site.send(600)
+    site.wait(600)
+    narrower = Source(preset="zigbee2mqtt", topic="zigbee2mqtt/a", meter="heater")
+    site.intake.set_sources([Source(preset="zigbee2mqtt"), narrower])
+    site.wait(600)
+    assert site.usage().energy_wh == 100
+
+
+def test_a_plug_whose_availability_topic_is_no_longer_set_is_held_for_six_hours(site):
+    site.source = {"availability_topic": "meters/+/up"}
+    site.start()
+    site.publish("meters/a/up", "online")
+    site.send(100)
+    site.intake.set_sources([Source()])
+    site.send(100)
+    site.wait(9 * HOUR_S, step_s=20)
+    assert site.usage().energy_wh == 600

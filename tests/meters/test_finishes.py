@@ -129,6 +129,15 @@ def test_a_restore_tells_no_finish_again_and_gives_a_new_baseline(site, tmp_path
     assert site.usage().baseline == usage.baseline
 
 
+def test_a_copy_is_known_while_our_clock_is_still_behind(site, tmp_path):
+    wash(site)
+    first = site.usage().baseline
+    restore = back_up(site, tmp_path / "copy", "a copy of the directory")
+    site.now_s -= 86_400
+    restore()
+    assert site.usage().baseline != first
+
+
 def test_a_wash_that_is_still_running_after_a_restore_is_finished(site, tmp_path):
     wash(site)
     back_up(site, tmp_path / "copy", "a backup")()

@@ -17,7 +17,9 @@ def read_availability(
     word = to_word(payload).lower()
     if word not in _OFFLINE:
         # An empty message clears the topic, as when a device is renamed or no longer watched.
-        meters.note_availability(match.device, is_watched=bool(word))
+        # A topic from the settings is not remembered, since it may be taken out of them.
+        is_watched = bool(word) and not match.source.availability_topic
+        meters.note_availability(match.device, is_watched=is_watched)
         return [Ignored(match.name, "availability", "only saying that it is online")]
     if match.rule.role is Role.BRIDGE:
         behind = {name: m for name, m in meters if m.device[:2] == match.device[:2]}

@@ -103,11 +103,14 @@ class Router:
 
     def may_read(self, meter: str, topic: str) -> bool:
         """Whether a source could still give that meter's readings from that topic."""
-        return any(
-            topics.covers(each.filter, topic)
-            and belongs_to(meter, match_topic(each.source, topic).name)
+        matches = (
+            (each.filter, match_topic(each.source, topic))
             for each in (*self._exact.get(topic, ()), *self._wide)
+            if each.setting != "availability_topic" and topics.covers(each.filter, topic)
         )
+        readers = [(of, match.name) for of, match in matches if match.rule.role is Role.POWER]
+        # Only the narrowest filter reads it, and that one is first.
+        return any(of == readers[0][0] and belongs_to(meter, name) for of, name in readers)
 
     def overdue(self, now_s: float) -> list[Outcome]:
         """What was kept back and can wait no longer. To be asked about once a second."""
