@@ -23,11 +23,12 @@ from streamseg.cli.history_options import (
 )
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.options import CycleOptions
-from streamseg.core.cycles.recording import Reading, find_cycles
+from streamseg.core.cycles.recording import find_cycles
 from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.energy import Energy
 from streamseg.core.errors import StreamsegError
 from streamseg.core.segmenter import Segmenter
+from streamseg.core.timeline import Reading
 from streamseg.core.times import parse_time
 from streamseg.store import cycles
 from streamseg.traces.export import CYCLE_COLUMNS

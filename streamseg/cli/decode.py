@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import Router, Source, topics
-from streamseg.feeds.messages import Offline, Reading
+from streamseg.feeds.messages import Offline, PowerReport
 from streamseg.feeds.meter_clock import AHEAD_S
 
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     router, payload, now_s = Router([_source(args)]), sys.stdin.buffer.read(), time.time()
     for outcome in router.decode(args.topic, payload, False, now_s):
-        if isinstance(outcome, Reading):
+        if isinstance(outcome, PowerReport):
             time_s = outcome.time_s
             stated = format_time(time_s) if time_s and time_s <= now_s + AHEAD_S else None
             print(json.dumps({"meter": outcome.meter, "power_w": outcome.power_w, "time": stated}))

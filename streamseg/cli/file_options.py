@@ -12,6 +12,7 @@ from pathlib import Path
 from streamseg.cli.display import notice
 from streamseg.core.errors import quote
 from streamseg.core.feed import Feed
+from streamseg.core.timeline import Reading
 from streamseg.feeds.files.labels import read_labels
 from streamseg.feeds.files.options import (
     COUNTER,
@@ -24,7 +25,6 @@ from streamseg.feeds.files.options import (
     FileOptions,
 )
 from streamseg.feeds.files.readings import ReadingsFile
-from streamseg.feeds.files.recording import Reading
 from streamseg.feeds.files.report import Report
 from streamseg.feeds.files.source import Source
 from streamseg.feeds.files.table import Table

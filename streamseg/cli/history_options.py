@@ -17,7 +17,7 @@ from streamseg.core.times import format_time
 from streamseg.store import saved_meters
 from streamseg.store.database import Database
 from streamseg.store.history import read as read_readings
-from streamseg.store.records import MeterRecord
+from streamseg.store.saved_meters import MeterInfo
 from streamseg.traces.export import records_csv
 from streamseg.traces.ranges import TimeRange, parse_range
 
@@ -28,7 +28,7 @@ class History(NamedTuple):
     database: Database
     meter: str
     meter_id: int
-    record: MeterRecord
+    info: MeterInfo
     times: TimeRange
 
 

@@ -17,8 +17,7 @@ from streamseg.meters.commands import ParamsSet, Queued, Request
 from streamseg.meters.meter import CurrentParams
 from streamseg.settings.model import Settings
 from streamseg.store import saved_meters, versions
-from streamseg.store.database import Database
-from streamseg.store.records import to_json
+from streamseg.store.database import Database, to_json
 
 _ACTIONS = {
     "show": "show the parameters in use",

@@ -20,5 +20,5 @@ def run(args: argparse.Namespace) -> None:
     with open_history(args.meter, args) as history:
         readings = readings_in(history.database, history.meter_id, history.times)
         sys.stdout.writelines(readings_csv(noting_none(readings, "readings", history)))
-    if gap_after_s := history.record.gap_after_s:
+    if gap_after_s := history.info.gap_after_s:
         notice(f"to treat silences as the daemon does, give `segment` --gap-after {gap_after_s:g}")

@@ -14,7 +14,7 @@ from streamseg.core.times import parse_time
 from streamseg.daemon.control import ask_status
 from streamseg.feeds.meter_clock import AGREES_S
 from streamseg.meters.status import ClockStatus, MeterStatus
-from streamseg.store.records import to_json
+from streamseg.store.database import to_json
 
 _MOST_CLOCK_LINES = 5
 

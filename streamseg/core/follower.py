@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from streamseg.core.notices import Gap, Hold, Notice, Reading
+from streamseg.core.notices import Accepted, Gap, Hold, Notice
 
 
 class Follower(Protocol):
@@ -30,7 +30,7 @@ class Follower(Protocol):
 
 def tell(follower: Follower, notice: Notice) -> None:
     match notice:
-        case Reading(time_ms, power_mw):
+        case Accepted(time_ms, power_mw):
             follower.reading(time_ms, power_mw)
         case Hold(known_ms, means_unchanged=True):
             follower.hold(known_ms)

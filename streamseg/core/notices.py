@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Reading(NamedTuple):
+class Accepted(NamedTuple):
     """A reading that is in order."""
 
     time_ms: int
@@ -44,4 +44,4 @@ class Gap(NamedTuple):
     known_ms: int
 
 
-Notice = Reading | Repeat | Pause | Flush | Hold | Gap
+Notice = Accepted | Repeat | Pause | Flush | Hold | Gap

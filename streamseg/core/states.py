@@ -38,7 +38,7 @@ from streamseg.core.events import Event, State
 from streamseg.core.judge import JudgeState
 from streamseg.core.ledger import Change, Ledger
 from streamseg.core.lookahead import LookAhead
-from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
+from streamseg.core.notices import Accepted, Flush, Gap, Hold, Notice, Pause, Repeat
 from streamseg.core.params import Params
 from streamseg.core.thresholds import Thresholds
 
@@ -104,7 +104,7 @@ class States:
 
     def follow(self, notice: Notice) -> list[Event]:
         match notice:
-            case Reading(time_ms, power_mw):
+            case Accepted(time_ms, power_mw):
                 return self.advance(time_ms) if self.samples.add(time_ms, power_mw) else []
             case Repeat(count, known_ms):
                 return self.repeat(count, known_ms)

@@ -15,7 +15,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamseg.core.feed import BURST_MS, LATE, QUICK_MS, Feed, Rhythm
-from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause, Reading, Repeat
+from streamseg.core.notices import Accepted, Flush, Gap, Hold, Notice, Pause, Repeat
+
+Reading = tuple[float, float | None]  # seconds and watts; None: the feed was unavailable
 
 PAUSE_MS = 4_000  # as long as an early step needs to last
 HOLD_MS = QUICK_MS
@@ -222,7 +224,7 @@ class Timeline:
         self.last_ms, self.last_mw = time_ms, power_mw
         self.started, self.stopped, self.silence_ms = True, False, 0
         self.since_jump = min(self.since_jump + 1, _YOUNG_READINGS + 1)
-        return [*notices, Reading(time_ms, power_mw)]
+        return [*notices, Accepted(time_ms, power_mw)]
 
     def _silence(self, silent_ms: int) -> list[Notice]:
         notices: list[Notice] = []

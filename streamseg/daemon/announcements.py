@@ -10,7 +10,7 @@ from streamseg.meters.news import News, Response
 from streamseg.mqtt import homeassistant
 from streamseg.mqtt.packets import Outgoing
 from streamseg.mqtt.topics import Topics
-from streamseg.store.records import to_json
+from streamseg.store.database import to_json
 
 _SHORT_ERROR_CHARACTERS = 80
 
@@ -22,7 +22,7 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
         topic = homeassistant.discovery_topic(topics, meter.name)
         yield Postponed(topic, partial(_discovery_payload, topics, meter.name))
     for meter in news.states:
-        yield _retained(topics.of(meter.name, "state"), meter.record.state)
+        yield _retained(topics.of(meter.name, "state"), meter.info.state)
     for meter in news.usages:
         yield _retained(topics.of(meter.name, "usage"), meter.usage())
     for meter in news.params:

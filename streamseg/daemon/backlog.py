@@ -14,7 +14,7 @@ import time
 from collections import defaultdict
 
 from streamseg.feeds.devices import Router, Source
-from streamseg.feeds.messages import Reading
+from streamseg.feeds.messages import PowerReport
 from streamseg.meters.registry import Registry
 from streamseg.mqtt.packets import Message
 
@@ -73,11 +73,11 @@ class Backlog:
         """If the connection is lost first: the broker will resend all but those of QoS 0."""
         return [message for message in self._held if message.packet_id is None]
 
-    def _reading_in(self, message: Message) -> Reading | None:
+    def _reading_in(self, message: Message) -> PowerReport | None:
         try:
             items = self._router.decode(
                 message.topic, message.payload, message.retained, time.time()
             )
         except Exception:  # the intake will meet it too, and knows how to report it
             return None
-        return next((item for item in items if isinstance(item, Reading)), None)
+        return next((item for item in items if isinstance(item, PowerReport)), None)

@@ -18,8 +18,7 @@ from streamseg.mqtt import homeassistant
 from streamseg.mqtt.packets import Outgoing
 from streamseg.mqtt.topics import Topics
 from streamseg.store import forgotten
-from streamseg.store.database import Database
-from streamseg.store.records import to_json
+from streamseg.store.database import Database, to_json
 
 SETTLE_S = 3.0  # what Home Assistant is given to set up a device
 

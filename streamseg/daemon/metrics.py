@@ -28,7 +28,7 @@ _JOULES_PER_WH = 3600  # Prometheus counts in base units
 
 
 def _level_w(meter: Meter) -> float | None:
-    current = meter.record.state
+    current = meter.info.state
     return current.power_w if current else None
 
 
@@ -153,7 +153,7 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
     events = CounterMetricFamily("streamseg_meter_events", "Its events, ever.", labels=["meter"])
     for meter in meters:
         readings.add_metric([meter.name], meter.readings)
-        events.add_metric([meter.name], meter.record.state.seq if meter.record.state else 0)
+        events.add_metric([meter.name], meter.info.state.seq if meter.info.state else 0)
     yield from (readings, events)
     for name, (description, read) in _PER_METER.items():
         yield _gauge(f"meter_{name}", description, ["meter"], {(m.name,): read(m) for m in meters})
@@ -164,7 +164,7 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
     scores = {
         (meter.name, score): scores[score]
         for meter in meters
-        if (scores := meter.record.scores)
+        if (scores := meter.info.scores)
         for score in ("event_f1", "nmi", "composite")
     }
     description = "Scores of tuned parameters on held-out labels."

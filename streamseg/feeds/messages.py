@@ -1,21 +1,23 @@
 """What an MQTT message can turn out to hold."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamseg.core.errors import StreamsegError
 from streamseg.core.feed import Feed
-from streamseg.feeds.cycle_settings import CycleSettings
+
+if TYPE_CHECKING:
+    from streamseg.feeds.devices.source import Source
 
 # Our entities in Home Assistant have this attribute, so that we know them when they come back.
 OWN_ATTRIBUTE = "streamseg"
 
 
-class Reading(NamedTuple):
+class PowerReport(NamedTuple):
     meter: str
     power_w: float  # finite, within the source's plausible range; import is positive
     time_s: float | None  # as the device states it; a MeterClock decides whether it is used
     feed: Feed  # what its source says about silences
-    cycles: CycleSettings | None = None  # what its source says about cycles
+    source: "Source | None" = None  # the entry of the settings that read it
 
 
 class Offline(NamedTuple):
@@ -35,7 +37,7 @@ class Ignored(NamedTuple):
     may_be_meter: bool = False  # so someone may be waiting for its readings
 
 
-Outcome = Reading | Offline | Ignored
+Decoded = PowerReport | Offline | Ignored
 
 
 class BadPayloadError(StreamsegError):

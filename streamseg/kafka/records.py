@@ -22,7 +22,7 @@ from streamseg.core.params import PARAM_NAMES, Params, parse_params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, Source, check_meter_name
-from streamseg.feeds.messages import Offline, Reading
+from streamseg.feeds.messages import Offline, PowerReport
 from streamseg.feeds.meter_clock import MeterClock
 from streamseg.kafka.arrivals import Arrival, Arrivals
 from streamseg.kafka.restating import GivenParams
@@ -109,7 +109,7 @@ class KafkaMeter:
         if isinstance(item, Offline) and item.device == _STAND_IN:
             stated_s = item.time_s and self._clock.time_of(item.time_s, timestamp_s)
             return self._begin_gap(stated_s or timestamp_s)
-        if not (isinstance(item, Reading) and item.meter == _STAND_IN):
+        if not (isinstance(item, PowerReport) and item.meter == _STAND_IN):
             raise StreamsegError(f'expected watts or {{"power": W}}, not {quote(payload[:60])}')
         if item.feed != self._segmenter.timeline.feed:
             self._segmenter.set_feed(item.feed)

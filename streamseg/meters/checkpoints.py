@@ -98,7 +98,7 @@ class Checkpoints:
         database = self._database
         if meter.unsaved_readings:
             times_s, powers_w = meter.release_readings()
-            age_s = meter.record.age_s
+            age_s = meter.info.age_s
             history.append(database, meter.id, age_s, times_s, powers_w)
             if (expired_s := age_s - self._retention_s) > 0:
                 history.purge(database, meter.id, expired_s)

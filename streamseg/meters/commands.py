@@ -128,7 +128,7 @@ def _set_params(registry: Registry, database: Database, name: str, fields: Any) 
     params = parse_params(fields, meter.params if meter else registry.configured_params)
     meter = meter or registry.add(name)  # so that a meter can be set up before its first reading
     pinned = fields.get("pinned")
-    registry.set_pinned(meter, pinned if isinstance(pinned, bool) else meter.record.pinned, params)
+    registry.set_pinned(meter, pinned if isinstance(pinned, bool) else meter.info.pinned, params)
     return ParamsSet(**asdict(meter.current_params()), note=_note_if_unseen(registry, meter))
 
 
@@ -160,7 +160,7 @@ def _roll_back(registry: Registry, database: Database, name: str, version: objec
 
 def _pin(registry: Registry, database: Database, name: str, pinned: object) -> CurrentParams:
     meter = registry.get(name)
-    was_pinned = meter.record.pinned
+    was_pinned = meter.info.pinned
     registry.set_pinned(meter, bool(pinned))
     if was_pinned:  # its labels may have been deleted meanwhile
         rollback.withdraw_if_baseless(registry, database, meter)
@@ -169,7 +169,7 @@ def _pin(registry: Registry, database: Database, name: str, pinned: object) -> C
 
 def _retune(registry: Registry, _: Database, name: str, _argument: object) -> Queued:
     meter = registry.get(name)
-    if meter.record.pinned:
+    if meter.info.pinned:
         raise StreamsegError(f"the parameters of {quote(name)} are pinned: unpin them first")
     meter.request_retune()
     registry.changed(meter)

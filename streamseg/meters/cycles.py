@@ -9,7 +9,7 @@ from streamseg.core.cycles.options import CycleOptions
 from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.energy import Energy
 from streamseg.core.times import format_time
-from streamseg.store.records import Baseline, LastCycle
+from streamseg.store.saved_meters import Baseline, LastCycle
 
 
 class Usage(Struct, frozen=True):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from streamseg.core.errors import StreamsegError
 from streamseg.feeds.devices import Router, Source
 from streamseg.feeds.devices.known_meters import KnownMeters
-from streamseg.feeds.messages import BadPayloadError, Offline, Outcome, Reading
+from streamseg.feeds.messages import BadPayloadError, Decoded, Offline, PowerReport
 from streamseg.meters.registry import Registry
 from streamseg.meters.timekeeper import Timekeeper
 
@@ -43,7 +43,7 @@ class Intake:
         self._registry = registry
         self._timekeeper = timekeeper
         self._begin_router(sources)
-        self._released: list[Outcome] = []  # by a router that was replaced
+        self._released: list[Decoded] = []  # by a router that was replaced
         self._turns_away = turns_away
         self.notes: dict[str, Note] = {}  # by device
         self.readings = 0
@@ -87,10 +87,10 @@ class Intake:
         self._take_outcomes(items, qos, now_s, listened_s)
 
     def _take_outcomes(
-        self, items: list[Outcome], qos: int, now_s: float, listened_s: float
+        self, items: list[Decoded], qos: int, now_s: float, listened_s: float
     ) -> None:
         for item in items:
-            if isinstance(item, Reading):
+            if isinstance(item, PowerReport):
                 self._take_reading(item, qos, now_s, listened_s)
             elif isinstance(item, Offline):
                 self._take_offline(item, listened_s)
@@ -112,8 +112,10 @@ class Intake:
     def reconnected(self) -> None:
         self._router.reconnected()
 
-    def _take_reading(self, reading: Reading, qos: int, now_s: float, listened_s: float) -> None:
-        name, cycles = reading.meter, reading.cycles
+    def _take_reading(
+        self, reading: PowerReport, qos: int, now_s: float, listened_s: float
+    ) -> None:
+        name, cycles = reading.meter, reading.source.cycles if reading.source else None
         registry = self._registry
         try:
             meter = registry.find(name) or registry.add(name)

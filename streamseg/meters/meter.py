@@ -25,18 +25,9 @@ from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.cycles import Usage, last_cycle, new_detector
 from streamseg.meters.timing import Timing
 from streamseg.store import history, journal
-from streamseg.store.records import (
-    Baseline,
-    CurrentState,
-    MeterRecord,
-    Origin,
-    ParamsVersion,
-    Scores,
-    Span,
-    Verdict,
-    Watch,
-)
-from streamseg.store.saved_meters import SavedMeter
+from streamseg.store.saved_meters import Baseline, CurrentState, MeterInfo, SavedMeter
+from streamseg.store.versions import Origin, ParamsVersion, Scores, Verdict, Watch
+from streamseg.store.windows import Interval
 
 _DRIFT_READINGS = 30  # enough for their median to be a level
 
@@ -59,7 +50,7 @@ class Provenance(NamedTuple):
     origin: Origin
     scores: Scores | None = None
     restores: int | None = None
-    windows: tuple[Span, ...] = ()
+    windows: tuple[Interval, ...] = ()
     reason: str | None = None
 
 
@@ -72,7 +63,7 @@ class Meter:
 
     __slots__ = (
         *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
-        *("readings", "record", "timing", "version"),
+        *("readings", "info", "timing", "version"),
         *("_detector", "_energy", "_told_usage", "_committed", "device"),
         *("source_cycles", "source_feed"),
     )
@@ -82,12 +73,12 @@ class Meter:
         meter_id: int,
         name: str,
         segmenter: Segmenter,
-        record: MeterRecord,
+        record: MeterInfo,
         saved_detector: dict[str, Any] | None = None,
     ) -> None:
         self.id = meter_id
         self.name = name
-        self.record = replace(record, timing=None, energy=None, device=None)
+        self.info = replace(record, timing=None, energy=None, device=None)
         self.device = convert(record.device, DeviceMemory | None)
         self.timing = Timing.restore(record.timing, segmenter.last_time_s)
         self.version = segmenter.params_version  # the newest in its history of parameters
@@ -116,7 +107,7 @@ class Meter:
     @property
     def params(self) -> Params:
         """As they were given."""
-        return self.record.unpinned or self._segmenter.params
+        return self.info.unpinned or self._segmenter.params
 
     @property
     def effective_params(self) -> Params:
@@ -126,9 +117,9 @@ class Meter:
     @property
     def has_stale_pin(self) -> bool:
         """It calibrates though pinned, or is held at fixed numbers though it is not."""
-        if self.record.pinned:
+        if self.info.pinned:
             return self._segmenter.params.delta is None
-        return self.record.unpinned is not None
+        return self.info.unpinned is not None
 
     @property
     def has_recalibrated(self) -> bool:
@@ -160,14 +151,14 @@ class Meter:
     @property
     def has_had_reading(self) -> bool:
         """Ever. `last_time_s` does not tell, since a rewind clears it."""
-        return bool(self._unsaved) or self.record.aged_until_s is not None
+        return bool(self._unsaved) or self.info.aged_until_s is not None
 
     @property
     def unsaved_readings(self) -> int:
         return len(self._unsaved) // 2
 
     def current_params(self) -> CurrentParams:
-        params, record = self.effective_params, self.record
+        params, record = self.effective_params, self.info
         values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
         return CurrentParams(*values, self.version, record.origin, record.scores, record.pinned)
 
@@ -178,7 +169,7 @@ class Meter:
         return bool(self._detector.records)
 
     def usage(self) -> Usage:
-        detector, record = self._detector, self.record
+        detector, record = self._detector, self.info
         import_wh, export_wh = in_wh(self._energy.totals_mw_ms())
         return Usage(
             running=detector.running,
@@ -213,22 +204,22 @@ class Meter:
     # Changes to the record alone.
 
     def note_labels_changed(self) -> None:
-        self.record = replace(self.record, labels_revision=self.record.labels_revision + 1)
+        self.info = replace(self.info, labels_revision=self.info.labels_revision + 1)
 
     def request_retune(self) -> None:
-        self.record = replace(self.record, retune_requested=True)
+        self.info = replace(self.info, retune_requested=True)
 
     def note_retune(self, verdict: Verdict) -> None:
-        record = replace(self.record, retune_requested=False, last_retune=verdict)
+        record = replace(self.info, retune_requested=False, last_retune=verdict)
         if not verdict.failed and verdict.outcome != "superseded":
             record = replace(record, tuned_revision=record.labels_revision)
-        self.record = record
+        self.info = record
 
     def note_rollback(self, verdict: Verdict) -> None:
-        self.record = replace(self.record, last_retune=verdict)
+        self.info = replace(self.info, last_retune=verdict)
 
     def set_watch(self, watch: Watch | None) -> None:
-        self.record = replace(self.record, watch=watch)
+        self.info = replace(self.info, watch=watch)
 
     # For the registry.
 
@@ -260,7 +251,7 @@ class Meter:
     def adopt(self, saved_state: CurrentState | None, told: list[Event]) -> None:
         """Go on from the events that an earlier release told after its checkpoint."""
         self._segmenter.adopt(told[-1])
-        self.record = replace(self.record, state=saved_state)
+        self.info = replace(self.info, state=saved_state)
         self._follow(told)
 
     def adopt_level(self, told: Event) -> None:
@@ -277,7 +268,7 @@ class Meter:
         tells_offline = of_source.tells_offline or says_online
         self._segmenter.set_feed(of_source._replace(tells_offline=tells_offline))
         gap_after_s = of_source.gap_after_s or (math.inf if of_source.kind == "changes" else None)
-        self.record = replace(self.record, gap_after_s=gap_after_s)
+        self.info = replace(self.info, gap_after_s=gap_after_s)
         return self.timeline.feed != before
 
     def remember_device(self, device: DeviceMemory) -> bool:
@@ -291,7 +282,7 @@ class Meter:
 
     def begin_baseline(self) -> None:
         baseline = Baseline(format_time(time.time()), *in_wh(self._energy.totals_mw_ms()))
-        self.record = replace(self.record, baseline=baseline)
+        self.info = replace(self.info, baseline=baseline)
 
     def note_restore(self) -> None:
         """It is from a backup, so subscribers may have heard of later things than it knows."""
@@ -306,15 +297,15 @@ class Meter:
 
         That is `pinned_delta_w`, or else the one that calibration chose for it last.
         """
-        unpinned = params if self.record.pinned and params.delta is None else None
+        unpinned = params if self.info.pinned and params.delta is None else None
         if unpinned:
             if pinned_delta_w is None and self.params.delta is None:
                 pinned_delta_w = self.effective_params.delta
             twin = Segmenter.restore(self._segmenter.save())
             twin.set_params(replace_params(params, delta=pinned_delta_w))
             params = twin.effective_params
-        record = self.record
-        self.record = replace(record, follows_config=follows_config, unpinned=unpinned, watch=None)
+        record = self.info
+        self.info = replace(record, follows_config=follows_config, unpinned=unpinned, watch=None)
         return self._follow(self._segmenter.set_params(params))
 
     def set_cycle_options(self, options: CycleOptions, of_source: CycleSettings | None) -> bool:
@@ -333,7 +324,7 @@ class Meter:
         records = self._detector.take_records()
         for record in records:
             if finished := last_cycle(record):
-                self.record = replace(self.record, last_cycle=finished)
+                self.info = replace(self.info, last_cycle=finished)
         return records
 
     def renew_usage(self) -> bool:
@@ -342,12 +333,12 @@ class Meter:
         return told != self._told_usage
 
     def set_pinned(self, pinned: bool) -> None:
-        self.record = replace(self.record, pinned=pinned)
+        self.info = replace(self.info, pinned=pinned)
 
     def begin_version(self, provenance: Provenance) -> ParamsVersion:
         """Give the entry for the history of parameters that describes the engine's present ones."""
         self.version = self._segmenter.params_version
-        self.record = replace(self.record, origin=provenance.origin, scores=provenance.scores)
+        self.info = replace(self.info, origin=provenance.origin, scores=provenance.scores)
         current, last_s = self.current_params(), self.last_time_s
         return ParamsVersion(
             epsilon=current.epsilon,
@@ -367,7 +358,7 @@ class Meter:
         """
         if self.params.smooth or not self._unsaved:
             return False
-        current, eventful, self._eventful = self.record.state, self._eventful, False
+        current, eventful, self._eventful = self.info.state, self._eventful, False
         if eventful or not current or current.state != "steady" or current.power_w is None:
             return False
         powers_w = sorted(self._unsaved[1::2])
@@ -376,20 +367,20 @@ class Meter:
         level_w = powers_w[len(powers_w) // 2]
         if not abs(level_w - current.power_w) > (self.effective_params.delta or 0) / 2:
             return False
-        self.record = replace(self.record, state=replace(current, power_w=level_w))
+        self.info = replace(self.info, state=replace(current, power_w=level_w))
         return True
 
     def release_readings(self) -> "tuple[array[float], array[float]]":
         """Hand over the times and watts of the unsaved readings, and grow older by them."""
-        record, times_s, powers_w = self.record, self._unsaved[::2], self._unsaved[1::2]
+        record, times_s, powers_w = self.info, self._unsaved[::2], self._unsaved[1::2]
         age_s = record.age_s + history.ageing_s([record.aged_until_s or times_s[0], *times_s])
-        self.record = replace(record, age_s=age_s, aged_until_s=times_s[-1])
+        self.info = replace(record, age_s=age_s, aged_until_s=times_s[-1])
         del self._unsaved[:]
         return times_s, powers_w
 
     def checkpoint(self, journal_id: int) -> SavedMeter:
         record = replace(
-            self.record, timing=self.timing.save(), energy=self._energy.save(), device=self.device
+            self.info, timing=self.timing.save(), energy=self._energy.save(), device=self.device
         )
         engine, detector = self._segmenter.save(), save_detector(self._detector)
         return SavedMeter(self.id, self.name, journal_id, record, engine, detector)
@@ -412,11 +403,11 @@ class Meter:
     def _follow(self, decided: list[Event]) -> list[Event]:
         """Keep the current state up with the events."""
         for event in decided:
-            before, self._eventful = self.record.state, True
+            before, self._eventful = self.info.state, True
             step_w = before.step_w if before else None
             if event.type == "steady" and event.cause == "step":
                 step_w = event.step_w
             since = format_time(event.time_s)
             state = CurrentState(event.type, event.power_w, step_w, since, event.seq)
-            self.record = replace(self.record, state=state)
+            self.info = replace(self.info, state=state)
         return decided

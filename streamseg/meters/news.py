@@ -43,7 +43,7 @@ class News:
     def renew(self, meters: list[Meter]) -> None:
         self.added = {meter: None for meter in meters if meter.has_had_reading}
         self.params = dict.fromkeys(meters)
-        self.states = {meter: None for meter in meters if meter.record.state}
+        self.states = {meter: None for meter in meters if meter.info.state}
         self.usages = dict.fromkeys(meters)
         self.renewed = True
 

@@ -28,7 +28,8 @@ from streamseg.meters.restore import restore_meters
 from streamseg.settings.model import AllCycleSettings, Settings
 from streamseg.store import cycles, events, forgotten, saved_meters, versions
 from streamseg.store.database import Database
-from streamseg.store.records import MeterRecord, RollbackCause
+from streamseg.store.saved_meters import MeterInfo
+from streamseg.store.versions import RollbackCause
 
 log = logging.getLogger(__name__)
 
@@ -111,7 +112,7 @@ class Registry:
                 "or forget some"
             )
         segmenter = Segmenter(name, self.configured_params, stream_id=secrets.token_hex(16))
-        meter = self._by_name[name] = Meter(self._next_meter_id, name, segmenter, MeterRecord())
+        meter = self._by_name[name] = Meter(self._next_meter_id, name, segmenter, MeterInfo())
         meter.begin_baseline()
         insort(self._sorted_names, name)
         self._next_meter_id += 1
@@ -209,7 +210,7 @@ class Registry:
 
     def _settle_params(self, meter: Meter) -> None:
         """Bring the engine into line with the meter's pin, and with the settings."""
-        record = meter.record
+        record = meter.info
         if record.follows_config and not record.pinned and meter.params != self.configured_params:
             self.reset_params(meter)
         elif meter.has_stale_pin:
@@ -263,7 +264,7 @@ class Registry:
         for event in decided:
             event_id, self._next_event_id = self._next_event_id, self._next_event_id + 1
             payload = json.dumps(event.to_dict(), separators=(",", ":")).encode()
-            age_s = meter.record.age_s
+            age_s = meter.info.age_s
             events.append(self._database, event_id, meter.id, age_s, event.time_s, payload)
             self.event_counts[event.type] += 1
             if event.type == "transition":
@@ -276,7 +277,7 @@ class Registry:
         for record in meter.take_cycle_records():
             row_id, self._next_event_id = self._next_event_id, self._next_event_id + 1
             payload = json.dumps(record.to_dict(), separators=(",", ":")).encode()
-            cycles.append(self._database, row_id, meter.id, meter.record.age_s, record, payload)
+            cycles.append(self._database, row_id, meter.id, meter.info.age_s, record, payload)
             self.cycle_counts[record.type] += 1
             self._news.events.append(OutboxEntry(row_id, meter.name, time.monotonic(), "cycle"))
             self.changed(meter)  # so that its usage is published with the record

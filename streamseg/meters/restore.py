@@ -48,6 +48,6 @@ def restore_meters(database: Database) -> Restored:
 def _restore(database: Database, saved: SavedMeter) -> Meter:
     try:
         segmenter = Segmenter.restore(saved.engine)
-        return Meter(saved.id, saved.name, segmenter, saved.record, saved.detector)
+        return Meter(saved.id, saved.name, segmenter, saved.info, saved.detector)
     except (DamagedStateError, ValueError, TypeError, KeyError) as error:
         raise saved_meters.corrupt_meter(database, saved.name, error) from None

@@ -9,7 +9,8 @@ from streamseg.meters.news import Response
 from streamseg.meters.registry import Registry
 from streamseg.store import versions, windows
 from streamseg.store.database import Database
-from streamseg.store.records import ParamsVersion, RollbackCause, Span, Verdict
+from streamseg.store.versions import ParamsVersion, RollbackCause, Verdict
+from streamseg.store.windows import Interval
 
 log = logging.getLogger(__name__)
 
@@ -45,13 +46,13 @@ def undo_promotion(
 
 
 def withdraw_if_baseless(
-    registry: Registry, database: Database, meter: Meter, deleted: Span | None = None
+    registry: Registry, database: Database, meter: Meter, deleted: Interval | None = None
 ) -> None:
     """Back to the last untuned parameters, if the tuned ones rest on a window that is gone.
 
     The database still holds the `deleted` window. What labels remain are retuned on at once.
     """
-    if not meter.record.scores or meter.record.pinned:
+    if not meter.info.scores or meter.info.pinned:
         return
     newest_first = versions.read_all(database, meter.id)
     left = {(each.start_s, each.end_s) for each in windows.read_all(database, meter.id)} - {deleted}

@@ -12,7 +12,7 @@ from streamseg.feeds.meter_clock import InUse, MeterClock
 from streamseg.meters.intake import Note
 from streamseg.meters.meter import CurrentParams, Meter
 from streamseg.meters.registry import Registry
-from streamseg.store.records import Verdict
+from streamseg.store.versions import Verdict
 
 _SILENT_S = 60
 _MANY_OLD_STAMPS = 10  # fewer are taken for messages that were sent twice
@@ -89,8 +89,8 @@ def _chosen(registry: Registry, name: str) -> list[Meter]:
 
 
 def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) -> MeterStatus:
-    record = meter.record
-    current = record.state
+    info = meter.info
+    current = info.state
     return MeterStatus(
         meter=meter.name,
         state=current.state if current else None,
@@ -105,8 +105,8 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         clock=_describe_clock(meter.timing.clock),
         params=meter.current_params(),
         silence=silence,
-        retuning=job_runs or record.retune_requested,
-        last_retune=record.last_retune,
+        retuning=job_runs or info.retune_requested,
+        last_retune=info.last_retune,
     )
 
 

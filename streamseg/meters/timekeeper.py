@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from dataclasses import replace
 
-from streamseg.feeds.messages import Reading
+from streamseg.feeds.messages import PowerReport
 from streamseg.feeds.meter_clock import Timed
 from streamseg.feeds.outages import SHORT_S, Outage
 from streamseg.meters.meter import Meter
@@ -42,7 +42,7 @@ class Timekeeper:
         self.drops: Counter[str] = Counter()
 
     def take(
-        self, meter: Meter, reading: Reading, qos: int, now_s: float, listened_s: float
+        self, meter: Meter, reading: PowerReport, qos: int, now_s: float, listened_s: float
     ) -> None:
         self._note_listening(now_s, listened_s)
         self._heard_s = listened_s
@@ -117,7 +117,7 @@ class Timekeeper:
             self._judge_outages(listened_s)
         for meter in self._registry:
             silent_s = listened_s - meter.heard_s
-            if silent_s >= min(meter.record.gap_after_s or _SOONEST_S, _SOONEST_S):
+            if silent_s >= min(meter.info.gap_after_s or _SOONEST_S, _SOONEST_S):
                 due_s = meter.idle_due_s
                 if due_s is not None and silent_s >= due_s and not self._may_be_in_gap(meter):
                     self._registry.take(meter, silent_s, journal.IDLE)

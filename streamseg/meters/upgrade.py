@@ -27,7 +27,7 @@ def take_over(
     database: Database, meter: Meter, saved_format: int, entries: Sequence[float]
 ) -> list[Event]:
     """`entries` are the journal's times and watts in turn. Gives the events that are news."""
-    saved_state = meter.record.state
+    saved_state = meter.info.state
     saved_seq = saved_state.seq if saved_state else 0
     told = [_as_event(fields) for fields in events.from_seq(database, meter.id, saved_seq)]
     pairs = list(zip(entries[::2], entries[1::2], strict=True))

@@ -10,7 +10,8 @@ from pathlib import Path
 import msgspec
 
 from streamseg.retune.orders import Answer, RetuneOrder, WatchOrder
-from streamseg.store.records import Verdict, to_json
+from streamseg.store.database import to_json
+from streamseg.store.versions import Verdict
 
 OUT_OF_MEMORY = (
     "the job ran out of memory: free about 300 MB, or delete some labelled windows of this meter"

@@ -3,7 +3,8 @@
 from msgspec import Struct
 
 from streamseg.core.params import Params
-from streamseg.store.records import Expectation, RollbackCause, Span, Verdict
+from streamseg.store.versions import Expectation, RollbackCause, Verdict
+from streamseg.store.windows import Interval
 
 
 class Order(Struct, frozen=True, tag=True):
@@ -30,6 +31,6 @@ class WatchOrder(Order, frozen=True):
 class Answer(Struct, frozen=True):
     verdict: Verdict
     # With a promotion: the windows that it rests on, and what to watch it by.
-    windows: tuple[Span, ...] = ()
+    windows: tuple[Interval, ...] = ()
     expectation: Expectation | None = None
     cause: RollbackCause | None = None  # with the verdict of a watch that found trouble

@@ -25,8 +25,8 @@ from streamseg.meters.rollback import undo_promotion
 from streamseg.retune.job import OUT_OF_MEMORY
 from streamseg.retune.orders import Answer, Order, RetuneOrder, WatchOrder
 from streamseg.settings.model import RetuneSettings
-from streamseg.store.database import Database
-from streamseg.store.records import Outcome, Verdict, Watch, from_json, to_json
+from streamseg.store.database import Database, from_json, to_json
+from streamseg.store.versions import Outcome, Verdict, Watch
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ class RetuneRunner:
                 reason = f"the job took over {settings.time_limit:g} s (retune.time_limit)"
                 self._finish(job, Answer(Verdict("timeout", reason)))
         elif meter := next(
-            (m for m in self._registry if m.record.retune_requested or m in self._due), None
+            (m for m in self._registry if m.info.retune_requested or m in self._due), None
         ):
             self._start_retune(meter)
         elif watched := [meter for meter in self._registry if _is_check_due(meter)]:
@@ -108,7 +108,7 @@ class RetuneRunner:
             self._report(meter, Verdict("failed", f"cannot start the job: {error}"))
 
     def _start_check(self, watched: list[Meter]) -> None:
-        watches = [(meter.record.watch, meter) for meter in watched if meter.record.watch]
+        watches = [(meter.info.watch, meter) for meter in watched if meter.info.watch]
         watch, meter = min(watches, key=lambda pair: pair[0].checked_s)
         checked = replace(watch, checked_s=meter.last_time_s, checks=watch.checks + 1)
         meter.set_watch(checked if checked.checks < _CHECKS else None)
@@ -122,7 +122,7 @@ class RetuneRunner:
         """The fields that every order has."""
         return (
             *(str(self._database.path.parent), meter.id, meter.params),
-            *(meter.record.gap_after_s, meter.last_time_s, self._settings.time_limit),
+            *(meter.info.gap_after_s, meter.last_time_s, self._settings.time_limit),
         )
 
     def _start(self, meter: Meter, order: Order) -> None:
@@ -133,14 +133,14 @@ class RetuneRunner:
             stderr=subprocess.STDOUT,
             process_group=0,  # Ctrl-C is for us, and we end it
         )
-        self._job = _Job(meter, order, process, time.monotonic(), meter.record.labels_revision)
+        self._job = _Job(meter, order, process, time.monotonic(), meter.info.labels_revision)
 
     def _finish(self, job: _Job, answer: Answer) -> None:
         self._job = None
         meter = job.meter
         if self._registry.find(meter.name) is not meter:  # forgotten meanwhile
             return
-        is_outdated = meter.record.pinned or meter.params != job.order.current
+        is_outdated = meter.info.pinned or meter.params != job.order.current
         if isinstance(job.order, RetuneOrder):
             self._finish_retune(job, answer, is_outdated)
         elif answer.verdict.failed:
@@ -153,7 +153,7 @@ class RetuneRunner:
     def _finish_retune(self, job: _Job, answer: Answer, is_outdated: bool) -> None:
         self.duration.observe(time.monotonic() - job.started_s)
         meter, verdict = job.meter, answer.verdict
-        if meter.record.labels_revision != job.labels_revision and not meter.record.pinned:
+        if meter.info.labels_revision != job.labels_revision and not meter.info.pinned:
             self.outcomes["superseded"] += 1
             self._start_retune(meter)
             return
@@ -180,13 +180,13 @@ class RetuneRunner:
 
 
 def _has_new_labels(meter: Meter) -> bool:
-    record = meter.record
-    return record.labels_revision > record.tuned_revision and not record.pinned
+    info = meter.info
+    return info.labels_revision > info.tuned_revision and not info.pinned
 
 
 def _is_check_due(meter: Meter) -> bool:
-    watch = meter.record.watch
-    if not watch or meter.record.pinned or meter.last_time_s is None:
+    watch = meter.info.watch
+    if not watch or meter.info.pinned or meter.last_time_s is None:
         return False
     wait_s = min(_FIRST_WAIT_S * _WAIT_GROWTH**watch.checks, _LONGEST_WAIT_S)
     return abs(meter.last_time_s - watch.checked_s) >= wait_s  # a clock can be set back

@@ -9,9 +9,9 @@ import msgspec
 from streamseg.core.errors import StreamsegError
 from streamseg.core.times import format_time
 from streamseg.retune.orders import Answer, Order, RetuneOrder, WatchOrder
-from streamseg.store import history, records, windows
+from streamseg.store import history, versions, windows
 from streamseg.store.database import Database
-from streamseg.store.records import LabelReport, Verdict
+from streamseg.store.versions import LabelReport, Verdict
 from streamseg.tuning.changes import Changes
 from streamseg.tuning.guard import HISTORY_S, Expectation, History
 from streamseg.tuning.labelled import Window
@@ -54,7 +54,7 @@ def retune(order: RetuneOrder) -> Answer:
     if not decision.expectation:
         return Answer(verdict)
     return Answer(
-        verdict, spans, msgspec.convert(asdict(decision.expectation), records.Expectation)
+        verdict, spans, msgspec.convert(asdict(decision.expectation), versions.Expectation)
     )
 
 

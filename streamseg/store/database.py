@@ -1,13 +1,16 @@
 """The state database: opening it safely, and committing to it."""
 
 import fcntl
+import json
 import os
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, Self, TypeVar
+
+import msgspec
 
 from streamseg.core.errors import StreamsegError
 from streamseg.store.schema import APPLICATION_ID, MIGRATIONS
@@ -24,6 +27,8 @@ _LOG_PAGES = 8000
 _MOST_CHECKED_BYTES = 256 * 2**20  # checking a larger file would hold up the start
 _PUT = "INSERT OR REPLACE INTO meta VALUES (?, ?)"
 _CANNOT_MAKE_INDEX = ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_IOERR_SHM")
+
+_Stored = TypeVar("_Stored")
 
 
 class StateInUseError(StreamsegError):
@@ -176,6 +181,15 @@ def _run_migrations(connection: sqlite3.Connection, version: int) -> None:
             f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
             f"PRAGMA user_version = {number}; COMMIT"
         )
+
+
+def to_json(value: object) -> str:
+    return json.dumps(msgspec.to_builtins(value))
+
+
+def from_json(text: str, of_type: type[_Stored]) -> _Stored:
+    """Raises ValueError if the text is not of that type."""
+    return msgspec.convert(json.loads(text), of_type)
 
 
 def is_in_use(state_dir: Path) -> bool:

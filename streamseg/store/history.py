@@ -10,10 +10,9 @@ from itertools import accumulate, chain, islice, pairwise, tee
 from operator import attrgetter, sub
 from typing import Any, NamedTuple
 
+from streamseg.core.timeline import Reading
 from streamseg.store import journal
 from streamseg.store.database import Database
-
-Reading = tuple[float, float | None]  # None: the feed was unavailable
 
 MARGIN_S = 120  # kept around a labelled window, for the engine to find its feet
 

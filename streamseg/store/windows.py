@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamseg.core.timeline import Reading
 from streamseg.store import history
 from streamseg.store.database import Database
 
@@ -60,7 +61,7 @@ def without_overlaps(windows: list[Window]) -> list[Window]:
 
 def read_readings(
     database: Database, meter_id: int, parts: list[Window], margin_s: float = history.MARGIN_S
-) -> Iterator[history.Reading]:
+) -> Iterator[Reading]:
     """The readings of `without_overlaps`, with their margins, and a gap between distant parts."""
     last_s = None
     for i, part in enumerate(parts):
@@ -69,7 +70,7 @@ def read_readings(
             end_s = min(end_s, parts[i + 1].start_s - 0.001)
         if last_s is not None and start_s > parts[i - 1].end_s + margin_s + 0.002:
             yield last_s, None
-        readings: Iterator[history.Reading]
+        readings: Iterator[Reading]
         if part.imported:
             row = database.query("SELECT readings FROM windows WHERE id = ?", part.id).fetchone()
             readings = (r for r in history.unpack(row[0]) if start_s <= r[0] <= end_s)

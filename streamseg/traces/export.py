@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
+from streamseg.core.timeline import Reading
 from streamseg.core.times import format_time
 from streamseg.store import history
 from streamseg.store.database import Database
@@ -27,12 +28,12 @@ _CONVERTED = re.compile(
 )
 
 
-def readings_in(database: Database, meter_id: int, times: TimeRange) -> Iterator[history.Reading]:
+def readings_in(database: Database, meter_id: int, times: TimeRange) -> Iterator[Reading]:
     """Without the reading that was in force when the range began."""
     return (each for each in history.read(database, meter_id, *times) if each[0] >= times.start_s)
 
 
-def readings_csv(readings: Iterable[history.Reading]) -> Iterator[str]:
+def readings_csv(readings: Iterable[Reading]) -> Iterator[str]:
     """The plain form that every command reads."""
     yield "timestamp,power\n"
     for time_s, power_w in readings:

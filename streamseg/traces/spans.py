@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from streamseg.core.events import State
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
+from streamseg.core.timeline import Reading
 from streamseg.core.times import parse_time
 from streamseg.store import events
 from streamseg.store.database import Database
-from streamseg.store.history import Reading
 
 
 class Span(Struct, frozen=True):

@@ -17,7 +17,7 @@ from streamseg.meters.status import MeterStatus
 from streamseg.settings.model import Settings
 from streamseg.store import history, saved_meters, windows
 from streamseg.store.database import Database
-from streamseg.store.records import MeterRecord
+from streamseg.store.saved_meters import MeterInfo
 from streamseg.traces import blocks, cycles, spans
 from streamseg.traces.cycles import Cycle
 from streamseg.traces.downsample import Extremes
@@ -158,13 +158,13 @@ def _line_and_steps(
 
 
 def _preview(
-    database: Database, meter_id: int, record: MeterRecord, view: View
+    database: Database, meter_id: int, info: MeterInfo, view: View
 ) -> Iterator[Span] | None:
     if view.smooth is None:
         return None
     params = Params(view.epsilon, view.delta, view.smooth)
     readings = history.read(database, meter_id, *_with_margins(view))
-    return spans.previewed(readings, params, record.gap_after_s)
+    return spans.previewed(readings, params, info.gap_after_s)
 
 
 def _labelled(database: Database, meter_id: int, view: View) -> list[windows.Window]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamseg.core.events import Event
 from streamseg.core.feed import Feed
-from streamseg.core.notices import Flush, Gap, Notice, Pause, Reading, Repeat
+from streamseg.core.notices import Accepted, Flush, Gap, Notice, Pause, Repeat
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.timeline import HOLD_MS, Timeline, repeats
@@ -195,7 +195,7 @@ class _Layout:
     def _follow(self, notices: list[Notice]) -> None:
         for notice in notices:
             match notice:
-                case Reading(time_ms, power_mw):
+                case Accepted(time_ms, power_mw):
                     if self._next_piece:
                         self.pieces.append(self._next_piece)
                         self._next_piece = None

@@ -9,7 +9,7 @@ from streamseg import Params, Segmenter
 from streamseg.core.errors import StreamsegError
 from streamseg.feeds.simulator import WASH
 from streamseg.kafka.records import KafkaMeter
-from tests.cycles.machines import uses
+from tests.core.cycles.machines import uses
 from tests.support.streams import START_S, home
 
 READINGS = home(800)[0]

@@ -35,7 +35,7 @@ def test_memory_and_size_level_off_and_labelled_readings_stay(registry, database
 
 def test_a_drift_moves_the_retained_level_but_is_not_the_last_step(registry, database):
     feed(registry, database, timed([0] * 50 + [100] * 50 + [*range(100, 1000, 5)] + [1000] * 60))
-    state = registry.get("a").record.state
+    state = registry.get("a").info.state
     assert (state.power_w, state.step_w) == (pytest.approx(1000, abs=45), 100)
     assert registry.transition_counts["step"] == 1 <= registry.transition_counts["drift"]
 
@@ -43,7 +43,7 @@ def test_a_drift_moves_the_retained_level_but_is_not_the_last_step(registry, dat
 def test_without_smoothing_the_retained_level_follows_a_drift_with_no_event(database):
     registry = Registry(database, Settings(segmentation={"smooth": 0}))
     feed(registry, database, timed([100 + min(i, 1000) / 5 for i in range(1400)]))
-    state = registry.get("a").record.state
+    state = registry.get("a").info.state
     assert (state.seq, state.power_w) == (1, pytest.approx(300, abs=15))
 
 
@@ -56,7 +56,7 @@ def test_a_restart_replays_the_journal_but_counts_nothing_again(registry, databa
     feed(registry, database, [*timed([5] * 20 + [900] * 20), (START_S + 78, 900)])
     assert (registry.count_drops()["repeated"], registry.event_counts.total()) == (1, 3)
     restarted = Registry(database, Settings())
-    assert restarted.get("a").record == registry.get("a").record
+    assert restarted.get("a").info == registry.get("a").info
     assert (restarted.count_drops()["repeated"], restarted.event_counts.total()) == (0, 0)
     registry.forget(registry.get("a"))
     assert registry.count_drops()["repeated"] == 1

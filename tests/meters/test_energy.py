@@ -47,7 +47,7 @@ def test_a_load_is_held_for_six_hours_unless_the_plug_would_say_that_it_has_gone
 
     site.registry.commit(save_all=True)
     stored = history.read(site.database, 1, 0, math.inf)
-    again = segment(stored, gap_after_s=site.registry.get("a").record.gap_after_s)
+    again = segment(stored, gap_after_s=site.registry.get("a").info.gap_after_s)
     assert round(again[-1].time_s) == START_S + hours * HOUR_S
 
 
@@ -114,7 +114,7 @@ def test_what_was_learnt_of_a_relay_outlasts_a_restart(site, crash):
     for state, power_w in [("ON", 800), ("OFF", 800), ("OFF", 300), ("OFF", 900), ("OFF", 900)]:
         site.send(power_w, state=state)
         site.wait(20)
-        levels_w.append(site.registry.get("a").record.state.power_w)
+        levels_w.append(site.registry.get("a").info.state.power_w)
         if power_w != 300:  # two moves in one run show that the relay is separate
             site.restart(0, crash)
             site.send(power_w, state=state)

@@ -135,7 +135,7 @@ def test_deleting_a_window_withdraws_only_what_rested_on_it(registry, database, 
     assert meter.params == Params(delta=70)
     assert response.result.outcome == "rolled_back"
     assert "deleted" in versions.read_all(database, 1)[0].reason
-    assert meter.record.retune_requested  # on the window that is left
+    assert meter.info.retune_requested  # on the window that is left
     assert registry.rollbacks["labels_deleted"] == 1
 
 
@@ -146,8 +146,8 @@ def test_a_withdrawal_passes_earlier_tuning_and_follows_the_settings_again(regis
     promote(registry, *windows)
     ask("labels/delete", first)
     meter = registry.get("a")
-    assert (meter.params, meter.record.follows_config) == (Params(), True)
-    assert not meter.record.retune_requested
+    assert (meter.params, meter.info.follows_config) == (Params(), True)
+    assert not meter.info.retune_requested
 
 
 def test_an_edit_keeps_the_parameters_and_emptying_the_window_does_not(registry, ask):

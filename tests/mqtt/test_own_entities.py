@@ -7,7 +7,7 @@ import pytest
 from streamseg.mqtt.homeassistant import discovery_config
 from streamseg.mqtt.topics import Topics
 from streamseg.settings.model import Settings
-from tests.devices.helpers import NOW_S, Home
+from tests.feeds.devices.helpers import NOW_S, Home
 
 COMPONENTS = discovery_config(Topics(Settings()), "oven_power")["components"].values()
 SENSORS = [each for each in COMPONENTS if each["platform"] == "sensor"]

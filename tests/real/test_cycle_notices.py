@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from streamseg.feeds.simulator import WASH
-from tests.cycles.machines import finishes, uses
+from tests.core.cycles.machines import finishes, uses
 from tests.support.daemon import patched
 from tests.support.programs import ROOT, wait_for
 from tests.support.streams import START_S, timed

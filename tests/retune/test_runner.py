@@ -108,9 +108,9 @@ def test_a_promotion_that_goes_wrong_is_undone_even_after_a_restart(
     gateway.restart()
     gateway.feed(later)
     verdict, meter = gateway.verdict(), gateway.registry.get("a")
-    assert verdict == meter.record.last_retune
+    assert verdict == meter.info.last_retune
     assert (verdict.outcome, verdict.version) == ("rolled_back", 3)
-    assert (meter.params, meter.record.follows_config, meter.record.watch) == (DEAF, True, None)
+    assert (meter.params, meter.info.follows_config, meter.info.watch) == (DEAF, True, None)
     entry = versions.read_all(gateway.database, 1)[0]
     assert (entry.origin, entry.restores) == ("rollback", 1)
     assert "transitions in" in entry.reason
@@ -139,7 +139,7 @@ def test_a_retune_gives_way_to_what_was_asked_for_meanwhile(gateway, command):
     asked_for = meter.current_params()
     assert gateway.verdict().outcome == "superseded"
     assert meter.current_params() == asked_for
-    assert meter.record.tuned_revision < meter.record.labels_revision  # so they are tried again
+    assert meter.info.tuned_revision < meter.info.labels_revision  # so they are tried again
 
 
 def test_a_retune_starts_again_on_labels_that_changed_meanwhile(gateway):

@@ -89,7 +89,7 @@ def test_every_command_that_only_reads_works(tmp_path, leftovers, monkeypatch):
     assert "calibrated" in printed
     assert "2023-11-14T22:14:40" in printed
     with Database.read(copy.parent) as database:
-        assert Registry(database, Settings()).get("cellar").record.state.power_w == 777
+        assert Registry(database, Settings()).get("cellar").info.state.power_w == 777
 
 
 def test_the_state_of_the_first_release_is_read_and_backed_up_as_it_is(tmp_path):

@@ -63,5 +63,5 @@ def test_the_state_of_a_killed_daemon_goes_on(tmp_path, crash):
             registry.commit()
             told = events.from_seq(database, meter.id, 1)
             check_stream(name, told)
-            assert meter.record.state.seq == len(told)
+            assert meter.info.state.seq == len(told)
         assert [(row_id, events.payload(database, row_id)) for row_id, _ in stored] == stored

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.segmenter import Segmenter
-
-Reading = tuple[float, float | None]  # time and watts; None means unavailable
+from streamseg.core.timeline import Reading
 
 
 def find_cycles(

@@ -5,14 +5,14 @@ from streamseg.feeds.devices.known_meters import KnownMeters
 from streamseg.feeds.devices.payloads import to_word
 from streamseg.feeds.devices.rules import Role
 from streamseg.feeds.devices.topic_match import DEVICE_MARK, TopicMatch
-from streamseg.feeds.messages import Ignored, Offline, Outcome
+from streamseg.feeds.messages import Decoded, Ignored, Offline
 
 _OFFLINE = {"offline", "false", "0", "off", "unavailable", "disconnected", "lost", "dead"}
 
 
 def read_availability(
     match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
-) -> list[Outcome]:
+) -> list[Decoded]:
     """`match` is the availability topic, or the topics that a configured one speaks for."""
     word = to_word(payload).lower()
     if word not in _OFFLINE:

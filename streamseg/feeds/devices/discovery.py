@@ -20,7 +20,7 @@ from streamseg.feeds.devices.statestream import is_named_as_ours
 from streamseg.feeds.devices.topic_match import DEVICE_MARK, match_topic
 from streamseg.feeds.devices.topic_reader import NOT_NAMED_AS_POWER
 from streamseg.feeds.devices.units import KW_BELOW
-from streamseg.feeds.messages import OWN_ATTRIBUTE, BadPayloadError, Ignored, Outcome, Reading
+from streamseg.feeds.messages import OWN_ATTRIBUTE, BadPayloadError, Decoded, Ignored, PowerReport
 from streamseg.feeds.power_names import is_power
 
 _TRIES_PER_TOPIC = 20
@@ -93,7 +93,7 @@ def discover(heard: Sequence[Heard]) -> Discovery:
 def reads_generic(sources: Sequence[Source], topic: str) -> bool:
     """Whether the sources make a reading of a generic message on this topic."""
     message = Heard(topic, b'{"power": 1.0, "time": 1e9}', False, 1e9)
-    return any(isinstance(outcome, Reading) for _, outcome in _outcomes(sources, [message]))
+    return any(isinstance(outcome, PowerReport) for _, outcome in _outcomes(sources, [message]))
 
 
 class _Survey:
@@ -166,13 +166,13 @@ class _Survey:
 
     def _try_family(self, source: Source, its_topics: list[str]) -> None:
         heard = _attributes_first([each for topic in its_topics for each in self._left[topic]])
-        by_topic: dict[str, list[Outcome]] = defaultdict(list)
+        by_topic: dict[str, list[Decoded]] = defaultdict(list)
         for message, outcome in _outcomes([source], heard):
             by_topic[message.topic].append(outcome)
         for topic, outcomes in sorted(by_topic.items()):
             problems = [each for each in outcomes if isinstance(each, Ignored)]
             wanted = [each for each in problems if each.may_be_meter]
-            if any(isinstance(each, Reading) for each in outcomes):
+            if any(isinstance(each, PowerReport) for each in outcomes):
                 self._take(source, topic)
             elif source.preset == "shelly" and not _FIRMWARE_TOPIC.search(topic):
                 continue  # many other devices have a topic that fits `+/status/+`
@@ -239,7 +239,7 @@ def _without_redundant(sources: list[Source], heard: Sequence[Heard]) -> list[So
         source: {
             (source.preset, outcome.meter)
             for _, outcome in _outcomes([source], _for_source(source, heard))
-            if isinstance(outcome, Reading)
+            if isinstance(outcome, PowerReport)
         }
         for source in sources
     }
@@ -270,7 +270,7 @@ def _for_source(source: Source, heard: Sequence[Heard]) -> Sequence[Heard]:
 def _meters(sources: Sequence[Source], heard: Sequence[Heard]) -> dict[str, FoundMeter]:
     meters: dict[str, FoundMeter] = {}
     for message, reading in _outcomes(sources, heard):
-        if isinstance(reading, Reading):
+        if isinstance(reading, PowerReport):
             meter = meters.setdefault(reading.meter, FoundMeter(message.topic))
             meter.last_w = reading.power_w
             meter.largest_w = max(meter.largest_w, abs(reading.power_w))
@@ -286,10 +286,10 @@ def _attributes_first(heard: list[Heard]) -> list[Heard]:
 
 
 def _reads(source: Source, heard: Sequence[Heard]) -> bool:
-    return any(isinstance(outcome, Reading) for _, outcome in _outcomes([source], heard))
+    return any(isinstance(outcome, PowerReport) for _, outcome in _outcomes([source], heard))
 
 
-def _outcomes(sources: Sequence[Source], heard: Sequence[Heard]) -> Iterator[tuple[Heard, Outcome]]:
+def _outcomes(sources: Sequence[Source], heard: Sequence[Heard]) -> Iterator[tuple[Heard, Decoded]]:
     router = Router(sources)
     for message in heard:
         try:

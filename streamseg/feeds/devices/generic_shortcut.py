@@ -9,7 +9,7 @@ from streamseg.feeds.devices.payloads import MAX_DEPTH
 from streamseg.feeds.devices.source import Source
 from streamseg.feeds.devices.topic_match import TopicMatch
 from streamseg.feeds.devices.topic_reader import TopicReader
-from streamseg.feeds.messages import Outcome, Reading
+from streamseg.feeds.messages import Decoded, PowerReport
 
 _MEANING_SETTINGS = ("field", "unit", "export_topic", "time_field", "zone")
 
@@ -31,16 +31,16 @@ def has_shortcut(source: Source) -> bool:
 class GenericShortcut:
     """Gives what `reader` would, and leaves the first message and anything unusual to it."""
 
-    __slots__ = ("_cycles", "_feed", "_max_w", "_meter", "_min_w", "_reader")
+    __slots__ = ("_feed", "_max_w", "_meter", "_min_w", "_reader", "_source")
 
     def __init__(self, reader: TopicReader, match: TopicMatch) -> None:
         source = match.source
         self._reader = reader
         self._meter: str | None = None
         self._min_w, self._max_w, self._feed = source.min_w, source.max_w, source.feed(match.rule)
-        self._cycles = source.cycles
+        self._source = source
 
-    def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
+    def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Decoded]:
         # Fields that msgspec skips are checked for neither encoding nor depth.
         shallow = len(payload) <= 2 * MAX_DEPTH or payload.count(b"{") + payload.count(b"[") == 1
         if self._meter and not retained and shallow and payload.isascii():
@@ -52,8 +52,8 @@ class GenericShortcut:
             if self._min_w <= power_w <= self._max_w:
                 if not (time is None or (type(time) is float and EARLIEST_S < time <= now_s)):
                     time = stated_time_s(time, None, now_s)
-                return [Reading(self._meter, power_w + 0.0, time, self._feed, self._cycles)]
+                return [PowerReport(self._meter, power_w + 0.0, time, self._feed, self._source)]
         outcomes = self._reader(payload, retained, now_s)
-        if isinstance(first := outcomes[0], Reading) and b"[" not in payload:  # not a channel's
+        if isinstance(first := outcomes[0], PowerReport) and b"[" not in payload:  # not a channel's
             self._meter = first.meter
         return outcomes

@@ -18,11 +18,11 @@ from streamseg.feeds.devices.source import Source
 from streamseg.feeds.devices.statestream import Statestream
 from streamseg.feeds.devices.topic_match import TopicMatch, match_topic, related_topics
 from streamseg.feeds.devices.topic_reader import TopicReader
-from streamseg.feeds.messages import BadPayloadError, Ignored, Outcome
+from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored
 
 MAX_PAYLOAD_BYTES = 65_536
 
-Handler = Callable[[bytes, bool, float], list[Outcome]]
+Handler = Callable[[bytes, bool, float], list[Decoded]]
 
 
 class _Subscription(NamedTuple):
@@ -37,7 +37,7 @@ class _Unread:
 
     ignored: Ignored
 
-    def __call__(self, *_: object) -> list[Outcome]:
+    def __call__(self, *_: object) -> list[Decoded]:
         return [self.ignored]
 
 
@@ -86,7 +86,7 @@ class Router:
             if each.source.preset == "victron":
                 self._keepalives.notice(each.filter)
 
-    def decode(self, topic: str, payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
+    def decode(self, topic: str, payload: bytes, retained: bool, now_s: float) -> list[Decoded]:
         """Never empty. Raises BadPayloadError if the message is bad and has no good part."""
         handler = self._handlers.get(topic)
         if handler is None:
@@ -112,7 +112,7 @@ class Router:
         # Only the narrowest filter reads it, and that one is first.
         return any(of == readers[0][0] and belongs_to(meter, name) for of, name in readers)
 
-    def overdue(self, now_s: float) -> list[Outcome]:
+    def overdue(self, now_s: float) -> list[Decoded]:
         """What was kept back and can wait no longer. To be asked about once a second."""
         return self._statestream.overdue(now_s)
 
@@ -171,12 +171,12 @@ class Router:
         return GenericShortcut(reader, match) if has_shortcut(match.source) else reader
 
 
-def _refuse(device: str, cause: str, *_: object) -> list[Outcome]:
+def _refuse(device: str, cause: str, *_: object) -> list[Decoded]:
     raise BadPayloadError(device, "name", cause)
 
 
-def _all(handlers: list[Handler], payload: bytes, retained: bool, now_s: float) -> list[Outcome]:
-    outcomes: list[Outcome] = []
+def _all(handlers: list[Handler], payload: bytes, retained: bool, now_s: float) -> list[Decoded]:
+    outcomes: list[Decoded] = []
     errors = []
     for handler in handlers:
         try:

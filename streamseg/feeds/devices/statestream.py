@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 from streamseg.feeds.devices.known_meters import MAX_REMEMBERED, Device
 from streamseg.feeds.devices.payloads import NUMBER, to_word
 from streamseg.feeds.devices.topic_match import TopicMatch
-from streamseg.feeds.messages import BadPayloadError, Ignored, Outcome, Reading
+from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, PowerReport
 
 UNIT_WAIT_S = 5.0
 
@@ -31,7 +31,7 @@ _PROMPT_S = 0.5  # after a wait this short, the time of the release will do for 
 # Home Assistant names an entity after its device and itself, and numbers the names that clash.
 _OWN_NAME = re.compile(r"(.+?)_(level|last_step|last_cycle_[a-z]+)(_\d+)?")
 
-Read = Callable[[bytes, bool, float, str | None], list[Outcome]]  # the last is the unit
+Read = Callable[[bytes, bool, float, str | None], list[Decoded]]  # the last is the unit
 
 
 def is_named_as_ours(sensor: str) -> bool:
@@ -62,7 +62,7 @@ class Statestream:
 
     def state(
         self, match: TopicMatch, read: Read, payload: bytes, retained: bool, now_s: float
-    ) -> list[Outcome]:
+    ) -> list[Decoded]:
         device, sensor = match.device, self._sensor(match.device)
         if sensor.is_marked or (not match.is_exact and self._has_our_names(device)):
             return [_own_entity(match.name)]
@@ -81,21 +81,21 @@ class Statestream:
 
     def unit(
         self, match: TopicMatch, payload: bytes, retained: bool, now_s: float
-    ) -> list[Outcome]:
+    ) -> list[Decoded]:
         self._sensor(match.device).unit = to_word(payload)[:_MAX_UNIT_LENGTH] or None
         released = self._release(match.device, now_s)
         return released or [Ignored(match.name, "other_topic", "only giving the unit")]
 
     def mark(
         self, match: TopicMatch, payload: bytes, retained: bool, now_s: float
-    ) -> list[Outcome]:
+    ) -> list[Decoded]:
         sensor = self._sensor(match.device)
         sensor.is_marked = bool(payload)  # an empty one clears what the broker retained
         sensor.waiting.clear()
         self._deadlines_s.pop(match.device, None)
         return [_own_entity(match.name)]
 
-    def overdue(self, now_s: float) -> list[Outcome]:
+    def overdue(self, now_s: float) -> list[Decoded]:
         """What the values give whose unit has not come in time."""
         late = [
             device
@@ -104,17 +104,17 @@ class Statestream:
         ]
         return [outcome for device in late for outcome in self._release(device, now_s)]
 
-    def _release(self, device: Device, now_s: float) -> list[Outcome]:
+    def _release(self, device: Device, now_s: float) -> list[Decoded]:
         if self._deadlines_s.pop(device, None) is None:
             return []
         sensor = self._sensors[device]
         waiting, sensor.waiting = sensor.waiting, []
         sensor.has_waited, sensor.was_unavailable = True, False
-        outcomes: list[Outcome] = []
+        outcomes: list[Decoded] = []
         for read, payload, arrival_s in waiting:
             try:
                 for each in read(payload, False, arrival_s, sensor.unit):
-                    if isinstance(each, Reading) and now_s - arrival_s > _PROMPT_S:
+                    if isinstance(each, PowerReport) and now_s - arrival_s > _PROMPT_S:
                         each = each._replace(time_s=arrival_s)
                     outcomes.append(each)
             except BadPayloadError as error:

@@ -22,7 +22,7 @@ from streamseg.feeds.devices.statestream import is_named_as_ours
 from streamseg.feeds.devices.topic_match import TopicMatch
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH
 from streamseg.feeds.devices.units import WATTS_PER_UNIT, unit_in_name
-from streamseg.feeds.messages import BadPayloadError, Ignored, Offline, Outcome, Reading
+from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, Offline, PowerReport
 from streamseg.feeds.power_names import Quantity, is_power, meaning_of
 from streamseg.feeds.zones import to_zone
 
@@ -70,7 +70,7 @@ class TopicReader:
 
     def __call__(
         self, payload: bytes, retained: bool, now_s: float, stated_unit: str | None = None
-    ) -> list[Outcome]:
+    ) -> list[Decoded]:
         device = self._match.name
         if (
             self._preset.offline_payload is not None
@@ -132,8 +132,8 @@ class TopicReader:
 
     def _read(
         self, payload: bytes, stated_unit: str | None, now_s: float
-    ) -> tuple[list[Reading | Offline], list[NoReading]]:
-        readings: list[Reading | Offline] = []
+    ) -> tuple[list[PowerReport | Offline], list[NoReading]]:
+        readings: list[PowerReport | Offline] = []
         problems: list[NoReading] = []
         try:
             unit = self._sensor_unit(stated_unit)
@@ -182,7 +182,7 @@ class TopicReader:
 
     def _reading(
         self, record: Record, found: Found, unit: str | None, now_s: float
-    ) -> Reading | Offline:
+    ) -> PowerReport | Offline:
         match, source, feed = self._match, self._match.source, self._feed
         channel = (*record.channel, *found.channel)
         if source.preset == "generic":
@@ -210,7 +210,7 @@ class TopicReader:
         time_s = self._time_s(record, found, now_s)
         if self._preset.has_two_topics:
             time_s = meter.admit(match.topic, power_w, time_s, now_s)
-        return Reading(name, power_w, time_s, feed, source.cycles)
+        return PowerReport(name, power_w, time_s, feed, source)
 
     def _scale(self, unit: object) -> float:
         unit = unit or self._preset.unit

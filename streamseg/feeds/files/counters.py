@@ -12,8 +12,9 @@ from itertools import chain, groupby, islice, pairwise
 from operator import itemgetter
 from typing import NamedTuple, TypeVar
 
+from streamseg.core.timeline import Reading
 from streamseg.feeds.files.dates import DAY_S
-from streamseg.feeds.files.recording import Reading, Recording
+from streamseg.feeds.files.recording import Recording
 from streamseg.feeds.files.report import Report
 
 T = TypeVar("T")

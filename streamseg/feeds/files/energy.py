@@ -9,6 +9,7 @@ from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 
 from streamseg.core.params import MAX_POWER_W
+from streamseg.core.timeline import Reading
 from streamseg.feeds.files import names
 from streamseg.feeds.files.counters import (
     HOUR_S,
@@ -20,7 +21,7 @@ from streamseg.feeds.files.counters import (
     is_reset,
 )
 from streamseg.feeds.files.options import COUNTER, DAILY, INTERVAL
-from streamseg.feeds.files.recording import Reading, Recording
+from streamseg.feeds.files.recording import Recording
 from streamseg.feeds.files.report import Report
 
 _COARSE_S = 60

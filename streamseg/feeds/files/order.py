@@ -16,7 +16,8 @@ from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 from operator import itemgetter
 
-from streamseg.feeds.files.recording import CHUNK_ROWS, Reading, Recording
+from streamseg.core.timeline import Reading
+from streamseg.feeds.files.recording import CHUNK_ROWS, Recording
 from streamseg.feeds.files.report import FEW_ROWS, Report
 from streamseg.feeds.files.spool import Spool
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from streamseg.core.errors import quote
+from streamseg.core.timeline import Reading
 from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.files import entities, home_assistant, names, series
 from streamseg.feeds.files.cells import clean
@@ -20,7 +21,7 @@ from streamseg.feeds.files.energy import mean_power
 from streamseg.feeds.files.json_records import BAD_JSON
 from streamseg.feeds.files.options import FileOptions
 from streamseg.feeds.files.order import in_order
-from streamseg.feeds.files.recording import CHUNK_ROWS, Columns, Reading, Recording
+from streamseg.feeds.files.recording import CHUNK_ROWS, Columns, Recording
 from streamseg.feeds.files.report import FEW_ROWS, BadCell
 from streamseg.feeds.files.table import HEAD_ROWS, Batch, Table, backwards, cell
 from streamseg.feeds.files.time_columns import Field, field_name, readings_field, time_fields

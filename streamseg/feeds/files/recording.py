@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from operator import lt
 
+from streamseg.core.timeline import Reading
 from streamseg.feeds.files.spool import Spool
 
-Reading = tuple[float, float | None]  # the value is None while the sensor is unavailable
 Columns = tuple[Sequence[float], Sequence[float | None]]
 
 CHUNK_ROWS = 500
