@@ -13,10 +13,7 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks.data import Inputs, print_table, read_pairs
-from streamseg import Segmenter
-from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.recording import find_cycles
-from streamseg.core.energy import Energy
+from streamseg.core.kinds import find_records, pipeline_for
 from streamseg.feeds.simulator import WASH_S, simulate_wash
 
 _LATEST_S = 45 * 60
@@ -47,8 +44,8 @@ def load_machines(folder: Path | None) -> list[Machine]:
 
 
 def our_notices(machine: Machine) -> list[float]:
-    segmenter = Segmenter(gap_after_s=machine.gap_after_s)
-    records = find_cycles(machine.readings, segmenter, CycleDetector("meter", Energy()))
+    pipeline = pipeline_for("cycle", gap_after_s=machine.gap_after_s)
+    records = find_records("cycle", pipeline, machine.readings)
     return [record.detected_at_s for record in records if record.type == "finished"]
 
 

@@ -8,9 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from streamseg import Params, Segmenter
-from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.recording import find_cycles
-from streamseg.core.energy import Energy
+from streamseg.core.kinds import find_records, pipeline_for
 from streamseg.feeds.simulator import simulate_wash
 
 Readings = list[tuple[float, float]]
@@ -78,7 +76,7 @@ def cycles() -> None:
     readings = [*simulate_wash(1, 0), *simulate_wash(2, 3360)]
     figure, axes = plt.subplots(figsize=(9, 3), layout="constrained")
     axes.plot([time_s / 60 for time_s, _ in readings], [w for _, w in readings], linewidth=0.6)
-    for record in find_cycles(readings, Segmenter(), CycleDetector("washer", Energy())):
+    for record in find_records("cycle", pipeline_for("cycle"), readings):
         told_min = record.detected_at_s / 60
         axes.axvline(told_min, color="tab:red" if record.summary else "tab:green")
         axes.text(told_min + 0.6, 3600, record.type)

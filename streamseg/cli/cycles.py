@@ -5,40 +5,22 @@ name of a meter if there is no such file.
 """
 
 import argparse
-import json
 from collections.abc import Iterable, Iterator
-from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
-from streamseg.cli.display import notice, report_drops, short_time
+from streamseg.cli.display import notice, report_drops
 from streamseg.cli.file_options import add_file_options, add_gap_option, open_readings
-from streamseg.cli.history_options import (
-    RecordFormat,
-    add_format_options,
-    add_history_options,
-    noting_none,
-    open_history,
-    print_records,
-)
+from streamseg.cli.history_options import add_history_options, print_stored
+from streamseg.cli.records import add_format_options, print_records
 from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.options import CycleOptions
-from streamseg.core.cycles.recording import find_cycles
-from streamseg.core.cycles.records import CycleRecord
-from streamseg.core.energy import Energy
+from streamseg.core.cycles.records import CycleOptions
+from streamseg.core.detector import Record
 from streamseg.core.errors import StreamsegError
-from streamseg.core.segmenter import Segmenter
+from streamseg.core.kinds import find_records, pipeline_for
 from streamseg.core.timeline import Reading
-from streamseg.core.times import parse_time
-from streamseg.store import cycles
-from streamseg.traces.export import CYCLE_COLUMNS
 
 _FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".gz")
 _LEAST_LOAD_W = 20  # an idle plug can read a little below zero
-
-CYCLE_HEADING = (
-    f"{'time (UTC)':19}  {'cycle':8} {'duration':>9} {'energy':>13} {'peak':>9} {'told after':>11}"
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,41 +36,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    form = RecordFormat(CYCLE_HEADING, cycle_row, CYCLE_COLUMNS)
     path = Path(args.file)
     is_file = args.file == "-" or (path.exists() and not path.is_dir())
     # A meter's name has no slash, so this is a file whose name is mistyped.
     is_meant_as_file = "/" in args.file or path.suffix.lower() in _FILE_SUFFIXES
     if args.stored or args.since or args.until or not (is_file or is_meant_as_file):
-        _print_stored(form, args)
+        _print_stored(args)
     else:
-        _print_found(form, args)
+        _print_found(args)
 
 
-def _print_stored(form: RecordFormat, args: argparse.Namespace) -> None:
+def _print_stored(args: argparse.Namespace) -> None:
     if (args.idle, args.pause, args.gap_after) != (None, None, None):
         raise StreamsegError(
             "stored cycles are printed as they were published; to try --idle, --pause or"
             " --gap-after, use `streamseg readings METER | streamseg cycles -`"
         )
-    with open_history(args.file, args) as history:
-        payloads = cycles.stream(history.database, history.meter_id, *history.times)
-        print_records(noting_none(payloads, "cycles", history), form, args)
+    print_stored("cycle", args.file, args)
 
 
-def _print_found(form: RecordFormat, args: argparse.Namespace) -> None:
+def _print_found(args: argparse.Namespace) -> None:
     options = CycleOptions(idle_w=args.idle, pause_s=args.pause)
-    readings = open_readings(args)
-    name = args.meter or readings.name or "meter"
-    gap_after_s = readings.gap_after_s
-    segmenter = Segmenter(name, gap_after_s=gap_after_s)
-    detector, sign = CycleDetector(name, Energy(), options=options), _Sign()
-    records = find_cycles(sign.watch(readings), segmenter, detector)
-    if gap_after_s is None:
+    readings, sign = open_readings(args), _Sign()
+    pipeline = pipeline_for("cycle", args.meter or readings.name or "meter", readings.gap_after_s)
+    pipeline.take(options)
+    records = find_records("cycle", pipeline, sign.watch(readings))
+    if readings.gap_after_s is None:
         records = _hinting_at_gaps(records)
-    print_records((json.dumps(record.to_dict()).encode() for record in records), form, args)
-    report_drops(segmenter.drops)
-    if not detector.cycle:
+    print_records("cycle", records, args)
+    report_drops(pipeline.drops)
+    if not (detector := pipeline.find(CycleDetector)).cycle:
         notice(f"found no cycle: {_why_none(detector, sign)}")
 
 
@@ -110,34 +87,19 @@ class _Sign:
             yield time_s, power_w
 
 
-def _hinting_at_gaps(records: Iterable[CycleRecord]) -> Iterator[CycleRecord]:
-    """A file does not say whether its silences are outages, and a wrong guess hides finishes."""
+def _hinting_at_gaps(records: Iterable[Record]) -> Iterator[Record]:
+    """The same records, and a hint at the end if gaps have broken a cycle."""
     is_open = is_broken = False
     for record in records:
-        is_broken |= not record.summary.complete if record.summary else is_open
-        is_open = not record.summary
+        fields = record.to_dict()
+        was_open, is_open = is_open, fields["type"] == "started"
+        is_broken |= was_open if is_open else not fields["complete"]
         yield record
     if is_broken:
         notice(
             "readings are missing from some cycles; if the device reports only changes, so that"
             " its silences are no gaps, give --gap-after inf"
         )
-
-
-def cycle_row(record: dict[str, Any]) -> str:
-    """One line under CYCLE_HEADING; fixed widths let rows be printed as they come."""
-    duration = energy = peak = ""
-    if record["type"] == "finished":
-        duration = _clock(record["duration_s"])
-        energy = f"{'' if record['complete'] else '≥ '}{record['energy_wh']:,.1f} Wh"
-        peak = f"{record['peak_w']:,.0f} W"
-    delay = _clock(parse_time(record["detected_at"]) - parse_time(record["time"]))
-    time = short_time(record["time"])
-    return f"{time}  {record['type']:8} {duration:>9} {energy:>13} {peak:>9} {delay:>11}"
-
-
-def _clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))
 
 
 def _why_none(detector: CycleDetector, sign: _Sign) -> str:

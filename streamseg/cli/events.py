@@ -5,27 +5,16 @@ They are a table on a terminal. Through a pipe they are JSON Lines, exactly as t
 
 import argparse
 
-from streamseg.cli.display import EVENT_HEADING, event_row
-from streamseg.cli.history_options import (
-    RecordFormat,
-    add_format_options,
-    add_history_options,
-    noting_none,
-    open_history,
-    print_records,
-)
-from streamseg.store import events
-from streamseg.traces.export import EVENT_COLUMNS
+from streamseg.cli.history_options import add_history_options, print_stored
+from streamseg.cli.records import add_format_options, add_kind_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("meter", metavar="METER")
+    add_kind_option(parser)
     add_format_options(parser)
     add_history_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    form = RecordFormat(EVENT_HEADING, event_row, EVENT_COLUMNS)
-    with open_history(args.meter, args) as history:
-        payloads = events.stream(history.database, history.meter_id, *history.times)
-        print_records(noting_none(payloads, "events", history), form, args)
+    print_stored(args.kind, args.meter, args)

@@ -1,30 +1,30 @@
 """What the commands that print a meter's stored history share."""
 
 import argparse
-import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
-from typing import Any, NamedTuple, TypeVar
-
-import msgspec
+from typing import NamedTuple, TypeVar
 
 from streamseg.cli.display import notice
+from streamseg.cli.records import print_payloads
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import quote
+from streamseg.core.kinds import stored_kinds
 from streamseg.core.times import format_time
-from streamseg.store import saved_meters
+from streamseg.store import records, saved_meters
 from streamseg.store.database import Database
 from streamseg.store.history import read as read_readings
 from streamseg.store.saved_meters import MeterInfo
-from streamseg.traces.export import records_csv
 from streamseg.traces.ranges import TimeRange, parse_range
 
 T = TypeVar("T")
 
 
 class History(NamedTuple):
+    """The meter and the stretch of its stored time that the user asked for."""
+
     database: Database
     meter: str
     meter_id: int
@@ -32,25 +32,11 @@ class History(NamedTuple):
     times: TimeRange
 
 
-class RecordFormat(NamedTuple):
-    """How published records are shown other than as they were published."""
-
-    heading: str
-    row: Callable[[dict[str, Any]], str]
-    csv_columns: Sequence[str]
-
-
 def add_history_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("stretch of the stored history").add_argument
     add("--since", metavar="TIME", help="ISO, epoch seconds, or a time ago such as 15m, 2h or 7d")
     add("--until", metavar="TIME", help="likewise (default: the newest)")
     add_settings_options(parser, broker=False)
-
-
-def add_format_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--json", action="store_true", help="JSON Lines on a terminal too")
-    add("--csv", action="store_true", help="CSV, for a spreadsheet")
 
 
 @contextmanager
@@ -81,12 +67,7 @@ def _ending(history: History) -> str:
     return ""
 
 
-def print_records(payloads: Iterable[bytes], form: RecordFormat, args: argparse.Namespace) -> None:
-    if args.csv:
-        sys.stdout.writelines(records_csv(form.csv_columns, payloads))
-    elif args.json or not sys.stdout.isatty():
-        sys.stdout.buffer.writelines(payload + b"\n" for payload in payloads)  # in any locale
-    else:
-        print(form.heading)
-        for payload in payloads:
-            print(form.row(msgspec.json.decode(payload)))
+def print_stored(kind: str, meter: str, args: argparse.Namespace) -> None:
+    with open_history(meter, args) as history:
+        payloads = records.stream(history.database, history.meter_id, kind, *history.times)
+        print_payloads(kind, noting_none(payloads, stored_kinds()[kind].plural, history), args)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from streamseg.cli.params_options import add_params_options, load_params
 from streamseg.core.errors import StreamsegError
+from streamseg.core.kinds import stored_kinds
 from streamseg.daemon.logs import set_up_logging
 from streamseg.feeds.files import read_text
 
@@ -21,8 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "TOPIC",
             "for parameters; partitioned as the readings",
         ),
-        ("--events-topic", "streamseg.events", "TOPIC", "where events go"),
-        ("--cycles-topic", "streamseg.cycles", "TOPIC", "where cycle records go"),
+        *(
+            (
+                f"--{each.plural}-topic",
+                f"streamseg.{each.plural}",
+                "TOPIC",
+                f"where {each.title} go",
+            )
+            for each in stored_kinds().values()
+        ),
     ):
         parser.add_argument(
             option,
@@ -34,24 +42,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--properties", type=Path, metavar="FILE", help="librdkafka's NAME=VALUE lines, as for TLS"
     )
-    parser.add_argument("--no-cycles", action="store_true", help="give no cycle records")
+    for kind, each in stored_kinds().items():
+        if kind != "event":
+            parser.add_argument(
+                f"--no-{each.plural}", action="store_true", help=f"give no {each.title}"
+            )
     add_params_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     if not find_spec("quixstreams"):
         raise StreamsegError('the Kafka worker needs its extra: pip install ".[kafka]"')
-    from streamseg.kafka.worker import Job, run_worker
+    from streamseg.kafka.worker import Group, run_worker
 
-    topics = (args.readings_topic, args.params_topic, args.events_topic)
-    cycles_topic = None if args.no_cycles else args.cycles_topic
-    if len({*topics, cycles_topic}) <= len(topics):
+    inputs, options = (args.readings_topic, args.params_topic), vars(args)
+    outputs = {
+        kind: options[f"{each.plural}_topic"]
+        for kind, each in stored_kinds().items()
+        if not options.get(f"no_{each.plural}")
+    }
+    if len({*inputs, *outputs.values()}) < len(inputs) + len(outputs):
         raise StreamsegError(
-            "readings, parameters, events and cycles each need a topic of their own"
+            "readings, parameters and each kind of record need a topic of their own"
         )
     set_up_logging("info")
     properties = _read_properties(args.properties) if args.properties else {}
-    run_worker(Job(args.group, *topics, load_params(args), cycles_topic), args.brokers, properties)
+    run_worker(Group(args.group, *inputs, outputs, load_params(args)), args.brokers, properties)
 
 
 def _named(text: str) -> str:

@@ -1,8 +1,9 @@
-"""What the engine announces."""
+"""Events: what the detector of states announces."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
+from streamseg.core.detector import Record
 from streamseg.core.times import format_time
 
 SCHEMA = 1
@@ -39,8 +40,10 @@ class Segment:
 
 
 @dataclass(frozen=True, slots=True)
-class Event:
+class Event(Record):
     """A state begins at `time_s`; the reading at `detected_at_s` decided it."""
+
+    kind: ClassVar[str] = "event"
 
     id: str
     meter: str

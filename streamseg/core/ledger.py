@@ -1,11 +1,11 @@
 """Sums up the raw readings of each segment, and numbers the events."""
 
 from dataclasses import dataclass
-from hashlib import blake2b
 from itertools import compress
 from operator import mul, sub
 from typing import NamedTuple
 
+from streamseg.core.detector import record_id
 from streamseg.core.energy import MW_MS_PER_WH
 from streamseg.core.events import Cause, Event, Segment, State
 from streamseg.core.lookahead import LookAhead
@@ -82,9 +82,7 @@ class Ledger:
             cause,
         )
         self.begin(self.seq + 1, state, time_ms, self.summed_until)
-        # With the content in it, an id stays unique when `seq` is wound back by restoring a backup.
-        digest = blake2b(repr((self.stream_id, content)).encode(), digest_size=16)
-        return Event(digest.hexdigest(), *content)
+        return Event(record_id(self.stream_id, content), *content)
 
     def begin(self, seq: int, state: State, time_ms: int, start: int) -> None:
         """Open a segment whose first sample is `start`."""

@@ -44,4 +44,13 @@ class Gap(NamedTuple):
     known_ms: int
 
 
-Notice = Accepted | Repeat | Pause | Flush | Hold | Gap
+class Silence(NamedTuple):
+    """No reading has come up to this time. When it is told depends on who drives the pipeline.
+
+    So a detector must decide the same if it learns of the silence only by the next reading.
+    """
+
+    until_ms: int
+
+
+Notice = Accepted | Repeat | Pause | Flush | Hold | Gap | Silence

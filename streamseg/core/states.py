@@ -30,24 +30,39 @@ Three things always hold:
 """
 
 from dataclasses import dataclass, field
+from typing import Self
 
 from streamseg.core import early, steps
 from streamseg.core.calibration import BLOCK_SAMPLES, FIRST_BLOCK_SAMPLES
+from streamseg.core.detector import Context, Detector, Input, Json, Records
 from streamseg.core.drift import Announced, find_drift
 from streamseg.core.events import Event, State
 from streamseg.core.judge import JudgeState
 from streamseg.core.ledger import Change, Ledger
 from streamseg.core.lookahead import LookAhead
-from streamseg.core.notices import Accepted, Flush, Gap, Hold, Notice, Pause, Repeat
+from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause
 from streamseg.core.params import Params
+from streamseg.core.saved import dump, load
 from streamseg.core.thresholds import Thresholds
 
 _REVIEW_SAMPLES = 24  # 48 s, so that a level is right after two flat minutes
 _PAIR: tuple[State, State] = ("transition", "steady")
 
 
+@dataclass(frozen=True, slots=True)
+class SetParams(Input):
+    """Change the parameters, and keep the open segment. Less look-ahead can decide events."""
+
+    params: Params
+
+
 @dataclass(slots=True)
-class States:
+class States(Detector):
+    """The detector of steady and transition states, whose records are events."""
+
+    name = "states"
+    inputs = (SetParams,)
+
     thresholds: Thresholds
     ledger: Ledger
     samples: LookAhead = field(default_factory=LookAhead)
@@ -62,23 +77,21 @@ class States:
     def __post_init__(self) -> None:
         self._apply_thresholds()
 
-    @property
-    def state(self) -> State | None:
-        return self.ledger.state
+    @classmethod
+    def start(cls, context: Context) -> Self:
+        return cls(Thresholds(context.params), Ledger(context.meter, context.stream_id))
 
-    @property
-    def params(self) -> Params:
-        return self.thresholds.given
+    @classmethod
+    def restore(cls, context: Context, saved: Json) -> Self:
+        return cls(**load(context, saved))
 
-    @property
-    def effective_params(self) -> Params:
-        return self.thresholds.effective()
-
-    @property
-    def params_version(self) -> int:
-        return self.thresholds.version
+    def save(self) -> Json:
+        return dump(self)
 
     # What the timeline says.
+
+    def reading(self, time_ms: int, power_mw: int) -> Records:
+        return self.advance(time_ms) if self.samples.add(time_ms, power_mw) else ()
 
     def advance(self, known_ms: int) -> list[Event]:
         """Decide what can be, after the look-ahead has said yes to a sample."""
@@ -104,10 +117,6 @@ class States:
 
     def follow(self, notice: Notice) -> list[Event]:
         match notice:
-            case Accepted(time_ms, power_mw):
-                return self.advance(time_ms) if self.samples.add(time_ms, power_mw) else []
-            case Repeat(count, known_ms):
-                return self.repeat(count, known_ms)
             case Pause(known_ms):
                 return self._look_for_early_step(self.samples.large_jump_mw(), known_ms)
             case Flush(known_ms, period_ms):
@@ -119,11 +128,14 @@ class States:
                 return self._look_for_drift(known_ms)
             case Gap(time_ms, known_ms):
                 return self._begin_gap(time_ms, known_ms)
+        return []
 
     # What the caller asks for.
 
-    def swap(self, params: Params, known_ms: int) -> list[Event]:
-        """Change the parameters, and keep the open segment. Less look-ahead can decide samples."""
+    def take(self, given: Input, last_ms: int) -> Records:
+        return self._swap(given.params, last_ms) if isinstance(given, SetParams) else ()
+
+    def _swap(self, params: Params, known_ms: int) -> list[Event]:
         samples, first = self.samples, self.samples.unjudged
         if self._is_smoothed_steady():
             self._extend_run(first)
@@ -137,7 +149,7 @@ class States:
         return self._judge_all(first, samples.unjudged, known_ms)
 
     def adopt(self, told: Event) -> None:
-        """Go on from an event that other rules decided on the same samples, a moment ago."""
+        """Go on from the last event that an earlier release told (see meters/restore.py)."""
         samples, time_ms = self.samples, round(told.time_s * 1000)
         start = samples.index_from(time_ms)
         self.adopt_level(told)
@@ -339,5 +351,5 @@ class States:
         epsilon_mw, delta_mw = self.thresholds.epsilon_and_delta_mw()
         self.judge.set_thresholds(epsilon_mw, delta_mw)
         self.announced.allow_for(delta_mw)
-        ahead = steps.samples_ahead(self.params.smooth, self.samples.period_ms)
+        ahead = steps.samples_ahead(self.thresholds.given.smooth, self.samples.period_ms)
         self.samples.watch_for(ahead, delta_mw, early.LEAST_DELTAS * delta_mw)

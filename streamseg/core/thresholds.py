@@ -13,11 +13,13 @@ class Thresholds:
     version: int = 1
     calibration: Calibration = field(default_factory=Calibration)
 
-    def effective(self) -> Params:
-        return Params(*self._watts(), self.given.smooth)
+    def effective(self, params: Params | None = None) -> Params:
+        """The given parameters, or these others, with the calibrated values filled in."""
+        params = params or self.given
+        return Params(*self._watts(params), params.smooth)
 
     def epsilon_and_delta_mw(self) -> tuple[int, int]:
-        epsilon_w, delta_w = self._watts()
+        epsilon_w, delta_w = self._watts(self.given)
         return threshold_mw(epsilon_w), threshold_mw(delta_w)
 
     def swap(self, params: Params) -> None:
@@ -30,7 +32,6 @@ class Thresholds:
         self.version += changed
         return changed
 
-    def _watts(self) -> tuple[float, float]:
-        given = self.given
+    def _watts(self, given: Params) -> tuple[float, float]:
         delta_w = float(self.calibration.delta_w) if given.delta is None else given.delta
         return delta_w / 2 if given.epsilon is None else given.epsilon, delta_w

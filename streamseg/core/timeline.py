@@ -12,9 +12,10 @@ shows afterwards in the next reading's time. So the daemon, a file and the tuner
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from streamseg.core.feed import BURST_MS, LATE, QUICK_MS, Feed, Rhythm
+from streamseg.core.formats import to_fields, to_list
 from streamseg.core.notices import Accepted, Flush, Gap, Hold, Notice, Pause, Repeat
 
 Reading = tuple[float, float | None]  # seconds and watts; None: the feed was unavailable
@@ -27,6 +28,14 @@ PERIODS_MS = (2000, 1000, 500, 200, 100)
 _YOUNG_READINGS = 3
 _MOST_CHANGES = 20  # with one stamp
 _MOST_VOTES = 64  # the period is held by a vote, so that one odd interval leaves it
+
+# The saved format (see formats.py).
+_TIMELINE = (
+    *("last_ms", "last_mw", "period_ms", "period_votes", "interval_ms", "started", "silence_ms"),
+    *("stopped", "suspect", "jumped_from_ms", "jumped_to_ms", "since_jump"),
+)
+_FEED = ("kind", "gap_after_s", "tells_offline")
+_RHYTHM = ("usual_ms", "evidence")
 
 
 def repeats(interval_ms: Any, period_ms: int) -> Any:
@@ -62,6 +71,19 @@ class Timeline:
 
     def __post_init__(self) -> None:
         self._set_on_time_range()
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "fields": to_list(self, _TIMELINE),
+            "feed": to_list(self.feed, _FEED),
+            "rhythm": to_list(self.rhythm, _RHYTHM),
+        }
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any]) -> Self:
+        feed = Feed(**to_fields(saved["feed"], _FEED))
+        rhythm = Rhythm(**to_fields(saved["rhythm"], _RHYTHM))
+        return cls(feed, rhythm, **to_fields(saved["fields"], _TIMELINE))
 
     def take_if_on_time(self, time_ms: int, power_mw: int) -> int | None:
         """Accept a reading that is plainly on time, and tell how often the last one is repeated.

@@ -1,10 +1,11 @@
-"""The messages, other than events, that tell subscribers of committed news."""
+"""The messages, other than stored records, that tell subscribers of committed news."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import msgspec
 
+from streamseg.core.kinds import retained_kinds
 from streamseg.daemon.send_queue import Postponed
 from streamseg.meters.news import News, Response
 from streamseg.mqtt import homeassistant
@@ -21,12 +22,9 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
     for meter in news.added if topics.birth else ():
         topic = homeassistant.discovery_topic(topics, meter.name)
         yield Postponed(topic, partial(_discovery_payload, topics, meter.name))
-    for meter in news.states:
-        yield _retained(topics.of(meter.name, "state"), meter.info.state)
-    for meter in news.usages:
-        yield _retained(topics.of(meter.name, "usage"), meter.usage())
-    for meter in news.params:
-        yield _retained(topics.of(meter.name, "params"), meter.current_params())
+    for meter, kind in news.retained:
+        if fields := meter.current(kind):
+            yield Outgoing(topics.of(meter.name, kind), to_json(fields).encode(), retain=True)
     for response in news.responses:
         topic, shorter = topics.of(response.meter, "response"), _short_response_payload(response)
         yield Outgoing(topic, _response_payload(response), shorter=shorter)
@@ -35,12 +33,8 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
 def cleared_topics(meter: str, topics: Topics) -> list[Outgoing]:
     """Empties all that is retained of it, beginning with its device in Home Assistant."""
     device = [homeassistant.discovery_topic(topics, meter)] if topics.birth else []
-    own = [topics.of(meter, leaf) for leaf in ("state", "usage", "params")]
+    own = [topics.of(meter, leaf) for leaf in retained_kinds()]
     return [Outgoing(topic, b"", retain=True) for topic in device + own]
-
-
-def _retained(topic: str, content: object) -> Outgoing:
-    return Outgoing(topic, to_json(content).encode(), retain=True)
 
 
 def _discovery_payload(topics: Topics, meter: str) -> bytes:

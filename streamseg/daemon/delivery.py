@@ -15,7 +15,7 @@ Why nothing is doubled: a crash before the commit leaves no trace, as no event w
 the broker sends the readings again. After the commit it may also send them again, if our
 acknowledgement never arrived; but their fingerprints were committed with them, so they are known
 and skipped. An event may be published twice, with the same id and content, by which subscribers
-drop the second. Cycle records go the same way as events.
+drop the second. The records of every stored kind go the same way as events.
 
 The helpers decide nothing of this, and touch neither the disk nor the socket: `commit_timer.py`
 says when to commit, `redeliveries.py` knows a message again, and `send_queue.py` keeps the order.
@@ -40,7 +40,7 @@ from streamseg.mqtt.session import Session
 from streamseg.mqtt.topics import Topics
 from streamseg.mqtt.troubles import Troubles
 from streamseg.settings.model import Settings
-from streamseg.store import events, journal
+from streamseg.store import journal, records
 from streamseg.store.database import Database, WriteError
 
 log = logging.getLogger(__name__)
@@ -70,8 +70,8 @@ class Delivery:
         self._troubles = Troubles()
         self._queue = SendQueue()
         self._introductions = Introductions(topics, database)
-        for event_id, meter, kind in events.waiting(database):
-            self._queue_event(OutboxEntry(event_id, meter, time.monotonic(), kind))
+        for waiting in records.waiting(database):
+            self._queue_record(OutboxEntry(*waiting, time.monotonic()))
         self._unacknowledged: list[int] = []  # packet ids of this connection, in order of arrival
         self._timed = 0  # how many of them the timer knows of
         self._pending_messages = 0
@@ -233,7 +233,7 @@ class Delivery:
 
     @property
     def outbox_depth(self) -> int:
-        return self._queue.depth + self._introductions.held_events
+        return self._queue.depth + self._introductions.held_records
 
     @property
     def is_publishing(self) -> bool:
@@ -243,9 +243,9 @@ class Delivery:
         session, queue = self._session, self._queue
         while session.connected and (item := queue.next(session.publish_window)):
             message = item.message
-            if item.event:
-                message = Outgoing(item.topic, events.payload(self._database, item.event.event_id))
-            if session.has_room_for(message, is_event=bool(item.event)):
+            if item.record:
+                message = Outgoing(item.topic, records.payload(self._database, item.record.row_id))
+            if session.has_room_for(message, is_event=bool(item.record)):
                 queue.sent(session.publish(message), item)
             else:
                 self._set_aside(item)
@@ -261,9 +261,9 @@ class Delivery:
             self._keep_refused(item, f"({answer.refusal}): check its ACL")
         else:
             self._queue.done(item)
-            if item.event:
-                events.mark_delivered(self._database, item.event.event_id)
-                self.latency.observe(time.monotonic() - item.event.decided_s)
+            if item.record:
+                records.mark_delivered(self._database, item.record.row_id)
+                self.latency.observe(time.monotonic() - item.record.decided_s)
 
     def _keep_refused(self, item: Item, cause: str) -> None:
         self._queue.refused(item)
@@ -273,7 +273,7 @@ class Delivery:
     def _set_aside(self, item: Item) -> None:
         """It is too large for the broker. An event waits in the outbox; others are left out."""
         remedy = "raise the broker's limit on the size of a packet"
-        if item.event:
+        if item.record:
             self._keep_refused(item, f"(too large): {remedy}")
             return
         self._queue.done(item)
@@ -287,7 +287,7 @@ class Delivery:
 
     def say_farewell(self) -> None:
         """Let out the events that wait for Home Assistant, and say that we are offline."""
-        self._queue_all(self._introductions.release_events(), [])
+        self._queue_all(self._introductions.release_records(), [])
         self._announce_status(b"offline")
 
     def _announce_status(self, status: bytes) -> None:
@@ -304,20 +304,20 @@ class Delivery:
         if news.renewed:
             self._announce_status(b"online")
         messages = self._introductions.take(news, time.monotonic())
-        ready = [event for event in news.events if not self._introductions.holds(event)]
+        ready = [entry for entry in news.records if not self._introductions.holds(entry)]
         self._queue_all(ready, [*announcements(news, self._topics), *messages])
 
     def _queue_all(
         self, entries: list[OutboxEntry], messages: Iterable[Outgoing | Postponed]
     ) -> None:
-        for event in entries:
-            self._queue_event(event)
+        for entry in entries:
+            self._queue_record(entry)
         for message in messages:
             if not self._queue.add(message):
                 self.drops["responses_full"] += 1
 
-    def _queue_event(self, event: OutboxEntry) -> None:
-        self._queue.add_event(self._topics.of(event.meter, event.kind), event)
+    def _queue_record(self, entry: OutboxEntry) -> None:
+        self._queue.add_record(self._topics.of(entry.meter, entry.kind), entry)
 
 
 def _histogram(name: str, description: str) -> Histogram:

@@ -17,7 +17,7 @@ from streamseg.meters.news import News, OutboxEntry
 from streamseg.mqtt import homeassistant
 from streamseg.mqtt.packets import Outgoing
 from streamseg.mqtt.topics import Topics
-from streamseg.store import forgotten
+from streamseg.store import saved_meters
 from streamseg.store.database import Database, to_json
 
 SETTLE_S = 3.0  # what Home Assistant is given to set up a device
@@ -32,15 +32,14 @@ class Introductions:
     def __init__(self, topics: Topics, database: Database) -> None:
         self._topics = topics
         self._database = database
-        self._held: dict[
-            str, tuple[float, list[OutboxEntry]]
-        ] = {}  # by meter: until when, and what
+        # By meter: until when its records are held, and those records.
+        self._held: dict[str, tuple[float, list[OutboxEntry]]] = {}
         self._leaving: dict[str, tuple[float, int]] = {}  # the next step's time; withdrawals to go
         self._due_s = math.inf
         self._listener_is_up = False
 
     @property
-    def held_events(self) -> int:
+    def held_records(self) -> int:
         return sum(len(entries) for _, entries in list(self._held.values()))
 
     def hear_status(self, online: bool) -> None:
@@ -55,7 +54,7 @@ class Introductions:
             self._held.setdefault(name, (now_s + SETTLE_S, []))
         messages = []
         if news.renewed:
-            for name, forgotten_s in forgotten.read(self._database).items():
+            for name, forgotten_s in saved_meters.read_forgotten(self._database).items():
                 messages += self._begin_again(name, forgotten_s, now_s)
         for name in set(news.forgotten) - set(news.created) - set(self._leaving):
             self._leaving[name] = (now_s + SETTLE_S, _WITHDRAWALS - 1)  # the first is in the news
@@ -68,7 +67,7 @@ class Introductions:
             held[1].append(entry)
         return held is not None
 
-    def release_events(self) -> list[OutboxEntry]:
+    def release_records(self) -> list[OutboxEntry]:
         """All that are held, since we are about to stop."""
         held, self._held = self._held, {}
         return [entry for _, entries in held.values() for entry in entries]
@@ -86,7 +85,7 @@ class Introductions:
                 self._leaving[name] = (now_s + SETTLE_S, withdrawals - 1)
                 messages += cleared_topics(name, self._topics)
             elif self._listener_is_up or not self._topics.birth:
-                forgotten.remove(self._database, name)
+                saved_meters.drop_forgotten(self._database, name)
         waiting = (*self._held.values(), *self._leaving.values())
         self._due_s = min((due_s for due_s, _ in waiting), default=math.inf)
         return entries, messages
@@ -97,7 +96,7 @@ class Introductions:
             self._leaving[name] = (now_s + SETTLE_S, 0)
             return cleared_topics(name, topics)
         if time.time() - forgotten_s > _REMEMBERED_S:
-            forgotten.remove(self._database, name)
+            saved_meters.drop_forgotten(self._database, name)
             return cleared_topics(name, topics)
         self._leaving[name] = (now_s + SETTLE_S, _WITHDRAWALS)
         config = to_json(homeassistant.discovery_config(topics, name)).encode()

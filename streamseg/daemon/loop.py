@@ -1,4 +1,4 @@
-"""The main loop: the one thread that drives the engines, the database and the connection."""
+"""The main loop: the one thread that drives the pipelines, the database and the connection."""
 
 import gc
 import json
@@ -71,7 +71,7 @@ class Loop:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda number, _: self._signals.add(number))
         self._session.subscribe(self._topics.filters(self._intake.filters))
-        self._registry.follow_config(settings.segmentation.params())
+        self._registry.follow_settings(settings)
         url = serve_endpoints(settings.metrics, self._collector, self._health)
         with closing(ControlServer(settings.state_dir)) as control:
             log.info("metrics on %smetrics", url)
@@ -188,8 +188,7 @@ class Loop:
             self._intake.set_sources(new.sources)
             self._session.subscribe(self._topics.filters(self._intake.filters))
         self._retunes.configure(new.retune)
-        self._registry.follow_config(new.segmentation.params())
-        self._registry.follow_cycle_settings(new.cycles)
+        self._registry.follow_settings(new)
         logging.getLogger().setLevel(new.log_level.upper())
 
     def _say_farewell(self) -> None:

@@ -14,7 +14,9 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from streamseg.core.energy import JOULES_PER_WH
 from streamseg.core.events import State
+from streamseg.core.kinds import KINDS, stored_kinds
 from streamseg.daemon.health import PROBLEMS, WARNINGS
 from streamseg.daemon.parts import Parts
 from streamseg.feeds.meter_clock import InUse
@@ -23,8 +25,6 @@ from streamseg.settings.model import Settings
 
 # A series that starts at 0 shows its first increase.
 _USUAL_DROPS = dict.fromkeys(("repeated", "backward", "wild"), 0)
-
-_JOULES_PER_WH = 3600  # Prometheus counts in base units
 
 
 def _level_w(meter: Meter) -> float | None:
@@ -73,7 +73,8 @@ class DaemonCollector(Collector):
         for histogram in (delivery.latency, delivery.commit_duration, self._retunes.duration):
             yield from histogram.collect()
         yield from _meter_metrics(shown)
-        yield from _usage_metrics(shown)
+        yield from _energy_metrics(shown)
+        yield from _retained_metrics(shown)
 
     def _counters(self) -> Iterator[Metric]:
         session, delivery, intake = self._session, self._delivery, self._intake
@@ -102,9 +103,16 @@ class DaemonCollector(Collector):
         for name, description, label, counts in [
             ("dropped", "Messages and readings refused.", "reason", drops),
             ("ignored", "Well-formed messages with no reading.", "reason", ignored),
-            ("events", "Events decided.", "type", registry.event_counts),
+            *(
+                (
+                    stored.plural,
+                    f"{stored.title.capitalize()} decided.",
+                    "type",
+                    registry.record_counts[kind],
+                )
+                for kind, stored in stored_kinds().items()
+            ),
             ("transitions", "Transitions decided.", "cause", registry.transition_counts),
-            ("cycles", "Cycle records decided.", "type", registry.cycle_counts),
             ("mqtt_refusals", "Refusals by the broker.", "action", self._session.refusals),
             ("commands", "Commands received.", "outcome", dispatcher.commands),
             ("reloads", "Reloads of the settings.", "outcome", self._reloads),
@@ -134,11 +142,11 @@ class DaemonCollector(Collector):
             ),
         ]:
             yield GaugeMetricFamily(f"streamseg_{name}", description, value)
-        yield _gauge("build_info", "The version.", ["version"], {(self._version,): 1})
+        yield _family("build_info", "The version.", ["version"], {(self._version,): 1})
         problems = {(name,): name in health.problems for name in PROBLEMS}
-        yield _gauge("problem", "Why the daemon is not ready.", ["problem"], problems)
+        yield _family("problem", "Why the daemon is not ready.", ["problem"], problems)
         warnings = {(name,): name in health.warnings for name in WARNINGS}
-        yield _gauge("warning", "What was lost or left out.", ["warning"], warnings)
+        yield _family("warning", "What was lost or left out.", ["warning"], warnings)
 
 
 def _total(*counts: Mapping[str, int]) -> Counter[str]:
@@ -149,18 +157,16 @@ def _total(*counts: Mapping[str, int]) -> Counter[str]:
 
 
 def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
-    readings = CounterMetricFamily("streamseg_meter_readings", "Its readings.", labels=["meter"])
-    events = CounterMetricFamily("streamseg_meter_events", "Its events, ever.", labels=["meter"])
-    for meter in meters:
-        readings.add_metric([meter.name], meter.readings)
-        events.add_metric([meter.name], meter.info.state.seq if meter.info.state else 0)
-    yield from (readings, events)
+    readings = {(m.name,): m.readings for m in meters}
+    yield _family("meter_readings", "Its readings.", ["meter"], readings, is_counter=True)
+    events = {(m.name,): m.info.state.seq if m.info.state else 0 for m in meters}
+    yield _family("meter_events", "Its events, ever.", ["meter"], events, is_counter=True)
     for name, (description, read) in _PER_METER.items():
-        yield _gauge(f"meter_{name}", description, ["meter"], {(m.name,): read(m) for m in meters})
+        yield _family(f"meter_{name}", description, ["meter"], {(m.name,): read(m) for m in meters})
     states = {(m.name, s): m.state == s for m in meters for s in get_args(State)}
-    yield _gauge("meter_state", "1 for the current state.", ["meter", "state"], states)
+    yield _family("meter_state", "1 for the current state.", ["meter", "state"], states)
     clocks = {(m.name, c): m.timing.clock.in_use == c for m in meters for c in get_args(InUse)}
-    yield _gauge("meter_clock", "1 for the clock in use.", ["meter", "clock"], clocks)
+    yield _family("meter_clock", "1 for the clock in use.", ["meter", "clock"], clocks)
     scores = {
         (meter.name, score): scores[score]
         for meter in meters
@@ -168,39 +174,36 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
         for score in ("event_f1", "nmi", "composite")
     }
     description = "Scores of tuned parameters on held-out labels."
-    yield _gauge("meter_score", description, ["meter", "score"], scores)
+    yield _family("meter_score", description, ["meter", "score"], scores)
 
 
-def _usage_metrics(meters: list[Meter]) -> Iterator[Metric]:
-    usages = {(meter.name,): meter.usage() for meter in meters}
-    energy = CounterMetricFamily(
-        "streamseg_meter_energy_joules", "Energy that it has drawn, ever.", labels=["meter"]
-    )
-    export = CounterMetricFamily(
-        "streamseg_meter_export_joules", "Energy that it has exported, ever.", labels=["meter"]
-    )
-    cycles = CounterMetricFamily(
-        "streamseg_meter_cycles", "Cycles that it has started, ever.", labels=["meter"]
-    )
-    for meter in meters:  # a total that fell after a crash would be taken for a new counter
-        for family, total_wh in zip((energy, export), meter.committed_wh, strict=True):
-            family.add_metric([meter.name], total_wh * _JOULES_PER_WH)
-    for key, usage in usages.items():
-        cycles.add_metric(key, usage.cycles)
-    yield from (energy, export, cycles)
-    running = {key: usage.running for key, usage in usages.items()}
-    yield _gauge("meter_running", "1 while a cycle is under way.", ["meter"], running)
-    last = {key: usage.last_cycle for key, usage in usages.items() if usage.last_cycle}
-    seconds = {key: cycle.duration_s for key, cycle in last.items()}
-    joules = {key: cycle.energy_wh * _JOULES_PER_WH for key, cycle in last.items()}
-    yield _gauge("meter_last_cycle_duration_seconds", "Of its last cycle.", ["meter"], seconds)
-    yield _gauge("meter_last_cycle_energy_joules", "Of its last cycle.", ["meter"], joules)
+def _energy_metrics(meters: list[Meter]) -> Iterator[Metric]:
+    """Only what is committed: a total that fell after a crash would be taken for a new counter."""
+    for index, (name, verb) in enumerate([("energy", "drawn"), ("export", "exported")]):
+        joules = {(m.name,): m.committed_wh[index] * JOULES_PER_WH for m in meters}
+        description = f"Energy that it has {verb}, ever."
+        yield _family(f"meter_{name}_joules", description, ["meter"], joules, is_counter=True)
 
 
-def _gauge(
-    name: str, description: str, labels: list[str], values: Mapping[Any, float | None]
+def _retained_metrics(meters: list[Meter]) -> Iterator[Metric]:
+    for name, kind in KINDS.items():
+        messages = {(meter.name,): meter.current(name) for meter in meters} if kind.series else {}
+        for series in kind.series:
+            values = {key: series.read(fields) for key, fields in messages.items() if fields}
+            yield _family(
+                f"meter_{series.name}", series.description, ["meter"], values, series.is_counter
+            )
+
+
+def _family(
+    name: str,
+    description: str,
+    labels: list[str],
+    values: Mapping[Any, float | None],
+    is_counter: bool = False,
 ) -> Metric:
-    family = GaugeMetricFamily(f"streamseg_{name}", description, labels=labels)
+    of_type = CounterMetricFamily if is_counter else GaugeMetricFamily
+    family = of_type(f"streamseg_{name}", description, labels=labels)
     for key, value in values.items():
         if value is not None:
             family.add_metric(key, value)

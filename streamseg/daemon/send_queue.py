@@ -1,7 +1,7 @@
 """The order in which committed messages go to the broker.
 
-Events come first, then responses, then retained messages. A topic has one event in flight at a
-time, so that a refusal can neither reorder a meter's events nor hold up those of other meters.
+Stored records come first, then responses, then retained messages. A topic has one record in
+flight at a time, so that a refusal can neither reorder its records nor hold up other topics.
 """
 
 from collections import OrderedDict, deque
@@ -25,8 +25,8 @@ class Postponed(NamedTuple):
 
 
 class Item(NamedTuple):
-    message: Outgoing  # an event's payload stays in the database until it is sent
-    event: OutboxEntry | None = None
+    message: Outgoing  # a record's payload stays in the database until it is sent
+    record: OutboxEntry | None = None
 
     @property
     def topic(self) -> str:
@@ -35,9 +35,9 @@ class Item(NamedTuple):
 
 class SendQueue:
     def __init__(self) -> None:
-        self.depth = 0  # the events that the broker has not yet accepted
-        self._events: dict[str, deque[OutboxEntry]] = {}  # by topic
-        self._ready: deque[str] = deque()  # the topics whose first event may go
+        self.depth = 0  # the records that the broker has not yet accepted
+        self._records: dict[str, deque[OutboxEntry]] = {}  # by topic
+        self._ready: deque[str] = deque()  # the topics whose first record may go
         self._responses: deque[Item] = deque(maxlen=MAX_RESPONSES)
         # Only a topic's latest, which bounds this.
         self._retained: OrderedDict[str, Outgoing | Postponed] = OrderedDict()
@@ -58,14 +58,14 @@ class SendQueue:
         return bool(self._refused)
 
     def count_held_up(self) -> int:
-        """The events that wait on topics which the broker refuses."""
-        return sum(len(self._events.get(topic, ())) for topic in self._refused)
+        """The records that wait on topics which the broker refuses."""
+        return sum(len(self._records.get(topic, ())) for topic in self._refused)
 
-    def add_event(self, topic: str, event: OutboxEntry) -> None:
-        if topic not in self._events:
-            self._events[topic] = deque()
+    def add_record(self, topic: str, record: OutboxEntry) -> None:
+        if topic not in self._records:
+            self._records[topic] = deque()
             self._ready.append(topic)
-        self._events[topic].append(event)
+        self._records[topic].append(record)
         self.depth += 1
 
     def add(self, message: Outgoing | Postponed) -> bool:
@@ -88,9 +88,9 @@ class SendQueue:
             return None
         if self._ready:
             topic = self._ready.popleft()
-            return Item(Outgoing(topic, b""), self._events[topic][0])
+            return Item(Outgoing(topic, b""), self._records[topic][0])
         if len(self._in_flight) * 2 > window:
-            return None  # the rest of the window is kept for events
+            return None  # the rest of the window is kept for records
         if self._responses:
             return self._responses.popleft()
         if self._retained:
@@ -109,18 +109,18 @@ class SendQueue:
 
     def done(self, item: Item) -> None:
         self._refused.pop(item.topic, None)
-        if item.event:
-            waiting = self._events[item.topic]
+        if item.record:
+            waiting = self._records[item.topic]
             waiting.popleft()
             self.depth -= 1
             if waiting:
                 self._ready.append(item.topic)
             else:
-                del self._events[item.topic]
+                del self._records[item.topic]
 
     def refused(self, item: Item) -> None:
-        """An event or a retained message will be tried again; a response is given up."""
-        if item.event or item.message.retain:
+        """A record or a retained message will be tried again; a response is given up."""
+        if item.record or item.message.retain:
             self._refused[item.topic] = item
             self._to_retry.append(item)
 
@@ -138,7 +138,7 @@ class SendQueue:
         self._to_retry.clear()
 
     def _queue_again(self, item: Item) -> None:
-        if item.event:
+        if item.record:
             self._ready.append(item.topic)
         elif not item.message.retain:
             self._responses.append(item)

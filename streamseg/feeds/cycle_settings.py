@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from streamseg.core.cycles.options import LEAST_PAUSE_S, MOST_PAUSE_S, CycleOptions
+from streamseg.core.cycles.records import LEAST_PAUSE_S, MOST_PAUSE_S, CycleOptions
 from streamseg.core.params import MAX_POWER_W
 
 

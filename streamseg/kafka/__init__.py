@@ -1,1 +1,1 @@
-"""The engine as a Kafka worker, on Quix Streams."""
+"""The pipelines in a Kafka worker, on Quix Streams."""

@@ -1,7 +1,7 @@
-"""A record's timestamp stands for its arrival time, but its producer can get it wrong.
+"""Arrival times, from the timestamps of Kafka's messages, which a producer can get wrong.
 
 A jump in the timestamps may be an outage or a producer's clock gone astray, and only what follows
-tells which. So records that jump wait for a while. If the timestamps come back, the waiting ones
+tells which. So messages that jump wait for a while. If the timestamps come back, the waiting ones
 are spread over the time in between. If they do not, the jump is believed.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from streamseg.core.feed import Rhythm
 from streamseg.feeds.meter_clock import OUR_STEP_BACK_S
 
-_JUMP_S = 600.0  # forward; it is also the longest that records wait
+_JUMP_S = 600.0  # forward; it is also the longest that messages wait
 _MOST_WAITING = 16
 
 
@@ -22,21 +22,23 @@ class Arrival(NamedTuple):
 
 
 class Admitted(NamedTuple):
+    """The readings that may now be taken, in order."""
+
     arrivals: list[Arrival]
-    strayed: int = 0  # this many records have turned out to have a wrong timestamp
-    undoes_last: bool = False  # the one that was admitted before is among them
+    strayed: int = 0  # this many messages have turned out to have a wrong timestamp
+    undoes_last: bool = False  # the one that was admitted last time is among them
 
 
 @dataclass(slots=True)
 class Arrivals:
-    """One meter's. Stored under the names of its fields."""
+    """One meter's last arrivals, and those that wait. Stored under the names of its fields."""
 
     last_s: float = 0.0
     before_last_s: float = 0.0
     waiting: list[Arrival] = field(default_factory=list)
 
     def admit(self, new: Arrival, is_needed: bool, rhythm: Rhythm) -> Admitted:
-        """`is_needed` says that the reading's time will follow from its arrival."""
+        """Take in a reading. `is_needed` says that its time will follow from its arrival."""
         waiting, moved_s = self.waiting, new.arrival_s - self.last_s
         goes_back = moved_s < -OUR_STEP_BACK_S
         if goes_back and not waiting and 0 < self.before_last_s <= new.arrival_s:

@@ -1,12 +1,13 @@
 """Keeps each meter's parameters whole on a compacted topic.
 
-A record of parameters may give only some of them, and compaction keeps only a key's last record.
-A group that starts later would miss the earlier ones. So once a meter's last record no longer says
-all, the worker follows each record with a *restatement* of all that were given. Its header holds
-the offset of the record that it follows, and workers that have read that record skip it.
+A message of parameters may give only some of them, and compaction keeps only a key's last message.
+A group that starts later would miss the earlier ones. So once a meter's last message no longer says
+all, the worker follows each message with a *restatement* of all that were given. Its header holds
+the offset of the message that it follows, and workers that have read that message skip it.
 
-A tombstone withdraws all that were given, and so says all. But the restatement of an earlier record
-can land behind it, and would bring them back. Only then is the tombstone restated, as a tombstone.
+A tombstone withdraws all that were given, and so says all. But the restatement of an earlier
+message can land behind it, and would bring them back. Only then is the tombstone restated, as a
+tombstone.
 """
 
 import json
@@ -20,22 +21,22 @@ from streamseg.core.errors import quote
 log = logging.getLogger(__name__)
 
 HEADER = "streamseg-restates-offset"
-Fields = dict[str, float | None]
+ParamsFields = dict[str, float | None]
 
 _TIMEOUT_MS = 10_000
 
 
 @dataclass(slots=True)
 class GivenParams:
-    """What one meter's records have given so far. Stored under the names of its fields."""
+    """What one meter's messages have given so far. Stored under the names of its fields."""
 
-    fields: Fields = field(default_factory=dict)
+    fields: ParamsFields = field(default_factory=dict)
     offset: int = -1
     is_restated: bool = False
 
-    def add(self, fields: Fields, offset: int) -> None:
+    def add(self, fields: ParamsFields, offset: int) -> None:
         self.fields, self.offset = self.fields | fields, offset
-        # From then on always, or an earlier restatement could end up as the last record.
+        # From then on always, or an earlier restatement could end up as the last message.
         self.is_restated |= self.fields != fields
 
     def withdraw(self, offset: int) -> None:

@@ -1,8 +1,9 @@
-"""Wires the engine into Quix Streams, which deals out partitions and keeps the state."""
+"""Wires the pipelines into Quix Streams, which deals out partitions and keeps the state."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -12,130 +13,128 @@ from quixstreams.exceptions import QuixException
 from quixstreams.models import Topic
 from quixstreams.state.memory import MemoryStore
 
+from streamseg.core.detector import Json, Record
 from streamseg.core.errors import StreamsegError, quote
-from streamseg.core.events import Event
+from streamseg.core.kinds import stored_kinds
 from streamseg.core.params import Params
+from streamseg.kafka.meters import KafkaMeter, KafkaMeters, meter_of
 from streamseg.kafka.positions import skip_expired
-from streamseg.kafka.records import KafkaMeter, meter_of
 from streamseg.kafka.restating import Restater, restated_offset
-from streamseg.kafka.states import MeterStates
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Job:
-    """What all workers of a group must agree on."""
+class Group:
+    """A consumer group: what all of its workers must agree on."""
 
-    group: str
+    name: str
     readings_topic: str
     params_topic: str
-    events_topic: str
+    output_topics: dict[str, str]  # by kind of record; a kind with none is turned off
     params: Params  # what a new meter starts with
-    cycles_topic: str | None = None  # None: no cycles
 
 
-def run_worker(job: Job, brokers: str, properties: dict[str, str]) -> None:
+def run_worker(group: Group, brokers: str, properties: dict[str, str]) -> None:
     """Until SIGTERM or SIGINT. `properties` are librdkafka's."""
     properties = {"enable.metrics.push": "false", **properties}  # the client's telemetry
     with TemporaryDirectory(prefix="streamseg-") as state_dir:  # Quix wants one; it stays empty
         try:
             app = Application(
                 brokers,
-                consumer_group=job.group,
+                consumer_group=group.name,
                 auto_offset_reset="earliest",
                 consumer_extra_config=properties,
                 producer_extra_config=properties,
                 state_dir=state_dir,
                 loglevel=None,
             )
-            inputs = (job.readings_topic, job.params_topic)
+            inputs = (group.readings_topic, group.params_topic)
             skip_expired(app._consumer, inputs)  # Quix has no public way to its consumer
-            restater = Restater(job.params_topic, {"bootstrap.servers": brokers, **properties})
+            restater = Restater(group.params_topic, {"bootstrap.servers": brokers, **properties})
             readings, params = (
                 app.dataframe(app.topic(name, value_deserializer="bytes")) for name in inputs
             )
-            records = readings.concat(params)
-            # Engines are small, and a worker with no disk has none that can go stale.
-            records.register_store(MemoryStore)
-            if not (cycles_topic := _open_cycles_topic(app, job.cycles_topic)):
-                job = replace(job, cycles_topic=None)
-            output = records.apply(
-                partial(_process, job, MeterStates(job.params, job.group), restater),
+            messages = readings.concat(params)
+            # Pipelines are small, and a worker with no disk has none that can go stale.
+            messages.register_store(MemoryStore)
+            topics = _open_output_topics(app, group)
+            records = messages.apply(
+                partial(_process, group, KafkaMeters(group.params, group.name, topics), restater),
                 stateful=True,
                 metadata=True,
                 expand=True,
             )
-            if cycles_topic:
-                output.filter(_is_cycle_record).to_topic(cycles_topic)
-            output.filter(lambda each: not _is_cycle_record(each)).to_topic(
-                app.topic(job.events_topic)
-            )
+            for kind, topic in topics.items():
+                records.filter(partial(_is_of_kind, kind)).apply(itemgetter(1)).to_topic(topic)
             app.run()
         except (QuixException, KafkaException) as error:
             raise StreamsegError(f"Kafka at {brokers}: {error}") from None
 
 
-def _open_cycles_topic(app: Application, name: str | None) -> Topic | None:
-    """A cluster that was set up for events alone must go on getting them."""
-    try:
-        return app.topic(name) if name else None
-    except (QuixException, KafkaException) as error:
-        log.error(
-            "no cycles, as %s cannot be used: %s; create it, or give --no-cycles", name, error
-        )
-        return None
+def _open_output_topics(app: Application, group: Group) -> dict[str, Topic]:
+    """By kind. A cluster that was set up for events alone must go on getting them."""
+    topics = {}
+    for kind, name in group.output_topics.items():
+        try:
+            topics[kind] = app.topic(name)
+        except (QuixException, KafkaException) as error:
+            if kind == "event":
+                raise
+            plural = stored_kinds()[kind].plural
+            remedy = f"create it, or give --no-{plural}"
+            log.error("no %s, as %s cannot be used: %s; %s", plural, name, error, remedy)
+    return topics
 
 
-def _is_cycle_record(fields: dict[str, Any]) -> bool:
-    return "cycle" in fields
+def _is_of_kind(kind: str, record: tuple[str, Json]) -> bool:
+    return record[0] == kind
 
 
 def _process(
-    job: Job,
-    states: MeterStates,
+    group: Group,
+    meters: KafkaMeters,
     restater: Restater,
     value: bytes | None,
     key: bytes | None,
     stamp_ms: int,
     headers: Any,
     state: State[str, bytes],
-) -> list[dict[str, Any]]:
-    record = message_context()
+) -> list[tuple[str, Json]]:
+    """Gives the records that one message decides, each with its kind."""
+    message = message_context()
     try:
-        meter = states.load(name := meter_of(key), state)
-        meter.follow_cycles(job.group, enabled=job.cycles_topic is not None)
-        if record.topic != job.params_topic:
-            events = meter.take_readings(value or b"", stamp_ms / 1000)
+        meter = meters.load(name := meter_of(key), state)
+        if message.topic != group.params_topic:
+            decided = meter.take_readings(value or b"", stamp_ms / 1000)
         else:
             given, restates = meter.given, restated_offset(headers)
             if restates is None:
-                events = _take_params(job, meter, key, value, record.offset)
+                decided = _take_params(group, meter, key, value, message.offset)
                 is_misleading = given.is_restated and value is not None
-            elif restates > given.offset:  # the record that it restates has been compacted away
-                events, is_misleading = _take_params(job, meter, key, value, restates), False
+            elif restates > given.offset:  # the message that it restates has been compacted away
+                decided, is_misleading = _take_params(group, meter, key, value, restates), False
             else:  # it may have landed behind a tombstone
-                events, is_misleading = [], value is not None and not given.fields
-            if is_misleading:  # as the last record, to a group that starts after compaction
-                restater.restate(key or b"", given, record.partition, stamp_ms)
+                decided, is_misleading = [], value is not None and not given.fields
+            if is_misleading:  # as the last message, to a group that starts after compaction
+                restater.restate(key or b"", given, message.partition, stamp_ms)
     except StreamsegError as error:
         _warn(key, error)
         return []
-    cycles = meter.take_cycle_records()
-    states.store(name, meter, state)
-    return [event.to_dict() for event in events] + [each.to_dict() for each in cycles]
+    meters.store(name, meter, state)
+    return [(each.kind, each.to_dict()) for each in decided]
 
 
 def _take_params(
-    job: Job, meter: KafkaMeter, key: bytes | None, value: bytes | None, offset: int
-) -> list[Event]:
+    group: Group, meter: KafkaMeter, key: bytes | None, value: bytes | None, offset: int
+) -> list[Record]:
     if value is None:  # a tombstone
-        return meter.withdraw_params(job.params, offset)
+        return meter.withdraw_params(group.params, offset)
     try:
         return meter.take_params(value, offset)
     except StreamsegError as error:
         _warn(key, error)
-        meter.given.add({}, offset)  # compaction would keep a bad record in place of the good ones
+        meter.given.add({}, offset)  # compaction would keep a bad message in place of the good ones
         return []
 
 

@@ -1,7 +1,7 @@
 """How the meters reach the disk.
 
 Every commit writes the journal: one row, however many meters it touches. A meter itself is written
-only at a checkpoint, which saves its engine and record and moves its readings into the history.
+only at a checkpoint, which saves its pipeline and info and moves its readings into the history.
 That happens every few minutes, or at once after a change that the journal cannot express. The
 journal is kept back to the oldest checkpoint, so that `restore.py` can replay it.
 
@@ -14,9 +14,11 @@ from collections.abc import Mapping, Sequence
 from itertools import islice, takewhile
 from typing import NamedTuple
 
+from streamseg.core.detector import Input
+from streamseg.core.kinds import stored_kinds
 from streamseg.meters.meter import Meter
 from streamseg.settings.model import StorageSettings
-from streamseg.store import cycles, events, history, saved_meters
+from streamseg.store import history, records, saved_meters
 from streamseg.store.database import Database
 from streamseg.store.journal import Journal
 
@@ -43,7 +45,10 @@ class Checkpoints:
     ) -> None:
         self._database = database
         self._retention_s = storage.retention_days * 86_400
-        self._cycle_retention_s = storage.cycle_retention_days * 86_400
+        self._kept_s = {
+            kind: getattr(storage, stored.kept_by) * 86_400
+            for kind, stored in stored_kinds().items()
+        }
         self._journal = Journal(database)
         overdue_s = time.monotonic() - _DUE_AFTER_S
         self._ahead = {meter: _Lead(row_id, overdue_s) for meter, row_id in replayed.items()}
@@ -57,6 +62,10 @@ class Checkpoints:
         elif meter.unsaved_readings >= _DUE_AFTER_READINGS:
             self._due[meter] = None
 
+    def add_input(self, meter: Meter, given: Input) -> None:
+        self._journal.append_input(meter.id, given)
+        self._ahead.setdefault(meter, _Lead(self._journal.open_id, time.monotonic()))
+
     def request(self, meter: Meter) -> None:
         """Have the next commit save this meter."""
         self._due[meter] = None
@@ -64,7 +73,7 @@ class Checkpoints:
     def forget(self, meter: Meter) -> None:
         self._ahead.pop(meter, None)
         self._due.pop(meter, None)
-        saved_meters.forget(self._database, meter.id)
+        saved_meters.forget(self._database, meter.id, meter.name)
 
     def write(self, fingerprints: Sequence[int], *, save_all: bool) -> Written:
         """Leave the journal's row, and the checkpoints that are due, for the commit to write."""
@@ -102,8 +111,8 @@ class Checkpoints:
             history.append(database, meter.id, age_s, times_s, powers_w)
             if (expired_s := age_s - self._retention_s) > 0:
                 history.purge(database, meter.id, expired_s)
-                events.purge(database, meter.id, expired_s)
-            if (expired_s := age_s - self._cycle_retention_s) > 0:
-                cycles.purge(database, meter.id, expired_s)
+            for kind, kept_s in self._kept_s.items():
+                if age_s > kept_s:
+                    records.purge(database, meter.id, kind, age_s - kept_s)
         self._ahead.pop(meter, None)
         saved_meters.save(database, meter.checkpoint(row_id))

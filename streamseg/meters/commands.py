@@ -20,7 +20,7 @@ from streamseg.meters import rollback
 from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
 from streamseg.meters.meter import CurrentParams, Meter
 from streamseg.meters.registry import Registry
-from streamseg.store import events, history, versions, windows
+from streamseg.store import history, records, versions, windows
 from streamseg.store.database import Database
 
 
@@ -100,7 +100,7 @@ def _store_window(
     for other in replaced:
         windows.delete(database, other.id)
         if not keeps_most_labels(window, other):
-            rollback.withdraw_if_baseless(registry, database, meter, (other.start_s, other.end_s))
+            rollback.undo_if_labels_deleted(registry, database, meter, (other.start_s, other.end_s))
     windows.add(database, meter.id, window, readings)
     meter.note_labels_changed()
     registry.changed(meter)
@@ -115,7 +115,7 @@ def _delete_labels(
     if window is None:
         raise StreamsegError(f"{quote(name)} has no window {quote(window_id)}")
     windows.delete(database, window.id)
-    rollback.withdraw_if_baseless(registry, database, meter, (window.start_s, window.end_s))
+    rollback.undo_if_labels_deleted(registry, database, meter, (window.start_s, window.end_s))
     meter.note_labels_changed()
     registry.changed(meter)
     return WindowDeleted(window.id)
@@ -163,7 +163,7 @@ def _pin(registry: Registry, database: Database, name: str, pinned: object) -> C
     was_pinned = meter.info.pinned
     registry.set_pinned(meter, bool(pinned))
     if was_pinned:  # its labels may have been deleted meanwhile
-        rollback.withdraw_if_baseless(registry, database, meter)
+        rollback.undo_if_labels_deleted(registry, database, meter)
     return meter.current_params()
 
 
@@ -178,7 +178,7 @@ def _retune(registry: Registry, _: Database, name: str, _argument: object) -> Qu
 
 def _forget(registry: Registry, database: Database, name: str, _argument: object) -> Done:
     meter = registry.get(name)
-    if any(owner == name for _, owner, _ in events.waiting(database)):
+    if any(owner == name for _, owner, _ in records.waiting(database)):
         raise NotYetError(f"{quote(name)} has events that the broker has not yet taken")
     registry.forget(meter)
     return Done()

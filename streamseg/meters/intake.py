@@ -115,8 +115,7 @@ class Intake:
     def _take_reading(
         self, reading: PowerReport, qos: int, now_s: float, listened_s: float
     ) -> None:
-        name, cycles = reading.meter, reading.source.cycles if reading.source else None
-        registry = self._registry
+        name, registry = reading.meter, self._registry
         try:
             meter = registry.find(name) or registry.add(name)
         except StreamsegError as error:
@@ -128,8 +127,8 @@ class Intake:
         if reading.feed != meter.source_feed:  # also with its first reading since start-up
             registry.remember_device(meter, self._known.memory(name))
             registry.set_feed(meter, reading.feed)
-        if cycles is not meter.source_cycles or not meter.readings:
-            registry.configure_cycles(meter, cycles)
+        if reading.source is not meter.source:
+            registry.configure(meter, reading.source)
         self.readings += 1
         self._timekeeper.take(meter, reading, qos, now_s, listened_s)
 

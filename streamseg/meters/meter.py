@@ -1,31 +1,28 @@
-"""One meter: its engine, its record, and the readings that are not yet in its history."""
+"""One meter: its pipeline, what is kept beside that, and the readings not yet in its history."""
 
 import math
 import time
 from array import array
-from collections import Counter
 from dataclasses import replace as replace_params
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from msgspec import Struct, convert
+from msgspec import Struct, convert, to_builtins
 from msgspec.structs import replace
 
-from streamseg.core.cycles.options import CycleOptions
-from streamseg.core.cycles.records import CycleRecord
-from streamseg.core.cycles.saved import restore_detector, restore_energy, save_detector
-from streamseg.core.energy import in_wh
+from streamseg.core.detector import Input, Json, Record
+from streamseg.core.energy import Energy, in_wh
 from streamseg.core.events import Event, State
 from streamseg.core.feed import Feed
+from streamseg.core.kinds import KINDS, retained_kinds
 from streamseg.core.params import Params
-from streamseg.core.segmenter import Segmenter
-from streamseg.core.timeline import Timeline
+from streamseg.core.pipeline import Pipeline
+from streamseg.core.states import States
 from streamseg.core.times import format_time
-from streamseg.feeds.cycle_settings import CycleSettings
+from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
-from streamseg.meters.cycles import Usage, last_cycle, new_detector
 from streamseg.meters.timing import Timing
 from streamseg.store import history, journal
-from streamseg.store.saved_meters import Baseline, CurrentState, MeterInfo, SavedMeter
+from streamseg.store.saved_meters import CurrentState, MeterInfo, SavedMeter
 from streamseg.store.versions import Origin, ParamsVersion, Scores, Verdict, Watch
 from streamseg.store.windows import Interval
 
@@ -57,40 +54,26 @@ class Provenance(NamedTuple):
 class Meter:
     """Anyone may read it. It does no I/O, so whoever changes it must see that it is saved.
 
-    The methods that drive the engine are for the registry alone, which does that. After a method
-    that changes only the record, call `Registry.changed`.
+    Only the registry drives the pipeline, since it also journals. After a method that changes only
+    `info`, call `Registry.changed`.
     """
 
     __slots__ = (
-        *("_eventful", "_segmenter", "_unsaved", "arrived_s", "heard_s", "id", "name", "offline"),
-        *("readings", "info", "timing", "version"),
-        *("_detector", "_energy", "_told_usage", "_committed", "device"),
-        *("source_cycles", "source_feed"),
+        *("id", "name", "pipeline", "timeline", "states", "info", "device", "timing", "version"),
+        *("readings", "heard_s", "arrived_s", "offline", "source", "source_feed", "configured"),
+        *("_energy", "_committed", "_told", "_unsaved", "_eventful"),
     )
 
-    def __init__(
-        self,
-        meter_id: int,
-        name: str,
-        segmenter: Segmenter,
-        record: MeterInfo,
-        saved_detector: dict[str, Any] | None = None,
-    ) -> None:
-        self.id = meter_id
-        self.name = name
-        self.info = replace(record, timing=None, energy=None, device=None)
-        self.device = convert(record.device, DeviceMemory | None)
-        self.timing = Timing.restore(record.timing, segmenter.last_time_s)
-        self.version = segmenter.params_version  # the newest in its history of parameters
-        self._segmenter = segmenter
-        self._energy = energy = restore_energy(record.energy, saved_detector)
-        if saved_detector:
-            self._detector = restore_detector(saved_detector, energy)
-        else:
-            self._detector = new_detector(name, energy, is_late=segmenter.last_time_s is not None)
-        segmenter.attach(energy, self._detector)
-        self.note_commit()
-        self._told_usage = 0  # the hash of the last one that was published
+    def __init__(self, meter_id: int, pipeline: Pipeline, info: MeterInfo) -> None:
+        """Call `begin` once the journal has been replayed, and the pipeline has all detectors."""
+        self.id, self.name = meter_id, pipeline.meter
+        self.pipeline, self.timeline = pipeline, pipeline.timeline
+        self.states = pipeline.find(States)
+        self.info = replace(info, timing=None, device=None)
+        self.device = convert(info.device, DeviceMemory | None)
+        self.timing = Timing.restore(info.timing, pipeline.last_time_s)
+        self.version = self.states.thresholds.version  # the newest in its history of parameters
+        self._told = 0  # the hash of the retained messages that a checkpoint last looked at
         self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
         self._eventful = True  # those readings decided an event
         # Since this process started:
@@ -98,94 +81,77 @@ class Meter:
         self.heard_s = 0.0  # the last reading's arrival, in listening time
         self.arrived_s: float | None = None  # the same, on the wall clock
         self.offline = False
-        # As its last reading brought them:
-        self.source_cycles: CycleSettings | None = None
+        # What its last reading came from, and the inputs that the settings gave it for that:
+        self.source: Source | None = None
         self.source_feed: Feed | None = None
+        self.configured: tuple[Input, ...] = ()
 
-    # What the engine knows.
+    # What it knows.
 
     @property
     def params(self) -> Params:
         """As they were given."""
-        return self.info.unpinned or self._segmenter.params
+        return self.info.unpinned or self.states.thresholds.given
 
     @property
     def effective_params(self) -> Params:
         """With the calibrated values filled in."""
-        return self._segmenter.effective_params
+        return self.states.thresholds.effective()
 
     @property
     def has_stale_pin(self) -> bool:
         """It calibrates though pinned, or is held at fixed numbers though it is not."""
         if self.info.pinned:
-            return self._segmenter.params.delta is None
+            return self.states.thresholds.given.delta is None
         return self.info.unpinned is not None
 
     @property
     def has_recalibrated(self) -> bool:
         """Calibration has made a version that is not yet in the history of parameters."""
-        return self._segmenter.params_version != self.version
+        return self.states.thresholds.version != self.version
 
     @property
     def state(self) -> State | None:
-        return self._segmenter.state
+        return self.states.ledger.state
 
     @property
     def last_time_s(self) -> float | None:
-        return self._segmenter.last_time_s
-
-    @property
-    def timeline(self) -> Timeline:
-        return self._segmenter.timeline
-
-    @property
-    def idle_due_s(self) -> float | None:
-        """The silence that the engine should next be told of, if any."""
-        return self._segmenter.idle_due_s
-
-    @property
-    def drops(self) -> Counter[str]:
-        """Readings that the engine left out for their times, by reason."""
-        return self._segmenter.drops
+        return self.pipeline.last_time_s
 
     @property
     def has_had_reading(self) -> bool:
-        """Ever. `last_time_s` does not tell, since a rewind clears it."""
+        """Whether it ever had one. `last_time_s` does not tell, since a rewind clears it."""
         return bool(self._unsaved) or self.info.aged_until_s is not None
 
     @property
     def unsaved_readings(self) -> int:
         return len(self._unsaved) // 2
 
-    def current_params(self) -> CurrentParams:
-        params, record = self.effective_params, self.info
-        values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
-        return CurrentParams(*values, self.version, record.origin, record.scores, record.pinned)
-
-    # What the cycle detector and the account of energy know.
-
-    @property
-    def has_cycle_records(self) -> bool:
-        return bool(self._detector.records)
-
-    def usage(self) -> Usage:
-        detector, record = self._detector, self.info
-        import_wh, export_wh = in_wh(self._energy.totals_mw_ms())
-        return Usage(
-            running=detector.running,
-            energy_wh=import_wh,
-            export_wh=export_wh,
-            baseline=record.baseline,
-            cycles=detector.cycle,
-            last_cycle=record.last_cycle,
-        )
-
     @property
     def committed_wh(self) -> tuple[float, float]:
         """The totals of import and export that no crash can take back."""
         return in_wh(self._committed)
 
-    # Signs of life. These are not saved.
+    def current_params(self) -> CurrentParams:
+        params, info = self.effective_params, self.info
+        values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
+        return CurrentParams(*values, self.version, info.origin, info.scores, info.pinned)
+
+    def current(self, kind: str) -> Json:
+        """The message of a retained kind; empty while there is none."""
+        if kind == "state":
+            return dict(to_builtins(self.info.state or {}))
+        if kind == "params":
+            return dict(to_builtins(self.current_params()))
+        return self.pipeline.current(kind)
+
+    def take_changed_kinds(self) -> list[str]:
+        """The detectors' retained kinds, if any of their messages changed since the last call."""
+        kinds = [kind for kind in retained_kinds() if KINDS[kind].detector]
+        told, self._told = self._told, hash(repr([self.current(kind) for kind in kinds]))
+        return kinds if told != self._told else []
+
+    # What is known only to this process.
 
     def note_arrival(self, listened_s: float, now_s: float) -> None:
         self.readings += 1
@@ -201,7 +167,10 @@ class Meter:
     def note_commit(self) -> None:
         self._committed = self._energy.totals_mw_ms()
 
-    # Changes to the record alone.
+    def note_source(self, source: Source | None, configured: tuple[Input, ...]) -> None:
+        self.source, self.configured = source, configured
+
+    # Changes to `info` alone.
 
     def note_labels_changed(self) -> None:
         self.info = replace(self.info, labels_revision=self.info.labels_revision + 1)
@@ -210,10 +179,10 @@ class Meter:
         self.info = replace(self.info, retune_requested=True)
 
     def note_retune(self, verdict: Verdict) -> None:
-        record = replace(self.info, retune_requested=False, last_retune=verdict)
+        info = replace(self.info, retune_requested=False, last_retune=verdict)
         if not verdict.failed and verdict.outcome != "superseded":
-            record = replace(record, tuned_revision=record.labels_revision)
-        self.info = record
+            info = replace(info, tuned_revision=info.labels_revision)
+        self.info = info
 
     def note_rollback(self, verdict: Verdict) -> None:
         self.info = replace(self.info, last_retune=verdict)
@@ -221,123 +190,46 @@ class Meter:
     def set_watch(self, watch: Watch | None) -> None:
         self.info = replace(self.info, watch=watch)
 
-    # For the registry.
+    def set_pinned(self, pinned: bool) -> None:
+        self.info = replace(self.info, pinned=pinned)
 
-    def apply(self, time_s: float, power_w: float) -> list[Event]:
-        """Give the engine one entry of the journal."""
-        segmenter = self._segmenter
-        if power_w == journal.IDLE:
-            return self._take_silence(time_s)
-        self._unsaved.append(time_s)
-        self._unsaved.append(power_w)
-        if power_w != power_w:  # journal.UNAVAILABLE, which is NaN
-            decided = segmenter.interrupt(time_s - (segmenter.last_time_s or 0))
-            self._note_gap()
-            return self._follow(decided)
-        decided = segmenter.update(time_s, power_w)
-        return decided and self._follow(decided)
-
-    def replay(self, time_s: float, power_w: float) -> None:
-        """As `apply`, after a restart: all that it decides is stored already."""
-        self.apply_again(time_s, power_w)
-        self.take_cycle_records()
-        self.version = self._segmenter.params_version
-
-    def apply_again(self, time_s: float, power_w: float) -> list[Event]:
-        """As `apply`, for an entry that an earlier process took in."""
-        self.timing.replay(time_s, power_w)
-        return self.apply(time_s, power_w)
-
-    def adopt(self, saved_state: CurrentState | None, told: list[Event]) -> None:
-        """Go on from the events that an earlier release told after its checkpoint."""
-        self._segmenter.adopt(told[-1])
-        self.info = replace(self.info, state=saved_state)
-        self._follow(told)
-
-    def adopt_level(self, told: Event) -> None:
-        self._segmenter.adopt(told, level_only=True)
-
-    def rewind(self) -> list[Event]:
-        """End the stream here, so that the next reading may have any time."""
-        return self._follow(self._segmenter.interrupt(rewind=True))
-
-    def set_feed(self, of_source: Feed) -> bool:
-        """Whether that changes anything."""
-        self.source_feed, before = of_source, self.timeline.feed
-        says_online = self.device is not None and self.device.tells_offline
-        tells_offline = of_source.tells_offline or says_online
-        self._segmenter.set_feed(of_source._replace(tells_offline=tells_offline))
+    def note_source_feed(self, of_source: Feed) -> Feed:
+        """Take what its source states. Give that, with what its device has shown."""
+        self.source_feed = of_source
         gap_after_s = of_source.gap_after_s or (math.inf if of_source.kind == "changes" else None)
         self.info = replace(self.info, gap_after_s=gap_after_s)
-        return self.timeline.feed != before
+        return self._with_availability(of_source).checked()
 
-    def remember_device(self, device: DeviceMemory) -> bool:
-        """Whether that changes anything."""
+    def remember_device(self, device: DeviceMemory) -> Feed:
+        """Give its feed as it is with this device."""
         before, self.device = self.device, device
-        if device.tells_offline != (before is not None and before.tells_offline):
-            by_source = self.source_feed is not None and self.source_feed.tells_offline
-            feed = self.timeline.feed._replace(tells_offline=device.tells_offline or by_source)
-            self._segmenter.set_feed(feed)
-        return device != before
+        if device.tells_offline == (before is not None and before.tells_offline):
+            return self.timeline.feed
+        return self._with_availability(self.timeline.feed)
 
-    def begin_baseline(self) -> None:
-        baseline = Baseline(format_time(time.time()), *in_wh(self._energy.totals_mw_ms()))
-        self.info = replace(self.info, baseline=baseline)
+    def _with_availability(self, feed: Feed) -> Feed:
+        sayers = filter(None, (self.source_feed, self.device))
+        return feed._replace(tells_offline=any(each.tells_offline for each in sayers))
 
-    def note_restore(self) -> None:
-        """It is from a backup, so subscribers may have heard of later things than it knows."""
-        self.begin_baseline()
-        self._detector.note_restore()
-        self.timing.set_qos(0)  # the broker has not kept what we acknowledged after the backup
-
-    def set_params(
+    def note_params(
         self, params: Params, *, follows_config: bool, pinned_delta_w: float | None = None
-    ) -> list[Event]:
-        """A pinned meter never calibrates, so it gets a fixed number for a delta left open.
+    ) -> Params:
+        """Take new parameters, and give those that the pipeline is to use for them.
 
-        That is `pinned_delta_w`, or else the one that calibration chose for it last.
+        A pinned meter never calibrates, so it gets a fixed number for a delta left open. That is
+        `pinned_delta_w`, or else the one that calibration chose for it last.
         """
         unpinned = params if self.info.pinned and params.delta is None else None
         if unpinned:
             if pinned_delta_w is None and self.params.delta is None:
                 pinned_delta_w = self.effective_params.delta
-            twin = Segmenter.restore(self._segmenter.save())
-            twin.set_params(replace_params(params, delta=pinned_delta_w))
-            params = twin.effective_params
-        record = self.info
-        self.info = replace(record, follows_config=follows_config, unpinned=unpinned, watch=None)
-        return self._follow(self._segmenter.set_params(params))
-
-    def set_cycle_options(self, options: CycleOptions, of_source: CycleSettings | None) -> bool:
-        """Whether they differ from those that it had."""
-        self.source_cycles = of_source
-        if changed := options != self._detector.options:
-            self._detector.set_options(options)
-        return changed
-
-    def wait_through_gap(self, waits: bool) -> bool:
-        """Whether silence may finish a cycle in the present gap. Tell if that changes anything."""
-        return self._detector.wait_through_gap(waits)
-
-    def take_cycle_records(self) -> list[CycleRecord]:
-        """Those that driving the engine has decided since the last call."""
-        records = self._detector.take_records()
-        for record in records:
-            if finished := last_cycle(record):
-                self.info = replace(self.info, last_cycle=finished)
-        return records
-
-    def renew_usage(self) -> bool:
-        """Whether the usage has changed since the last call."""
-        told, self._told_usage = self._told_usage, hash(self.usage())
-        return told != self._told_usage
-
-    def set_pinned(self, pinned: bool) -> None:
-        self.info = replace(self.info, pinned=pinned)
+            params = self.states.thresholds.effective(replace_params(params, delta=pinned_delta_w))
+        self.info = replace(self.info, follows_config=follows_config, unpinned=unpinned, watch=None)
+        return params
 
     def begin_version(self, provenance: Provenance) -> ParamsVersion:
-        """Give the entry for the history of parameters that describes the engine's present ones."""
-        self.version = self._segmenter.params_version
+        """Give the entry for the history of parameters that describes the present ones."""
+        self.version = self.states.thresholds.version
         self.info = replace(self.info, origin=provenance.origin, scores=provenance.scores)
         current, last_s = self.current_params(), self.last_time_s
         return ParamsVersion(
@@ -350,6 +242,77 @@ class Meter:
             given=self.params,
             **provenance._asdict(),
         )
+
+    # Driving the pipeline.
+
+    def apply(self, time_s: float, power_w: float) -> list[Record]:
+        """Give it a reading or a silence, as the journal spells them."""
+        pipeline = self.pipeline
+        if power_w == journal.IDLE:
+            return self._take_silence(time_s)
+        self._unsaved.append(time_s)
+        self._unsaved.append(power_w)
+        if power_w != power_w:  # journal.UNAVAILABLE, which is NaN
+            decided = pipeline.interrupt(time_s - (pipeline.last_time_s or 0))
+            self._note_gap()
+            return self._follow(decided)
+        decided = pipeline.update(time_s, power_w)
+        return decided and self._follow(decided)
+
+    def apply_input(self, given: Input) -> list[Record]:
+        return self._follow(self.pipeline.take(given))
+
+    def _take_silence(self, silent_s: float) -> list[Record]:
+        timeline = self.timeline
+        was_heard, decided = timeline.is_heard(), self.pipeline.idle(silent_s)
+        if was_heard and not timeline.is_heard():
+            gap_s = self._note_gap()
+            if timeline.reports_changes():  # its readings alone do not show how long it was held
+                self._unsaved.extend((gap_s, journal.UNAVAILABLE))
+        return self._follow(decided)
+
+    def _note_gap(self) -> float:
+        """Give the gap's time, before which no late reading may be timed: it would count twice."""
+        gap_s = self.pipeline.gap_ms / 1000
+        self.timing.clock.skip_to(gap_s)
+        return gap_s
+
+    def _follow(self, decided: list[Record]) -> list[Record]:
+        """Keep the current state up with the events."""
+        for event in decided:
+            if isinstance(event, Event):
+                before, self._eventful = self.info.state, True
+                step_w = before.step_w if before else None
+                if event.type == "steady" and event.cause == "step":
+                    step_w = event.step_w
+                since = format_time(event.time_s)
+                state = CurrentState(event.type, event.power_w, step_w, since, event.seq)
+                self.info = replace(self.info, state=state)
+        return decided
+
+    # Replaying the journal (see restore.py).
+
+    def replay(self, time_s: float, power_w: float) -> list[Record]:
+        """As `apply`, for an entry that an earlier process took in."""
+        self.timing.replay(time_s, power_w)
+        return self.apply(time_s, power_w)
+
+    def replay_input(self, saved: journal.SavedInput) -> None:
+        self.apply_input(convert(saved.fields, self.pipeline.input_type(saved.type_name)))
+
+    def adopt(self, saved_state: CurrentState | None, told: list[Event]) -> None:
+        """Go on from the events that an earlier release told after its checkpoint."""
+        self.states.adopt(told[-1])
+        self.info = replace(self.info, state=saved_state)
+        self._follow([*told])
+
+    def begin(self, *, is_upgraded: bool = False) -> None:
+        if not is_upgraded:  # the versions that calibration made in the replay are stored already
+            self.version = self.states.thresholds.version
+        self._energy = self.pipeline.find(Energy)
+        self.note_commit()
+
+    # Checkpoints.
 
     def follow_drift(self) -> bool:
         """Move the retained level if it has crept off with no event; tell whether it had.
@@ -372,42 +335,12 @@ class Meter:
 
     def release_readings(self) -> "tuple[array[float], array[float]]":
         """Hand over the times and watts of the unsaved readings, and grow older by them."""
-        record, times_s, powers_w = self.info, self._unsaved[::2], self._unsaved[1::2]
-        age_s = record.age_s + history.ageing_s([record.aged_until_s or times_s[0], *times_s])
-        self.info = replace(record, age_s=age_s, aged_until_s=times_s[-1])
+        info, times_s, powers_w = self.info, self._unsaved[::2], self._unsaved[1::2]
+        age_s = info.age_s + history.ageing_s([info.aged_until_s or times_s[0], *times_s])
+        self.info = replace(info, age_s=age_s, aged_until_s=times_s[-1])
         del self._unsaved[:]
         return times_s, powers_w
 
     def checkpoint(self, journal_id: int) -> SavedMeter:
-        record = replace(
-            self.info, timing=self.timing.save(), energy=self._energy.save(), device=self.device
-        )
-        engine, detector = self._segmenter.save(), save_detector(self._detector)
-        return SavedMeter(self.id, self.name, journal_id, record, engine, detector)
-
-    def _take_silence(self, silent_s: float) -> list[Event]:
-        timeline = self.timeline
-        was_heard, decided = timeline.is_heard(), self._segmenter.idle(silent_s)
-        if was_heard and not timeline.is_heard():
-            gap_s = self._note_gap()
-            if timeline.reports_changes():  # its readings alone do not show how long it was held
-                self._unsaved.extend((gap_s, journal.UNAVAILABLE))
-        return self._follow(decided)
-
-    def _note_gap(self) -> float:
-        """Give its time. A late reading must not be timed before that, or it would count twice."""
-        gap_s = self._energy.last_ms / 1000
-        self.timing.clock.skip_to(gap_s)
-        return gap_s
-
-    def _follow(self, decided: list[Event]) -> list[Event]:
-        """Keep the current state up with the events."""
-        for event in decided:
-            before, self._eventful = self.info.state, True
-            step_w = before.step_w if before else None
-            if event.type == "steady" and event.cause == "step":
-                step_w = event.step_w
-            since = format_time(event.time_s)
-            state = CurrentState(event.type, event.power_w, step_w, since, event.seq)
-            self.info = replace(self.info, state=state)
-        return decided
+        info = replace(self.info, timing=self.timing.save(), device=self.device)
+        return SavedMeter(self.id, self.name, journal_id, info, self.pipeline.save())

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from streamseg.core.kinds import retained_kinds
 from streamseg.meters.meter import Meter
-from streamseg.store.events import Kind
 
 
 class OutboxEntry(NamedTuple):
-    event_id: int  # its row in the database, which holds the payload
+    row_id: int  # in the database, which holds the payload
     meter: str
+    kind: str
     decided_s: float  # monotonic
-    kind: Kind = "event"
 
 
 class Response(NamedTuple):
@@ -29,10 +29,8 @@ class Response(NamedTuple):
 class News:
     """The dictionaries stand for ordered sets."""
 
-    events: list[OutboxEntry] = field(default_factory=list)
-    states: dict[Meter, None] = field(default_factory=dict)
-    usages: dict[Meter, None] = field(default_factory=dict)
-    params: dict[Meter, None] = field(default_factory=dict)
+    records: list[OutboxEntry] = field(default_factory=list)
+    retained: dict[tuple[Meter, str], None] = field(default_factory=dict)  # with the kind
     added: dict[Meter, None] = field(default_factory=dict)  # to be announced as devices
     first_read: list[str] = field(default_factory=list)  # those of `added` that had no device yet
     created: list[str] = field(default_factory=list)  # by a reading, or by a command ahead of one
@@ -42,13 +40,12 @@ class News:
 
     def renew(self, meters: list[Meter]) -> None:
         self.added = {meter: None for meter in meters if meter.has_had_reading}
-        self.params = dict.fromkeys(meters)
-        self.states = {meter: None for meter in meters if meter.info.state}
-        self.usages = dict.fromkeys(meters)
+        self.retained = {(meter, kind): None for kind in retained_kinds() for meter in meters}
         self.renewed = True
 
     def forget(self, meter: Meter) -> None:
-        for ordered_set in (self.states, self.usages, self.params, self.added):
-            ordered_set.pop(meter, None)
+        self.added.pop(meter, None)
+        for kind in retained_kinds():
+            self.retained.pop((meter, kind), None)
         self.created = [name for name in self.created if name != meter.name]
         self.forgotten.append(meter.name)

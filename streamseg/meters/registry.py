@@ -1,10 +1,9 @@
 """All meters, kept in step with the database.
 
-Whatever drives an engine comes through here, so that it is journalled or saved, its events go into
-the outbox, and subscribers are told. Nothing reaches the disk before `commit`.
+Whatever drives a pipeline comes through here, so that it is journalled, its records go into the
+outbox, and subscribers are told. Nothing reaches the disk before `commit`.
 """
 
-import json
 import logging
 import secrets
 import time
@@ -13,20 +12,22 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
-from streamseg.core.cycles.records import CycleType
+from streamseg.core import kinds
+from streamseg.core.detector import Created, Input, Record, RestoredFromBackup
 from streamseg.core.errors import StreamsegError
-from streamseg.core.events import Cause, Event, State
+from streamseg.core.events import Cause, Event
 from streamseg.core.feed import Feed
 from streamseg.core.params import Params
-from streamseg.core.segmenter import Segmenter
-from streamseg.feeds.cycle_settings import CycleSettings
+from streamseg.core.pipeline import Pipeline, SetFeed
+from streamseg.core.states import SetParams
+from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.checkpoints import Checkpoints
 from streamseg.meters.meter import Meter, Provenance
 from streamseg.meters.news import News, OutboxEntry, Response
 from streamseg.meters.restore import restore_meters
-from streamseg.settings.model import AllCycleSettings, Settings
-from streamseg.store import cycles, events, forgotten, saved_meters, versions
+from streamseg.settings.model import Settings
+from streamseg.store import records, saved_meters, versions
 from streamseg.store.database import Database
 from streamseg.store.saved_meters import MeterInfo
 from streamseg.store.versions import RollbackCause
@@ -43,32 +44,33 @@ class Registry:
         self._sorted_names = sorted(self._by_name)
         self._uncommitted: set[Meter] = set()
         self._checkpoints = Checkpoints(database, settings.storage, replayed)
-        self._cycle_settings = settings.cycles
+        self._settings = settings
         self._news = News()
         self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
-        self._next_event_id = events.next_id(database)
-        # Corrects the engines' own counts, which include the replay and lose forgotten meters.
+        self._next_row_id = records.next_id(database)
+        # Corrects the pipelines' own counts, which include the replay and lose forgotten meters.
         self._drops_offset: Counter[str] = Counter()
         for meter in replayed:
-            self._drops_offset.subtract(meter.drops)
-            meter.note_commit()
+            self._drops_offset.subtract(meter.pipeline.drops)
         self.configured_params = settings.segmentation.params()
         self.uncommitted_entries = 0
         self.urgent = False  # there is news, so the commit should not wait
-        self.event_counts = Counter(dict.fromkeys(get_args(State), 0))
-        self.cycle_counts = Counter(dict.fromkeys(get_args(CycleType), 0))
+        self.record_counts = {  # by kind, and then by type
+            kind: Counter(dict.fromkeys(stored.types, 0))
+            for kind, stored in kinds.stored_kinds().items()
+        }
         self.transition_counts = Counter(dict.fromkeys(get_args(Cause), 0))
         self.rollbacks = Counter(dict.fromkeys(get_args(RollbackCause), 0))
         for meter, decided in upgraded.items():
             self._emit(meter, decided)
-            self._emit_cycles(meter)
             if meter.has_recalibrated:
                 self._add_version(meter, Provenance("calibrated"))
             self.changed(meter)
         if meters and database.is_from_backup:
             log.warning("the state is a restored copy, so the totals of energy get a new baseline")
             for meter in meters:
-                meter.note_restore()
+                self.give(meter, RestoredFromBackup(time.time()))
+                meter.timing.set_qos(0)  # the broker has not kept what came after the backup
                 self.changed(meter)
         database.mark_as_current()
 
@@ -96,11 +98,11 @@ class Registry:
         return list(self._by_name.values())
 
     def count_drops(self) -> Counter[str]:
-        """Readings that the engines have left out since the start, by reason."""
+        """Readings that the pipelines have left out since the start, by reason."""
         drops = self._drops_offset.copy()
         for meter in self.snapshot():
-            if meter.drops:
-                drops.update(dict(meter.drops))
+            if meter.pipeline.drops:
+                drops.update(dict(meter.pipeline.drops))
         return drops
 
     # Adding and removing.
@@ -111,29 +113,29 @@ class Registry:
                 f"there are already {self._max_meters} meters: raise storage.max_meters, "
                 "or forget some"
             )
-        segmenter = Segmenter(name, self.configured_params, stream_id=secrets.token_hex(16))
-        meter = self._by_name[name] = Meter(self._next_meter_id, name, segmenter, MeterInfo())
-        meter.begin_baseline()
+        pipeline = Pipeline(name, kinds.detectors(), self.configured_params, secrets.token_hex(16))
+        meter = self._by_name[name] = Meter(self._next_meter_id, pipeline, MeterInfo())
+        meter.begin()
+        self.give(meter, Created(time.time()))
         insort(self._sorted_names, name)
         self._next_meter_id += 1
         self._news.created.append(name)
-        forgotten.remove(self._database, name)
+        saved_meters.drop_forgotten(self._database, name)
         self._add_version(meter, self._configured_provenance())
         return meter
 
     def forget(self, meter: Meter) -> None:
         del self._by_name[meter.name]
         self._sorted_names.remove(meter.name)
-        self._drops_offset.update(meter.drops)
+        self._drops_offset.update(meter.pipeline.drops)
         self._checkpoints.forget(meter)
         self._news.forget(meter)
-        forgotten.add(self._database, meter.name)
         self.urgent = True
 
-    # Readings.
+    # Readings and other inputs.
 
     def take(self, meter: Meter, time_s: float, power_w: float) -> None:
-        """Journal an entry and act on it."""
+        """Journal a reading or a silence, and act on it."""
         if not meter.has_had_reading:  # until now its name may have been a mistake
             self._news.added[meter] = None
             self._news.first_read.append(meter.name)
@@ -143,34 +145,42 @@ class Registry:
         self._checkpoints.add_entry(meter, time_s, power_w)
         if decided := meter.apply(time_s, power_w):
             self._emit(meter, decided)
-        if meter.has_cycle_records:
-            self._emit_cycles(meter)
         if meter.has_recalibrated:
             self._add_version(meter, Provenance("calibrated"))
 
-    def rewind(self, meter: Meter) -> None:
-        self._emit(meter, meter.rewind())
-        self._emit_cycles(meter)
-        self.changed(meter)
+    def give(self, meter: Meter, given: Input) -> None:
+        """Journal an input that is no reading, and act on it."""
+        self.uncommitted_entries += 1
+        self._uncommitted.add(meter)
+        self._checkpoints.add_input(meter, given)
+        self._emit(meter, meter.apply_input(given))
 
     def set_feed(self, meter: Meter, of_source: Feed) -> None:
-        if meter.set_feed(of_source):
+        if (feed := meter.note_source_feed(of_source)) != meter.timeline.feed:
+            self.give(meter, SetFeed(feed))
             self.changed(meter)
 
     def remember_device(self, meter: Meter, device: DeviceMemory | None) -> None:
-        if device and meter.remember_device(device):
+        if device and device != meter.device:
+            if (feed := meter.remember_device(device)) != meter.timeline.feed:
+                self.give(meter, SetFeed(feed))
             self.save_with_next_commit(meter)
 
-    def configure_cycles(self, meter: Meter, of_source: CycleSettings | None) -> None:
-        if meter.set_cycle_options(self._cycle_settings.options(meter.name, of_source), of_source):
-            self.changed(meter)
+    def configure(self, meter: Meter, source: Source | None) -> None:
+        """Give it what the settings say of its detectors, for readings from this source."""
+        configured = self._settings.detector_inputs(meter.name, source)
+        for given in configured:
+            if given not in meter.configured:
+                self.give(meter, given)
+        meter.note_source(source, configured)
 
-    def follow_cycle_settings(self, settings: AllCycleSettings) -> None:
-        """A meter that has not been heard yet follows them from its first reading."""
-        self._cycle_settings = settings
+    def follow_settings(self, settings: Settings) -> None:
+        """A meter that has not been heard yet is configured at its first reading."""
+        self._settings, self.configured_params = settings, settings.segmentation.params()
         for meter in self:
+            self._settle_params(meter)
             if meter.readings:
-                self.configure_cycles(meter, meter.source_cycles)
+                self.configure(meter, meter.source)
 
     # Parameters.
 
@@ -182,13 +192,13 @@ class Registry:
         pinned_delta_w: float | None = None,
     ) -> None:
         """Give the meter parameters of its own, which win over the settings."""
-        decided = meter.set_params(params, follows_config=False, pinned_delta_w=pinned_delta_w)
-        self._emit(meter, decided)
+        params = meter.note_params(params, follows_config=False, pinned_delta_w=pinned_delta_w)
+        self.give(meter, SetParams(params))
         self._add_version(meter, provenance)
 
     def reset_params(self, meter: Meter, provenance: Provenance | None = None) -> None:
         """Have the meter follow the settings."""
-        self._emit(meter, meter.set_params(self.configured_params, follows_config=True))
+        self.give(meter, SetParams(meter.note_params(self.configured_params, follows_config=True)))
         self._add_version(meter, provenance or self._configured_provenance())
 
     def set_pinned(self, meter: Meter, pinned: bool, params: Params | None = None) -> None:
@@ -197,25 +207,21 @@ class Registry:
         if params:
             self.swap(meter, params, Provenance("set"))
         self._settle_params(meter)
-        self._news.params[meter] = None
+        self._news.retained[meter, "params"] = None
         self.changed(meter)
-
-    def follow_config(self, params: Params) -> None:
-        self.configured_params = params
-        for meter in self:
-            self._settle_params(meter)
 
     def count_rollback(self, cause: RollbackCause) -> None:
         self.rollbacks[cause] += 1
 
     def _settle_params(self, meter: Meter) -> None:
-        """Bring the engine into line with the meter's pin, and with the settings."""
-        record = meter.info
-        if record.follows_config and not record.pinned and meter.params != self.configured_params:
+        """Bring the pipeline into line with the meter's pin, and with the settings."""
+        info = meter.info
+        if info.follows_config and not info.pinned and meter.params != self.configured_params:
             self.reset_params(meter)
         elif meter.has_stale_pin:
-            self._emit(meter, meter.set_params(meter.params, follows_config=record.follows_config))
-            self._add_version(meter, Provenance(record.origin))
+            params = meter.note_params(meter.params, follows_config=info.follows_config)
+            self.give(meter, SetParams(params))
+            self._add_version(meter, Provenance(info.origin))
 
     # Saving and telling.
 
@@ -248,9 +254,10 @@ class Registry:
         """
         written = self._checkpoints.write(fingerprints, save_all=save_all)
         for meter in written.drifted:
-            self._news.states[meter] = None
-        for meter in filter(Meter.renew_usage, written.saved):
-            self._news.usages[meter] = None
+            self._news.retained[meter, "state"] = None
+        for meter in written.saved:
+            for kind in meter.take_changed_kinds():
+                self._news.retained[meter, kind] = None
         if self._database.unsaved:
             self._database.commit()
         for meter in self._uncommitted:
@@ -260,31 +267,29 @@ class Registry:
         news, self._news, self.urgent = self._news, News(), False
         return news
 
-    def _emit(self, meter: Meter, decided: list[Event]) -> None:
-        for event in decided:
-            event_id, self._next_event_id = self._next_event_id, self._next_event_id + 1
-            payload = json.dumps(event.to_dict(), separators=(",", ":")).encode()
-            age_s = meter.info.age_s
-            events.append(self._database, event_id, meter.id, age_s, event.time_s, payload)
-            self.event_counts[event.type] += 1
-            if event.type == "transition":
-                self.transition_counts[event.cause] += 1
-            self._news.events.append(OutboxEntry(event_id, meter.name, time.monotonic()))
-            self._news.states[meter] = None
+    def _emit(self, meter: Meter, decided: list[Record]) -> None:
+        for record in decided:
             self.urgent = True
-
-    def _emit_cycles(self, meter: Meter) -> None:
-        for record in meter.take_cycle_records():
-            row_id, self._next_event_id = self._next_event_id, self._next_event_id + 1
-            payload = json.dumps(record.to_dict(), separators=(",", ":")).encode()
-            cycles.append(self._database, row_id, meter.id, meter.info.age_s, record, payload)
-            self.cycle_counts[record.type] += 1
-            self._news.events.append(OutboxEntry(row_id, meter.name, time.monotonic(), "cycle"))
-            self.changed(meter)  # so that its usage is published with the record
+            if record.kind not in self.record_counts:
+                self._news.retained[meter, record.kind] = None
+                continue
+            row_id, self._next_row_id = self._next_row_id, self._next_row_id + 1
+            fields = record.to_dict()
+            records.append(self._database, row_id, meter.id, record.kind, meter.info.age_s, fields)
+            self.record_counts[record.kind][fields["type"]] += 1
+            self._news.records.append(
+                OutboxEntry(row_id, meter.name, record.kind, time.monotonic())
+            )
+            if isinstance(record, Event):
+                self._news.retained[meter, "state"] = None
+                if record.type == "transition":
+                    self.transition_counts[record.cause] += 1
+            else:  # restore.py counts on this checkpoint, and it renews the retained messages
+                self.changed(meter)
 
     def _add_version(self, meter: Meter, provenance: Provenance) -> None:
         versions.add(self._database, meter.id, meter.begin_version(provenance))
-        self._news.params[meter] = None
+        self._news.retained[meter, "params"] = None
         self.changed(meter)
 
     def _configured_provenance(self) -> Provenance:

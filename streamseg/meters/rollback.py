@@ -1,4 +1,4 @@
-"""Going back to earlier parameters: on request, or because tuned ones have lost their ground."""
+"""Going back to earlier parameters: on request, or because tuned ones are no longer trusted."""
 
 import logging
 import time
@@ -41,14 +41,14 @@ def restore(
 def undo_promotion(
     registry: Registry, database: Database, meter: Meter, cause: RollbackCause, reason: str
 ) -> None:
-    """Back to what was in force before it."""
+    """Go back to the parameters that were in force before the last promotion."""
     _undo(registry, meter, find_target(versions.read_all(database, meter.id), None), cause, reason)
 
 
-def withdraw_if_baseless(
+def undo_if_labels_deleted(
     registry: Registry, database: Database, meter: Meter, deleted: Interval | None = None
 ) -> None:
-    """Back to the last untuned parameters, if the tuned ones rest on a window that is gone.
+    """Go back to the last untuned parameters, if a window that tuning used is gone.
 
     The database still holds the `deleted` window. What labels remain are retuned on at once.
     """

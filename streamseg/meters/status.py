@@ -98,7 +98,7 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         step_w=current.step_w if current else None,
         since=current.since if current else None,
         seq=current.seq if current else None,
-        in_cycle=meter.usage().running,
+        in_cycle=meter.current("usage")["running"],
         readings=meter.readings,
         last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
         last_seen=None if meter.arrived_s is None else format_time(meter.arrived_s),

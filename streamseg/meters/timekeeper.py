@@ -9,6 +9,8 @@ import time
 from collections import Counter
 from dataclasses import replace
 
+from streamseg.core.detector import AssumeUnchanged
+from streamseg.core.pipeline import Rewind
 from streamseg.feeds.messages import PowerReport
 from streamseg.feeds.meter_clock import Timed
 from streamseg.feeds.outages import SHORT_S, Outage
@@ -20,7 +22,7 @@ from streamseg.store.database import LISTENED_KEY, Database
 log = logging.getLogger(__name__)
 
 _SAVE_EVERY_S = 60.0  # after a crash, up to this much listening counts as outage
-_SOONEST_S = 3.0  # the engine acts on no shorter silence, which spares most meters the question
+_SOONEST_S = 3.0  # a pipeline acts on no shorter silence, which spares most meters the question
 _QUIET_S = 1.0  # a pause this long ends the backlog that follows an outage
 _LONGEST_BACKLOG_S = 120.0  # for fleets that never pause
 _CLOCK_JUMP_S = 7 * 86_400.0  # a shorter one may be a backlog that the device kept
@@ -92,7 +94,7 @@ class Timekeeper:
         # We lost the connection, or this machine was off, as in a power cut.
         broker_may_have_stopped = listened_s > 0 or time.monotonic() < now_s - self._until_s
         for meter in self._registry:
-            if meter.idle_due_s is None:  # no silence could mean anything
+            if meter.pipeline.idle_due_s is None:  # no silence could mean anything
                 continue
             timing = meter.timing
             began_s = max(self._until_s, timing.clock.arrived_s)
@@ -118,7 +120,7 @@ class Timekeeper:
         for meter in self._registry:
             silent_s = listened_s - meter.heard_s
             if silent_s >= min(meter.info.gap_after_s or _SOONEST_S, _SOONEST_S):
-                due_s = meter.idle_due_s
+                due_s = meter.pipeline.idle_due_s
                 if due_s is not None and silent_s >= due_s and not self._may_be_in_gap(meter):
                     self._registry.take(meter, silent_s, journal.IDLE)
         if time.monotonic() - self._saved_s >= _SAVE_EVERY_S:
@@ -172,15 +174,16 @@ class Timekeeper:
     def _begin_gap(self, meter: Meter, time_s: float, *, wait_goes_on: bool = False) -> None:
         if meter.timeline.is_heard():
             self._registry.take(meter, time_s, journal.UNAVAILABLE)
-        if meter.wait_through_gap(wait_goes_on):
-            self._registry.changed(meter)
+        if wait_goes_on or meter.pipeline.idle_due_s is not None:  # else nothing waits in this gap
+            self._registry.give(meter, AssumeUnchanged(wait_goes_on))
 
     def _rewind(self, meter: Meter, now_s: float) -> None:
         back_s = meter.timing.clock.newest_s - now_s
         log.warning("our clock went back by %.0f s: %r restarts there", back_s, meter.name)
         self._outages.pop(meter, None)
         meter.timing.restart_clock()
-        self._registry.rewind(meter)
+        self._registry.give(meter, Rewind())
+        self._registry.changed(meter)
 
 
 def _heard_until_s(meter: Meter, listened_s: float) -> float:

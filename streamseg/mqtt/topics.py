@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
 
+from streamseg.core.kinds import KINDS
 from streamseg.settings.model import Settings
-
-_OUTPUTS = ("event", "cycle", "state", "usage", "params", "response")
 
 
 class OwnTopic(NamedTuple):
@@ -24,7 +23,7 @@ class Topics:
         self._start = settings.mqtt.prefix + "/"
         self._discovery_start = f"{settings.homeassistant.prefix}/device/streamseg_"
         self._starts = (self._start, self._discovery_start)
-        self._leaves = (*commands, *_OUTPUTS)
+        self._leaves = (*commands, *KINDS, "response")
         self._obeyed = commands if settings.mqtt.commands else ()
         self.status = self._start + "status" + (f"/{settings.shard}" if settings.shard else "")
         # Where Home Assistant says that it has started; None if discovery is off.

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from streamseg.core.cycles.options import CycleOptions
+from streamseg.core.cycles.records import CycleOptions
+from streamseg.core.detector import Input
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W, MAX_SMOOTH_S, Params
 from streamseg.feeds.cycle_settings import CycleSettings
@@ -208,6 +209,10 @@ class Settings(BaseSettings):
     homeassistant: HomeAssistantSettings = HomeAssistantSettings()
     web: WebSettings = WebSettings()
     sources: list[Source] = Field([Source()], min_length=1, description="Where readings come from.")
+
+    def detector_inputs(self, meter: str, source: Source | None) -> tuple[Input, ...]:
+        """The options of the detectors that have settings, for one meter of that source."""
+        return (self.cycles.options(meter, source.cycles if source else None),)
 
     def check_shares(self, filters: list[str]) -> None:
         shared = [name for name in filters if name.startswith(("$share/", "$queue/"))]

@@ -1,1 +1,1 @@
-"""SQLite: engine state, history, outbox, labels and parameter versions."""
+"""SQLite: the meters, their readings and records, the outbox, labels and parameter versions."""

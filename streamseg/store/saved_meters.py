@@ -1,10 +1,11 @@
-"""The table of meters: each one's last checkpoint.
+"""The table of meters: each one's last checkpoint, and the names of those that were forgotten.
 
 The types here are stored, and published, as JSON objects under their field names. So a name never
 changes, and a field that is added later needs a default.
 """
 
 import json
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -13,10 +14,13 @@ from msgspec import Struct
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import State
+from streamseg.core.formats import join_format_2
 from streamseg.core.params import Params
 from streamseg.core.spelling import did_you_mean
 from streamseg.store.database import Database, corruption, from_json, to_json
 from streamseg.store.versions import Origin, Scores, Verdict, Watch
+
+_FORGOTTEN = "forgotten/"  # and the name: a key in the table `meta`
 
 
 class CurrentState(Struct, frozen=True):
@@ -29,26 +33,9 @@ class CurrentState(Struct, frozen=True):
     seq: int
 
 
-class LastCycle(Struct, frozen=True):
-    """A meter's newest finished cycle."""
-
-    start: str
-    end: str
-    duration_s: float
-    energy_wh: float
-    peak_w: float
-    complete: bool
-
-
-class Baseline(Struct, frozen=True):
-    """A meter's totals when it was made, or last restored from a backup."""
-
-    time: str
-    energy_wh: float
-    export_wh: float
-
-
 class MeterInfo(Struct, frozen=True):
+    """What is kept of a meter beside its pipeline."""
+
     gap_after_s: float | None = None  # what to give an engine that is run on its stored readings
     age_s: float = 0.0  # the time that its readings have covered, in which retention counts
     aged_until_s: float | None = None  # the time of the last reading counted in `age_s`
@@ -63,29 +50,24 @@ class MeterInfo(Struct, frozen=True):
     tuned_revision: int = 0  # the revision that the last retune saw
     retune_requested: bool = False
     last_retune: Verdict | None = None
-    last_cycle: LastCycle | None = None
-    baseline: Baseline | None = None  # None if it was made by release 1.1 or earlier
-    # In a checkpoint. Only `Timing`, `Energy` and `DeviceMemory` know what is in these.
+    # In a checkpoint. Only `Timing` and `DeviceMemory` know what is in these.
     timing: dict[str, Any] | None = None
-    energy: dict[str, Any] | None = None
     device: Any = None
 
 
 class SavedMeter(NamedTuple):
     id: int
     name: str
-    journal_id: int  # the last row of the journal that the engine has taken in
+    journal_id: int  # the last row of the journal that the pipeline has taken in
     info: MeterInfo
-    engine: dict[str, Any]  # from `Segmenter.save`; only the engine knows what is in it
-    detector: dict[str, Any] | None  # from `save_detector`; None in a database of schema 1
+    pipeline: dict[str, Any]  # from `Pipeline.save`; only the pipeline knows what is in it
 
 
 def save(database: Database, meter: SavedMeter) -> None:
-    engine, detector = _pack(meter.engine), _pack(meter.detector)
-    row = (meter.id, meter.name, meter.journal_id, to_json(meter.info), engine, detector)
+    row = (meter.id, meter.name, meter.journal_id, to_json(meter.info), _pack(meter.pipeline))
     database.defer(
-        "INSERT INTO meters VALUES (?1, ?2, ?3, ?4, ?5, ?6)"
-        " ON CONFLICT (id) DO UPDATE SET journal_id = ?3, record = ?4, engine = ?5, detector = ?6",
+        "INSERT INTO meters VALUES (?1, ?2, ?3, ?4, ?5, NULL) ON CONFLICT (id)"
+        " DO UPDATE SET journal_id = ?3, record = ?4, engine = ?5, detector = NULL",
         *row,
     )
 
@@ -94,12 +76,10 @@ def load_all(database: Database) -> Iterator[SavedMeter]:
     rows = database.query("SELECT id, name, journal_id, record, engine, detector FROM meters")
     for meter_id, name, journal_id, info, engine, detector in rows:
         try:
-            parts = (
-                from_json(info, MeterInfo),
-                _unpack(engine),
-                detector and _unpack(detector),
-            )
-            yield SavedMeter(meter_id, name, journal_id, *parts)
+            pipeline = _unpack(engine)
+            if detector:
+                pipeline = join_format_2(pipeline, _unpack(detector), json.loads(info))
+            yield SavedMeter(meter_id, name, journal_id, from_json(info, MeterInfo), pipeline)
         except (zlib.error, ValueError) as error:
             raise corrupt_meter(database, name, error) from None
 
@@ -112,10 +92,22 @@ def find(database: Database, name: str) -> tuple[int, MeterInfo]:
     return row[0], from_json(row[1], MeterInfo)
 
 
-def forget(database: Database, meter_id: int) -> None:
-    for table in ("history", "events", "cycles", "versions", "windows"):
+def forget(database: Database, meter_id: int, name: str) -> None:
+    """Delete all of it. Its name is kept until subscribers have been told for certain."""
+    database.put(_FORGOTTEN + name, str(int(time.time())))
+    for table in ("history", "records", "versions", "windows"):
         database.defer(f"DELETE FROM {table} WHERE meter_id = ?", meter_id)
     database.defer("DELETE FROM meters WHERE id = ?", meter_id)
+
+
+def read_forgotten(database: Database) -> dict[str, int]:
+    """Each such name, and when it was forgotten."""
+    rows = database.query("SELECT key, value FROM meta WHERE key GLOB ?", _FORGOTTEN + "*")
+    return {key.removeprefix(_FORGOTTEN): int(time_s) for key, time_s in rows}
+
+
+def drop_forgotten(database: Database, name: str) -> None:
+    database.defer("DELETE FROM meta WHERE key = ?", _FORGOTTEN + name)
 
 
 def unknown_meter(name: str, known: Iterable[str] = ()) -> StreamsegError:

@@ -74,7 +74,17 @@ MIGRATIONS = [
     ALTER TABLE meters ADD COLUMN detector BLOB;
     """,
     """
-    -- No table changes. But release 1.1 cannot read the meters that are saved from here on, and a
-    -- new version has it say so, and has a copy kept that it can read.
+    -- One table holds the records of every kind. `start_s` is null for a record of one instant.
+    DROP INDEX events_by_age;
+    ALTER TABLE events RENAME TO records;
+    ALTER TABLE records ADD COLUMN kind TEXT NOT NULL DEFAULT 'event';
+    ALTER TABLE records ADD COLUMN start_s REAL;
+    INSERT INTO records SELECT id, meter_id, age_s, time_s, payload, 'cycle', start_s FROM cycles;
+    DROP TABLE cycles;
+    CREATE INDEX records_by_age ON records (meter_id, kind, age_s, time_s, start_s);
+
+    -- The inputs that are no readings, or null. From here on `meters.engine` holds a whole
+    -- pipeline, and `meters.detector` is null once the meter has been saved again.
+    ALTER TABLE journal ADD COLUMN inputs TEXT
     """,
 ]

@@ -4,8 +4,9 @@ import json
 
 from msgspec import Struct
 
-from streamseg.core.times import parse_time
-from streamseg.store import cycles
+from streamseg.core.detector import Json
+from streamseg.core.times import MAX_TIME_S, parse_time
+from streamseg.store import records
 from streamseg.store.database import Database
 
 
@@ -21,13 +22,15 @@ class Cycle(Struct, frozen=True):
 
 def finished(database: Database, meter_id: int, start_s: float, end_s: float) -> list[Cycle]:
     """Those that overlap this time, oldest first."""
-    found = map(_cycle, cycles.stream(database, meter_id, start_s, end_s))
+    found = map(
+        _cycle, map(json.loads, records.stream(database, meter_id, "cycle", start_s, end_s))
+    )
     return [cycle for cycle in found if cycle.end_s is not None]
 
 
 def latest(database: Database, meter_id: int, count: int, is_running: bool) -> list[Cycle]:
     """Newest first. A start whose finish was lost is left out, since it does not run."""
-    found = map(_cycle, cycles.newest(database, meter_id, 2 * count))
+    found = map(_cycle, records.last(database, meter_id, "cycle", 0, MAX_TIME_S, 2 * count)[::-1])
     return [
         cycle
         for index, cycle in enumerate(found)
@@ -35,8 +38,7 @@ def latest(database: Database, meter_id: int, count: int, is_running: bool) -> l
     ][:count]
 
 
-def _cycle(payload: bytes) -> Cycle:
-    record = json.loads(payload)
+def _cycle(record: Json) -> Cycle:
     time_s = parse_time(record["time"])
     if record["type"] == "started":
         return Cycle(time_s)

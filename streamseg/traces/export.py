@@ -1,26 +1,16 @@
-"""A meter's stored readings, events and cycles as lines of CSV, one at a time."""
+"""A meter's stored readings and records as lines of CSV, one at a time."""
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from streamseg.core.kinds import stored_kinds
 from streamseg.core.timeline import Reading
 from streamseg.core.times import format_time
 from streamseg.store import history
 from streamseg.store.database import Database
 from streamseg.traces.ranges import TimeRange
-
-_SUMMARY = ("type", "start", "end", "samples", "mean_w", "min_w", "max_w", "energy_wh")
-EVENT_COLUMNS = (
-    *("meter", "time", "type", "cause", "power_w", "step_w", "detected_at", "held"),
-    *(f"previous_{name}" for name in _SUMMARY),
-    *("params_version", "seq", "id"),
-)
-CYCLE_COLUMNS = (
-    *("meter", "time", "type", "start", "duration_s", "energy_wh", "peak_w", "complete"),
-    *("detected_at", "cycle", "id"),
-)
 
 # What starts with a letter is text to a spreadsheet, except for these truth values and dates.
 _CONVERTED = re.compile(
@@ -49,13 +39,15 @@ def _up_to_seconds(minute: int) -> str:
     return format_time(minute * 60).removesuffix("00.000Z")
 
 
-def records_csv(columns: Sequence[str], payloads: Iterable[bytes]) -> Iterator[str]:
+def records_csv(kind: str, payloads: Iterable[bytes]) -> Iterator[str]:
     """Published JSON as rows. A field that a record lacks is an empty cell."""
+    columns = stored_kinds()[kind].columns
     yield ",".join(columns) + "\n"
     for payload in payloads:
         record = json.loads(payload)
-        previous = record.get("previous") or {}
-        record |= {f"previous_{name}": value for name, value in previous.items()}
+        for outer, inner in list(record.items()):
+            if isinstance(inner, dict):
+                record |= {f"{outer}_{name}": value for name, value in inner.items()}
         record["meter"] = _text_cell(record["meter"])  # the one field that a user writes
         yield ",".join(_cell(record.get(name)) for name in columns) + "\n"
 

@@ -13,7 +13,7 @@ from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.timeline import Reading
 from streamseg.core.times import parse_time
-from streamseg.store import events
+from streamseg.store import records
 from streamseg.store.database import Database
 
 
@@ -27,8 +27,8 @@ class Span(Struct, frozen=True):
 
 
 def published(database: Database, meter_id: int, start_s: float, end_s: float) -> Iterator[Span]:
-    in_force = events.read(database, meter_id, 0, start_s - 0.0005, 1)
-    inside = map(json.loads, events.stream(database, meter_id, start_s, end_s))
+    in_force = records.last(database, meter_id, "event", 0, start_s - 0.0005, 1)
+    inside = map(json.loads, records.stream(database, meter_id, "event", start_s, end_s))
     return _closed(
         _span(
             event["type"],

@@ -11,7 +11,7 @@ from streamseg.core.times import MAX_TIME_S
 from streamseg.daemon.control import ask, ask_status
 from streamseg.meters.commands import COMMANDS, Request
 from streamseg.settings.model import Settings
-from streamseg.store import events, saved_meters, versions, windows
+from streamseg.store import records, saved_meters, versions, windows
 from streamseg.store.database import Database
 from streamseg.traces import cycles
 from streamseg.traces.view import View, latest_s, read_trace, suggest_labels
@@ -25,11 +25,11 @@ class _Nothing(Struct):
     pass
 
 
-class _Meter(Struct):
+class _MeterQuery(Struct):
     meter: str
 
 
-class _Command(_Meter):
+class _CommandBody(_MeterQuery):
     command: str
     argument: Any = None
 
@@ -38,7 +38,7 @@ def _status(settings: Settings, _: _Nothing) -> object:
     return ask_status(settings)
 
 
-def _meter(settings: Settings, request: _Meter) -> object:
+def _meter(settings: Settings, request: _MeterQuery) -> object:
     status = ask_status(settings, request.meter)
     (meter,) = status.meters
     with Database.read(settings.state_dir) as database:
@@ -49,13 +49,13 @@ def _meter(settings: Settings, request: _Meter) -> object:
             "running": status.running,
             "problems": status.problems,
             "versions": versions.read_all(database, meter_id),
-            "events": events.read(database, meter_id, 0, MAX_TIME_S, _RECENT_EVENTS),
+            "events": records.last(database, meter_id, "event", 0, MAX_TIME_S, _RECENT_EVENTS),
             "cycles": cycles.latest(database, meter_id, _RECENT_CYCLES, meter.in_cycle),
             "windows": [asdict(window) | {"labels": len(window.labels)} for window in stored],
         }
 
 
-def _command(settings: Settings, request: _Command) -> object:
+def _command(settings: Settings, request: _CommandBody) -> object:
     command = COMMANDS.get(request.command)
     if not (command and command.from_page):
         raise StreamsegError(f"bad request: the page has no command {quote(request.command)}")
@@ -67,10 +67,10 @@ def _command(settings: Settings, request: _Command) -> object:
 
 ROUTES: dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]] = {
     ("GET", "/api/status"): (_Nothing, _status),
-    ("GET", "/api/meter"): (_Meter, _meter),
+    ("GET", "/api/meter"): (_MeterQuery, _meter),
     ("GET", "/api/trace"): (View, read_trace),
     ("GET", "/api/suggestion"): (View, suggest_labels),
     ("GET", "/api/readings.csv"): (View, download_readings),
     ("GET", "/api/events.csv"): (View, download_events),
-    ("POST", "/api/command"): (_Command, _command),
+    ("POST", "/api/command"): (_CommandBody, _command),
 }

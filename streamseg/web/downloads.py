@@ -6,7 +6,7 @@ from typing import IO, NamedTuple
 
 from streamseg.core.errors import StreamsegError
 from streamseg.settings.model import Settings
-from streamseg.store import events, saved_meters
+from streamseg.store import records, saved_meters
 from streamseg.store.database import Database
 from streamseg.traces import export
 from streamseg.traces.ranges import TimeRange
@@ -33,9 +33,9 @@ def download_readings(settings: Settings, view: View) -> CsvFile:
 def download_events(settings: Settings, view: View) -> CsvFile:
     with Database.read(settings.state_dir) as database:
         meter_id, _ = saved_meters.find(database, view.meter)
-        payloads = events.stream(database, meter_id, view.start_s, view.end_s)
+        payloads = records.stream(database, meter_id, "event", view.start_s, view.end_s)
         mark = "" if view.meter.isascii() else _BYTE_ORDER_MARK
-        return _written(export.records_csv(export.EVENT_COLUMNS, payloads), mark)
+        return _written(export.records_csv("event", payloads), mark)
 
 
 def _written(lines: Iterable[str], mark: str = "") -> CsvFile:

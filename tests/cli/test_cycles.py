@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from streamseg.cli.cycles import CYCLE_HEADING, cycle_row
+from streamseg.cli.records import CYCLE_HEADING, cycle_row
 from streamseg.feeds.simulator import WASH
 from tests.core.cycles.machines import changes_only, cycles, uses
 from tests.support.programs import cli, wait_for

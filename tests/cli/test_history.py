@@ -17,7 +17,7 @@ from streamseg.core.times import format_time, parse_time
 from streamseg.feeds.simulator import WASH_S, simulate_wash
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
-from streamseg.store import events, history
+from streamseg.store import history, records
 from streamseg.store.database import FILE_NAME, Database
 from streamseg.traces.export import readings_csv
 from tests.support.programs import ROOT
@@ -40,7 +40,7 @@ def store(database):
 
     def store(name, readings):
         meter = registry.add(name)
-        registry.configure_cycles(meter, None)
+        registry.configure(meter, None)
         for index, reading in enumerate(readings):
             registry.take(meter, *reading)
             if index == len(readings) // 2:
@@ -93,8 +93,8 @@ def test_a_range_has_both_its_ends_and_nothing_before(store, run):
 def test_events_are_the_published_bytes(store, run, database):
     store("küche", STAIRS)
     published = [
-        events.payload(database, row[0]).decode()
-        for row in events.waiting(database)
+        records.payload(database, row[0]).decode()
+        for row in records.waiting(database)
         if row[2] == "event"
     ]
     assert len(published) == 7

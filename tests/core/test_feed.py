@@ -6,6 +6,8 @@ import pytest
 
 from streamseg import Segmenter
 from streamseg.core.feed import Feed
+from streamseg.core.pipeline import Pipeline, SetFeed
+from streamseg.core.states import States
 from tests.support.streams import START_S, outline, segment, timed
 
 HOUR_S = 3600
@@ -61,10 +63,10 @@ def test_a_feed_that_turns_to_reporting_changes_is_believed_in_the_end():
     ],
 )
 def test_what_is_stated_wins_over_the_rhythm(feed, count, power_w, gap_s):
-    segmenter = Segmenter()
-    segmenter.set_feed(feed)
+    pipeline = Pipeline("a", [States])
+    pipeline.take(SetFeed(feed))
     readings = timed([power_w] * count, 10)
-    events = list(segmenter.run([*readings, (readings[-1][0] + 1e6, power_w)]))
+    events = list(pipeline.run([*readings, (readings[-1][0] + 1e6, power_w)]))
     assert gaps_s(events) == ([] if gap_s is None else [10 * (count - 1) + gap_s])
 
 

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from streamseg.core.pipeline import Rewind
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.introductions import Introductions
 from streamseg.meters.commands import Request, execute
@@ -34,7 +35,7 @@ class Run:
         for _ in range(seconds):
             news = self.registry.commit()
             messages = [*announcements(news, self._topics), *introductions.take(news, self._now_s)]
-            events = [event for event in news.events if not introductions.holds(event)]
+            events = [event for event in news.records if not introductions.holds(event)]
             released, due = introductions.release(self._now_s)
             sent += ["event"] * len(events + released)
             for topic, payload, *_ in messages + due:
@@ -88,7 +89,7 @@ def test_a_meter_whose_clock_was_set_back_keeps_its_device(database):
     run = Run(database)
     meter = run.registry.add("a")
     run.registry.take(meter, START_S, 5)
-    run.registry.rewind(meter)
+    run.registry.give(meter, Rewind())
     run.after(5)
     assert "config" in Run(database).after(1)
 

@@ -44,13 +44,13 @@ class Cluster:
         config = {"retention.ms": "-1", "retention.bytes": "-1"}  # Tansu has no defaults
         self._admin.create_topics([NewTopic(topic, partitions, 1, config=config)])[topic].result(30)
 
-    def worker(self, name, *options):
+    def worker(self, name, *options, command=STREAMSEG):
         properties = self._folder / f"{name}.properties"
         properties.write_text("# quick\nsession.timeout.ms = 4000\nheartbeat.interval.ms=500\n")
         with (self._folder / name).open("w") as log:
             process = subprocess.Popen(
                 [
-                    *STREAMSEG,
+                    *command,
                     "kafka",
                     "--brokers",
                     self.address,
@@ -100,11 +100,11 @@ class Cluster:
             assert unique.setdefault(event["id"], event) == event
         return list(unique.values())
 
-    def cycle_records(self):
+    def published(self, topic):
         """Likewise, of all meters. A worker must have started."""
-        reader = Consumer(self._config | {"group.id": "cycles", "enable.auto.commit": False})
-        partitions = reader.list_topics(CYCLES, 30).topics[CYCLES].partitions
-        reader.assign([TopicPartition(CYCLES, number, OFFSET_BEGINNING) for number in partitions])
+        reader = Consumer(self._config | {"group.id": "reader", "enable.auto.commit": False})
+        partitions = reader.list_topics(topic, 30).topics[topic].partitions
+        reader.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in partitions])
         records = [json.loads(message.value()) for message in reader.consume(100, 1)]
         reader.close()
         return list({record["id"]: record for record in records}.values())

@@ -7,10 +7,10 @@ from subprocess import run
 import pytest
 
 from streamseg import Params, Segmenter
-from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.energy import Energy
+from streamseg.core import kinds
+from streamseg.core.pipeline import Pipeline
 from streamseg.feeds.simulator import simulate_wash
-from tests.kafka.tansu import GROUP, PARAMS, PARTITIONS, READINGS, Cluster
+from tests.kafka.tansu import CYCLES, GROUP, PARAMS, PARTITIONS, READINGS, Cluster
 from tests.support.programs import cli, wait_for
 from tests.support.streams import START_S, home, timed
 
@@ -31,8 +31,6 @@ def cluster(tmp_path):
 
 def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster):
     engines = {meter: Segmenter(meter, stream_id=GROUP) for meter in HOMES}
-    washer = CycleDetector("h7", Energy(), GROUP)
-    engines["h7"].attach(washer.energy, washer)
     expected = {meter: [] for meter in HOMES}
 
     def send(start, end):
@@ -75,8 +73,9 @@ def test_two_workers_give_the_events_of_one_engine_though_one_is_killed(cluster)
     first.kill()
     send(400, 600)
     check()
-    started, finished = (record.to_dict() for record in washer.take_records())
-    wait_for(lambda: cluster.cycle_records() == [started, finished], "the wash", 60)
+    washer = Pipeline("h7", kinds.detectors(), stream_id=GROUP)
+    started, finished = (each.to_dict() for each in washer.run(HOMES["h7"]) if each.kind == "cycle")
+    wait_for(lambda: cluster.published(CYCLES) == [started, finished], "the wash", 60)
     second.terminate()
     assert second.wait(30) == 0, cluster.log("second")
 

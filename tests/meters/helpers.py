@@ -1,4 +1,4 @@
-from streamseg.store import events, history
+from streamseg.store import history, records
 
 RETENTION_S = 6000
 
@@ -9,8 +9,8 @@ def feed(registry, database, readings):
     for i, (time_s, power_w, *_) in enumerate(readings):
         registry.take(meter, time_s, power_w)
         if i % 150 == 0:
-            for event in registry.commit(save_all=True).events:
-                events.mark_delivered(database, event.event_id)
+            for event in registry.commit(save_all=True).records:
+                records.mark_delivered(database, event.row_id)
     registry.commit()
 
 

@@ -1,6 +1,7 @@
 """One device, and the daemon's meters with no broker before them, on a clock that a test turns."""
 
 import json
+from types import SimpleNamespace
 
 from streamseg.core.times import parse_time
 from streamseg.feeds.devices import Source
@@ -71,13 +72,13 @@ class Site:
             self.send(power_w, None if offset_s is None else self.now_s + offset_s)
 
     def usage(self):
-        return self.registry.get("a").usage()
+        return SimpleNamespace(**self.registry.get("a").current("usage"))
 
     def events(self):
-        return self._stored("events")
+        return self._stored("event")
 
     def finishes(self):
-        return [record for record in self._stored("cycles") if record["type"] == "finished"]
+        return [record for record in self._stored("cycle") if record["type"] == "finished"]
 
     def outline(self):
         return [(e["type"], round(parse_time(e["time"]) - START_S)) for e in self.events()]
@@ -88,7 +89,7 @@ class Site:
     def energy_wh(self):
         return sum(e["previous"]["energy_wh"] or 0 for e in self.events() if e["previous"])
 
-    def _stored(self, table):
+    def _stored(self, kind):
         self.registry.commit()
-        stored = self.database.query(f"SELECT payload FROM {table} ORDER BY id")
+        stored = self.database.query("SELECT payload FROM records WHERE kind = ? ORDER BY id", kind)
         return [json.loads(payload) for (payload,) in stored]

@@ -54,10 +54,10 @@ def test_a_clock_that_jumps_ahead_purges_nothing(registry, database):
 
 def test_a_restart_replays_the_journal_but_counts_nothing_again(registry, database):
     feed(registry, database, [*timed([5] * 20 + [900] * 20), (START_S + 78, 900)])
-    assert (registry.count_drops()["repeated"], registry.event_counts.total()) == (1, 3)
+    assert (registry.count_drops()["repeated"], registry.record_counts["event"].total()) == (1, 3)
     restarted = Registry(database, Settings())
     assert restarted.get("a").info == registry.get("a").info
-    assert (restarted.count_drops()["repeated"], restarted.event_counts.total()) == (0, 0)
+    assert (restarted.count_drops()["repeated"], restarted.record_counts["event"].total()) == (0, 0)
     registry.forget(registry.get("a"))
     assert registry.count_drops()["repeated"] == 1
 

@@ -8,14 +8,16 @@ from contextlib import closing
 import pytest
 from pydantic import ValidationError
 
-from streamseg.core.cycles.options import CycleOptions
+from streamseg.core import kinds
+from streamseg.core.cycles.records import CycleOptions
+from streamseg.core.energy import Energy
 from streamseg.core.feed import Feed
+from streamseg.core.states import States
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.simulator import WASH, Phase
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
-from streamseg.store import cycles as stored_cycles
-from streamseg.store import events, journal
+from streamseg.store import journal, records
 from streamseg.store.database import FILE_NAME, Database
 from tests.core.cycles.machines import changes_only, cycles, uses
 from tests.support.daemon import comparable
@@ -36,7 +38,7 @@ def start(database, name="meter", **settings):
     """As after `kill -9`: a new registry knows only what was committed."""
     registry = Registry(database, Settings(**settings))
     meter = registry.find(name) or registry.add(name)
-    registry.configure_cycles(meter, None)
+    registry.configure(meter, None)
     return registry, meter
 
 
@@ -46,29 +48,32 @@ def feed(registry, meter, readings):
     return registry.commit()
 
 
+def without_cycles(monkeypatch):
+    monkeypatch.setattr(kinds, "detectors", lambda: [States, Energy])
+
+
 def stored(database, start_s=0, end_s=math.inf):
-    return [json.loads(text) for text in stored_cycles.stream(database, 1, start_s, end_s)]
+    return [json.loads(text) for text in records.stream(database, 1, "cycle", start_s, end_s)]
 
 
 def test_crashes_neither_lose_nor_double_a_record(database):
     for first in range(0, len(READINGS), 17):
         feed(*start(database), READINGS[first : first + 17])
     assert comparable(stored(database)) == EXPECTED
-    waiting = [row_id for row_id, _, kind in events.waiting(database) if kind == "cycle"]
-    assert [json.loads(events.payload(database, row_id)) for row_id in waiting] == stored(database)
-    usage = start(database)[1].usage()
-    assert (usage.running, usage.cycles) == (False, 2)
-    assert usage.last_cycle.energy_wh == EXPECTED[-1]["energy_wh"]
-    assert usage.energy_wh == pytest.approx(sum(w for _, w in READINGS[:-1]) / 360, abs=0.001)
+    waiting = [row_id for row_id, _, kind in records.waiting(database) if kind == "cycle"]
+    assert [json.loads(records.payload(database, row_id)) for row_id in waiting] == stored(database)
+    usage = start(database)[1].current("usage")
+    assert (usage["running"], usage["cycles"]) == (False, 2)
+    assert usage["last_cycle"]["energy_wh"] == EXPECTED[-1]["energy_wh"]
+    assert usage["energy_wh"] == pytest.approx(sum(w for _, w in READINGS[:-1]) / 360, abs=0.001)
 
 
 def test_a_record_that_was_not_committed_is_decided_again_with_the_same_id(tmp_path):
     with closing(Database.open(tmp_path)) as database:
         registry, meter = start(database)
         feed(registry, meter, READINGS[:200])
-        for reading in READINGS[200:]:
-            meter.apply(*reading)
-        lost = [record.to_dict() for record in meter.take_cycle_records()]
+        decided = [record for reading in READINGS[200:] for record in meter.apply(*reading)]
+        lost = [record.to_dict() for record in decided if record.kind == "cycle"]
     with closing(Database.open(tmp_path)) as database:
         feed(*start(database), READINGS[200:])
         assert stored(database)[1:] == lost
@@ -81,8 +86,8 @@ def test_silence_after_a_restart_finishes_a_change_only_feed_as_in_a_file(databa
     feed(registry, meter, readings)
     for _ in range(5):
         registry, meter = start(database)
-        if meter.idle_due_s < 3600:
-            feed(registry, meter, [(meter.idle_due_s + 0.7, journal.IDLE)])
+        if meter.pipeline.idle_due_s < 3600:
+            feed(registry, meter, [(meter.pipeline.idle_due_s + 0.7, journal.IDLE)])
     expected = [record.to_dict() for record in cycles(readings, 86_400)]
     assert len(expected) == 4
     assert comparable(stored(database)) == comparable(expected)
@@ -92,11 +97,11 @@ def test_usage_is_told_with_a_record_and_at_a_checkpoint_if_it_has_changed(datab
     registry, meter = start(database)
     feed(registry, meter, timed([0] * 9, start_s=START_S - 100))
     registry.take(meter, START_S - 82, 0)
-    assert not registry.commit(save_all=True).usages
-    assert meter in feed(registry, meter, READINGS[:50]).usages
-    assert meter.usage().running
-    assert not feed(registry, meter, READINGS[50:60]).usages
-    assert meter in registry.commit(save_all=True).usages
+    assert (meter, "usage") not in registry.commit(save_all=True).retained
+    assert (meter, "usage") in feed(registry, meter, READINGS[:50]).retained
+    assert meter.current("usage")["running"]
+    assert (meter, "usage") not in feed(registry, meter, READINGS[50:60]).retained
+    assert (meter, "usage") in registry.commit(save_all=True).retained
 
 
 def test_a_range_gives_the_cycles_that_touch_it(database):
@@ -108,13 +113,13 @@ def test_a_range_gives_the_cycles_that_touch_it(database):
 def test_cycles_outlive_events_and_expire_only_once_delivered(database):
     storage = {"retention_days": 0.01, "cycle_retention_days": 1}
     registry, meter = start(database, storage=storage)
-    for entry in feed(registry, meter, READINGS).events[:-1]:
-        events.mark_delivered(database, entry.event_id)
+    for entry in feed(registry, meter, READINGS).records[:-1]:
+        records.mark_delivered(database, entry.row_id)
     for day, kept in ((0, 4), (1, 1)):
         start_s = READINGS[-1][0] + 300 + day * 60_000
         feed(registry, meter, timed([1.5] * 200, period_s=300, start_s=start_s))
         registry.commit(save_all=True)
-        assert not events.read(database, meter.id, 0, SECOND.start_s, 9)
+        assert not records.last(database, meter.id, "event", 0, SECOND.start_s, 9)
         assert comparable(stored(database)) == EXPECTED[-kept:]
     assert Settings().storage.cycle_retention_days == 365
 
@@ -140,11 +145,11 @@ def test_a_released_database_gains_cycles_and_survives_a_crash_after_that(tmp_pa
 
 
 def test_a_journal_from_before_cycles_decides_none_unseen(database):
-    registry = Registry(database, Settings())
-    meter = registry.add("meter")
-    registry.commit()
-    database.defer("UPDATE meters SET detector = NULL")
-    feed(registry, meter, READINGS[:50])
+    with pytest.MonkeyPatch.context() as earlier:
+        without_cycles(earlier)
+        registry, meter = start(database)
+        registry.commit()
+        feed(registry, meter, READINGS[:50])
     feed(*start(database), READINGS[50:])
     assert [record["type"] for record in stored(database)] == ["started", "finished"] * 2
 
@@ -166,21 +171,19 @@ def test_new_settings_apply_to_a_running_meter_and_outlast_a_crash(database):
     meter.note_arrival(0, 0)
     readings, _ = uses([Phase(600, 2000)], period_s=10)
     feed(registry, meter, readings[:40])
-    registry.follow_cycle_settings(Settings(cycles=False).cycles)
-    assert meter in feed(registry, meter, readings[40:45]).usages
+    registry.follow_settings(Settings(cycles=False))
+    assert (meter, "usage") in feed(registry, meter, readings[40:45]).retained
     feed(registry, meter, readings[45:])
-    assert not Registry(database, Settings()).get("meter").usage().running
+    assert not Registry(database, Settings()).get("meter").current("usage")["running"]
     assert [record["type"] for record in stored(database)] == ["started"]
 
 
 @pytest.mark.parametrize("since", ["an upgrade", "cycles were turned on"])
 @pytest.mark.parametrize("first", [50, 150, 153, 200])
 def test_a_cycle_that_was_under_way_before_it_was_followed_is_not_complete(database, since, first):
-    registry, meter = start(database, cycles=False)
-    feed(registry, meter, READINGS[:first])
-    if since == "an upgrade":
-        registry.commit(save_all=True)
-        database.defer("UPDATE meters SET detector = NULL")
-        database.commit()
+    with pytest.MonkeyPatch.context() as earlier:
+        if since == "an upgrade":
+            without_cycles(earlier)
+        feed(*start(database, cycles=False), READINGS[:first])
     feed(*start(database), READINGS[first:])
     assert [each["complete"] for each in stored(database) if "start" in each][-2:] == [False, True]

@@ -102,7 +102,7 @@ def test_the_totals_for_the_metrics_are_those_that_a_crash_would_keep(site):
     site.report(3600, 11)
     meter = site.registry.get("a")
     site.registry.take(meter, site.now_s + 10, 3600)
-    assert (meter.usage().energy_wh, meter.committed_wh) == (110, (100, 0))
+    assert (site.usage().energy_wh, meter.committed_wh) == (110, (100, 0))
     site.start()
     assert site.registry.get("a").committed_wh == (100, 0)
 

@@ -115,7 +115,7 @@ def test_parameters_that_were_rolled_back_are_not_met_again_on_the_way_back(regi
 
 def test_settings_that_changed_during_a_pin_apply_after_it(registry, ask):
     ask(*PIN)
-    registry.follow_config(Params(40, 80, 6))
+    registry.follow_settings(Settings(segmentation={"epsilon": 40, "delta": 80, "smooth": 6}))
     registry.commit()
     assert registry.get("a").effective_params.delta != 80
     assert ask(*UNPIN).delta == 80

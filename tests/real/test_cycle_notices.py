@@ -18,7 +18,7 @@ AUTOMATION = yaml.safe_load(re.search(r"(?s)```yaml\n(.*?)```", MANUAL)[1])
 SETTINGS = f"automation: {json.dumps([AUTOMATION])}\nrecorder:\n  commit_interval: 0\n"
 DISCOVERY = "[homeassistant]\ndiscovery = true\n"
 # As if it were always killed before it had saved that the broker had taken a record.
-FORGETS_DELIVERIES = "import streamseg.store.events as e; e.mark_delivered = lambda *_: None"
+FORGETS_DELIVERIES = "import streamseg.store.records as e; e.mark_delivered = lambda *_: None"
 READINGS, _ = uses(WASH, period_s=6, between_s=600)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
-from streamseg.store import events, history, versions, windows
+from streamseg.store import history, records, versions, windows
 from streamseg.store.database import FILE_NAME, Database
 from tests.support.streams import START_S, timed
 
@@ -18,7 +18,7 @@ def test_schema_1(tmp_path):
         meter = Registry(database, Settings()).get("a")
         assert len(list(history.read(database, meter.id, 0, 1e11))) == 200
         assert len(windows.read_all(database, meter.id)[0].labels) == 4
-        assert len(events.waiting(database)) == 11
+        assert len(records.waiting(database)) == 11
         assert versions.read_all(database, meter.id)[0].delta == 25
     readings = timed([3300] * 20 + [5000] * 20, start_s=START_S + 400)
     later = [event for reading in readings for event in meter.apply(*reading)]

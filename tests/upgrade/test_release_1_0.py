@@ -12,7 +12,7 @@ from streamseg import Segmenter
 from streamseg.core.times import parse_time
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
-from streamseg.store import events
+from streamseg.store import records
 from streamseg.store.database import FILE_NAME, Database
 from tests.support.streams import START_S
 from tests.upgrade.cases import CASES
@@ -61,7 +61,7 @@ def test_the_state_of_a_killed_daemon_goes_on(tmp_path, crash):
             for reading in case.readings(from_s=case.stop_s):
                 registry.take(meter, *reading)
             registry.commit()
-            told = events.from_seq(database, meter.id, 1)
+            told = records.events_from(database, meter.id, 1)
             check_stream(name, told)
             assert meter.info.state.seq == len(told)
-        assert [(row_id, events.payload(database, row_id)) for row_id, _ in stored] == stored
+        assert [(row_id, records.payload(database, row_id)) for row_id, _ in stored] == stored

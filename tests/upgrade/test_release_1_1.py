@@ -10,10 +10,10 @@ import pytest
 
 from streamseg import Params
 from streamseg.core.times import parse_time
-from streamseg.kafka.records import KafkaMeter
+from streamseg.kafka.meters import KafkaMeter
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
-from streamseg.store import cycles, events
+from streamseg.store import records
 from streamseg.store.database import FILE_NAME, Database
 from tests.support.streams import START_S
 from tests.upgrade.cases_1_1 import CASES, STOP_S
@@ -35,26 +35,30 @@ def test_the_state_of_a_killed_daemon_goes_on(tmp_path, crash):
             for reading in case.readings(from_s=STOP_S):
                 registry.take(meter, *reading)
             registry.commit()
-            told = events.from_seq(database, meter.id, 1)
+            told = records.events_from(database, meter.id, 1)
             assert [event["seq"] for event in told] == list(range(1, 2 * len(case.switches_s) + 2))
             assert [parse_time(event["time"]) - START_S for event in told[1::2]] == case.switches_s
-        washer, solar = registry.get("washer"), registry.get("solar").usage()
-        started, finished = map(json.loads, cycles.stream(database, washer.id, 0, math.inf))
+        washer, solar = registry.get("washer"), registry.get("solar").current("usage")
+        started, finished = map(
+            json.loads, records.stream(database, washer.id, "cycle", 0, math.inf)
+        )
     assert (started["type"], finished["duration_s"], finished["complete"]) == ("started", 700, True)
     assert finished["energy_wh"] == pytest.approx(WASH_WH, abs=0.01)
-    assert (solar.energy_wh, solar.export_wh) == pytest.approx((900 * 390 / 3600, 400), abs=0.1)
-    assert solar.baseline is None, "Home Assistant would book its whole total again"
+    assert (solar["energy_wh"], solar["export_wh"]) == pytest.approx(
+        (900 * 390 / 3600, 400), abs=0.1
+    )
+    assert solar["baseline"] is None, "Home Assistant would book its whole total again"
     assert (tmp_path / "before-schema-3.db").exists()
 
 
 def test_the_state_of_a_kafka_worker_goes_on():
     engine, memory = map(str.encode, json.loads((HERE / "kafka-1.1.json").read_text()))
-    meter, told, records = KafkaMeter.restore("washer", engine, memory, Params()), [], []
+    meter, told = KafkaMeter.restore(engine, memory, Params()), []
     for time_s, power_w in CASES["washer"].readings(from_s=STOP_S):
         told += meter.take_readings(str(power_w).encode(), time_s)
-        records += meter.take_cycle_records()
         assert meter.save()[0] != engine, "a reading waits, as if its time had jumped"
         engine, memory = meter.save()
-        meter = KafkaMeter.restore("washer", engine, memory, Params())
-    assert [(event.seq, event.time_s - START_S) for event in told] == [(6, 1000), (7, 1000)]
-    assert [record.summary.energy_wh for record in records] == [pytest.approx(WASH_WH, abs=0.01)]
+        meter = KafkaMeter.restore(engine, memory, Params())
+    *events, finished = told
+    assert [(event.seq, event.time_s - START_S) for event in events] == [(6, 1000), (7, 1000)]
+    assert finished.summary.energy_wh == pytest.approx(WASH_WH, abs=0.01)

@@ -1,13 +1,37 @@
-"""What the cycle detector announces."""
+"""What goes into the cycle detector and what comes out: its options and its records."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
+from streamseg.core.detector import Input, Json, Record
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.params import MAX_POWER_W
 from streamseg.core.times import format_time
 
 SCHEMA = 1
 
-CycleType = Literal["started", "finished"]
+LEAST_PAUSE_S = 15.0
+MOST_PAUSE_S = 21_600.0
+
+
+@dataclass(frozen=True, slots=True)
+class CycleOptions(Input):
+    """What a user may say about a meter's cycles. A value left as None is learnt."""
+
+    enabled: bool = True
+    idle_w: float | None = None  # what the meter reads between cycles
+    pause_s: float | None = None  # the pause that ends a cycle
+
+    def __post_init__(self) -> None:
+        _check("idle", self.idle_w, 0, MAX_POWER_W, "watts")
+        _check("pause", self.pause_s, LEAST_PAUSE_S, MOST_PAUSE_S, "seconds")
+
+
+def _check(name: str, value: float | None, least: float, most: float, unit: str) -> None:
+    if value is not None and not least <= value <= most:
+        raise StreamsegError(
+            f"{name} must be {least:,.0f} to {most:,.0f} {unit}, not {quote(value)}"
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,8 +45,10 @@ class CycleSummary:
 
 
 @dataclass(frozen=True, slots=True)
-class CycleRecord:
+class CycleRecord(Record):
     """A cycle started or finished at `time_s`, which became certain at `detected_at_s`."""
+
+    kind: ClassVar[str] = "cycle"
 
     id: str
     meter: str
@@ -33,7 +59,7 @@ class CycleRecord:
     summary: CycleSummary | None  # None until it has finished
 
     @property
-    def type(self) -> CycleType:
+    def type(self) -> Literal["started", "finished"]:
         return "finished" if self.summary else "started"
 
     def to_dict(self) -> dict[str, Any]:
@@ -56,3 +82,12 @@ class CycleRecord:
                 "complete": summary.complete,
             }
         return fields
+
+
+class CycleDropped(Record):
+    """A cycle was given up with no finish. This has the usage topic say so at once."""
+
+    kind = "usage"
+
+    def to_dict(self) -> Json:
+        return {"running": False}

@@ -2,11 +2,8 @@
 
 from typing import NamedTuple
 
-from streamseg import Segmenter
-from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.options import CycleOptions
-from streamseg.core.cycles.recording import find_cycles
-from streamseg.core.energy import Energy
+from streamseg.core.cycles.records import CycleOptions
+from streamseg.core.kinds import find_records, pipeline_for
 from streamseg.feeds.simulator import WASHER_STANDBY_W, Phase, simulate_wash
 from tests.support.streams import START_S
 
@@ -42,8 +39,9 @@ def changes_only(readings):
 
 
 def cycles(readings, gap_after_s=None, **options):
-    detector = CycleDetector("meter", Energy(), options=CycleOptions(**options))
-    return list(find_cycles(readings, Segmenter(gap_after_s=gap_after_s), detector))
+    pipeline = pipeline_for("cycle", gap_after_s=gap_after_s)
+    pipeline.take(CycleOptions(**options))
+    return list(find_records("cycle", pipeline, readings))
 
 
 def finishes(readings, **options):

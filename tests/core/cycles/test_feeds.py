@@ -1,4 +1,4 @@
-"""Gaps, silences and restarts."""
+"""Gaps and silences."""
 
 import json
 import math
@@ -7,12 +7,10 @@ from dataclasses import replace
 
 import pytest
 
-from streamseg import Segmenter, StreamsegError
 from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.recording import find_cycles
-from streamseg.core.cycles.saved import restore_detector, save_detector
-from streamseg.core.energy import Energy
-from streamseg.feeds.simulator import WASH, Phase
+from streamseg.core.kinds import find_records, pipeline_for
+from streamseg.core.pipeline import Rewind
+from streamseg.feeds.simulator import WASH
 from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, uses
 from tests.support.streams import START_S, timed
 
@@ -23,27 +21,15 @@ def without(readings, start_s, end_s):
     return [reading for reading in readings if not start_s <= reading[0] < end_s]
 
 
-def live(readings, gap_after_s, restarts=None):
+def live(readings, gap_after_s):
     """As the daemon does it: each silence is reported when it is due."""
-    segmenter, detector = Segmenter(gap_after_s=gap_after_s), CycleDetector("meter", Energy())
-    segmenter.attach(detector.energy, detector)
-    records = []
+    pipeline, records = pipeline_for("cycle", gap_after_s=gap_after_s), []
     for time_s, power_w in [*readings, (readings[-1][0] + 3000, math.nan)]:
-        while (due_s := segmenter.idle_due_s) and segmenter.last_time_s + due_s <= time_s:
-            segmenter.idle(due_s)
-            records += detector.take_records()
-        if restarts and restarts.random() < 0.05:
-            segmenter = Segmenter.restore(json.loads(json.dumps(segmenter.save())))
-            saved, energy = detector, Energy.restore(json.loads(json.dumps(detector.energy.save())))
-            detector = restore_detector(json.loads(json.dumps(save_detector(detector))), energy)
-            assert repr(detector) == repr(saved)
-            segmenter.attach(energy, detector)
-        if power_w is None:
-            segmenter.interrupt(time_s - segmenter.last_time_s)
-        elif not math.isnan(power_w):
-            segmenter.update(time_s, power_w)
-        records += detector.take_records()
-    return records
+        while (due_s := pipeline.idle_due_s) and pipeline.last_time_s + due_s <= time_s:
+            records += pipeline.idle(due_s)
+        if not math.isnan(power_w):
+            records += pipeline.update(time_s, power_w)
+    return [record for record in records if record.kind == "cycle"]
 
 
 @pytest.mark.parametrize("period_s", [2, 10, 40])
@@ -82,11 +68,11 @@ def test_the_wait_begins_again_after_a_gap():
 
 @pytest.mark.parametrize("shift_s", [86_400, -86_400], ids=["a day's gap", "clock set back"])
 def test_work_at_a_far_other_time_is_another_cycle(shift_s):
-    segmenter, detector = Segmenter(), CycleDetector("meter", Energy())
-    records = list(find_cycles(READINGS[:400], segmenter, detector))
-    segmenter.interrupt(rewind=True)
+    pipeline = pipeline_for("cycle")
+    records = list(find_records("cycle", pipeline, READINGS[:400]))
+    pipeline.take(Rewind())
     later = [(time_s + shift_s, w) for time_s, w in READINGS if time_s >= SECOND.start_s - 20]
-    records += find_cycles(later, segmenter, detector)
+    records += find_records("cycle", pipeline, later)
     assert [record.type for record in records] == ["started", "started", "finished"]
     assert records[2].summary.duration_s == 36 * 60
 
@@ -117,44 +103,12 @@ def test_silence_starts_a_cycle_too_and_needs_no_earlier_idle_reading():
     assert unprepared.summary == replace(finished.summary, complete=False)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_a_file_the_live_feed_and_restarts_agree(seed):
-    rng = random.Random(seed)
-    phases = [
-        Phase(
-            rng.choice([20, 100, 400]),
-            rng.choice([1, 1, 10, 30, 200, 2000]),
-            6,
-            rng.choice([0, 30]),
-        )
-        for _ in range(40)
-    ]
-    readings, _ = uses(phases, period_s=rng.choice([2, 6, 10]))
-    gap_after_s = [None, math.inf, 300][seed % 3]
-    if gap_after_s:
-        readings = changes_only(readings)
-    for _ in range(2):
-        hole_s = rng.choice(readings[1:])[0]
-        readings = sorted([*without(readings, hole_s, hole_s + 200), (hole_s, None)])
-    expected = cycles(readings, gap_after_s)
-    assert expected
-    assert live(readings, gap_after_s) == expected
-    assert live(readings, gap_after_s, restarts=rng) == expected
-
-
 def test_memory_stays_bounded():
-    rng, detector = random.Random(1), CycleDetector("meter", Energy())
-    time_ms = START_S * 1000
+    rng, pipeline, time_s = random.Random(1), pipeline_for("cycle", gap_after_s=math.inf), START_S
     for _ in range(1500):
-        for power_mw, most_s in ((0, 700), (900_000, 600)):
-            detector.energy.reading(time_ms, power_mw)
-            detector.reading(time_ms, power_mw)
-            detector.hold(time_ms + 15_000)
-            time_ms += rng.randint(20, most_s) * 1000
+        for power_w, most_s in ((0, 700), (900, 600)):
+            pipeline.update(time_s, power_w)
+            time_s += rng.randint(20, most_s)
+    detector = pipeline.find(CycleDetector)
     assert detector.cycle > 20
-    assert len(json.dumps(save_detector(detector))) < 1600
-
-
-def test_a_newer_saved_format_is_refused():
-    with pytest.raises(StreamsegError, match="format 3"):
-        restore_detector(save_detector(CycleDetector("meter", Energy())) | {"format": 3}, Energy())
+    assert len(json.dumps(detector.save())) < 1800

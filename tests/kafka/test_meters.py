@@ -1,14 +1,18 @@
 import json
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamseg import Params, Segmenter
+from streamseg import Segmenter
+from streamseg.core import kinds
 from streamseg.core.errors import StreamsegError
+from streamseg.core.params import Params
+from streamseg.core.pipeline import Pipeline
 from streamseg.feeds.simulator import WASH
-from streamseg.kafka.records import KafkaMeter
+from streamseg.kafka.meters import KafkaMeter, KafkaMeters
 from tests.core.cycles.machines import uses
 from tests.support.streams import START_S, home
 
@@ -23,14 +27,18 @@ documents = st.recursive(
 )
 
 
-def work(records, params=None, saved=None):
+def new_meter(params=Params()):
+    return KafkaMeter(Pipeline("a", kinds.detectors(), params))
+
+
+def work(records, params=Params(), saved=None):
     """The events of (timestamp, payload), with the meter stored between them as a worker does."""
-    saved, events = saved or KafkaMeter("a", Segmenter("a", params)).save(), []
+    saved, events = saved or new_meter(params).save(), []
     for timestamp_s, payload in records:
-        meter = KafkaMeter.restore("a", *saved, Params())
+        meter = KafkaMeter.restore(*saved, Params())
         events += meter.take_readings(json.dumps(payload).encode(), timestamp_s)
         saved = meter.save()
-    return events
+    return [event for event in events if event.kind == "event"]
 
 
 def true_events(readings=READINGS):
@@ -101,12 +109,12 @@ def test_the_state_of_a_worker_that_kept_only_the_engine_goes_on():
 def test_cycles_that_were_turned_off_go_on_with_what_was_learnt():
     readings, truth = uses(*[WASH] * 6, period_s=10)
     off_s, on_s = truth[3].start_s + 600, truth[5].start_s - 60
-    saved, records = KafkaMeter("a", Segmenter("a")).save(), []
+    saved, records = new_meter().save(), []
     for time_s, power_w in readings:
-        meter = KafkaMeter.restore("a", *saved, Params())
-        meter.follow_cycles("group", enabled=not off_s <= time_s < on_s)
-        meter.take_readings(str(power_w).encode(), time_s)
-        records += meter.take_cycle_records()
+        meter = KafkaMeter.restore(*saved, Params())
+        meter.switch_on(["event"] if off_s <= time_s < on_s else ["event", "cycle"])
+        decided = meter.take_readings(str(power_w).encode(), time_s)
+        records += [record for record in decided if record.kind == "cycle"]
         saved = meter.save()
     # The fourth wash was under way when they were turned off, and the fifth was not followed.
     assert [(record.type, record.cycle) for record in records[6:]] == [
@@ -124,20 +132,34 @@ def test_cycles_that_were_turned_off_go_on_with_what_was_learnt():
 @pytest.mark.parametrize("payload", [b"", b"null", b"[1, 2]", b'{"volts": 230}', b"nan", b"1e9"])
 def test_what_is_no_reading_is_refused(payload):
     with pytest.raises(StreamsegError):
-        KafkaMeter("a", Segmenter()).take_readings(payload, START_S)
+        new_meter().take_readings(payload, START_S)
 
 
 @given(st.binary() | documents.map(lambda d: json.dumps(d).encode()), st.integers(-1, 2**63))
 def test_any_record_is_taken_or_refused_and_the_state_can_be_saved(payload, stamp_ms):
-    meter = KafkaMeter("a", Segmenter())
+    meter = new_meter()
     with suppress(StreamsegError):
         meter.take_readings(payload, stamp_ms / 1000)
     with suppress(StreamsegError):
         meter.take_params(payload, 0)
-    assert KafkaMeter.restore("a", *meter.save(), Params()).save() == meter.save()
+    assert KafkaMeter.restore(*meter.save(), Params()).save() == meter.save()
 
 
 def test_a_payload_can_say_for_how_long_it_stands_and_that_the_feed_has_stopped():
     payloads = [{"power": 900, "gap_after": 100}] * 3 + ["unavailable"]
     events = work(zip([START_S + s for s in (0, 500, 530, 560)], payloads, strict=True))
     assert [e.time_s - START_S for e in events if e.type == "gap"] == [100, 560]
+
+
+def test_a_meter_that_comes_back_from_another_worker_goes_on_from_where_that_one_left_it():
+    readings, stored, events = home(300)[0], {}, []
+    state = SimpleNamespace(get_bytes=stored.get, set_bytes=stored.__setitem__)
+    workers = [KafkaMeters(Params(), "group", ["event"]) for _ in range(2)]
+    for number, (time_s, power_w) in enumerate(readings):
+        worker = workers[number // 20 % 2]
+        meter = worker.load("a", state)
+        events += meter.take_readings(str(power_w).encode(), time_s)
+        worker.store("a", meter, state)
+    alone = Segmenter("a", stream_id="group")
+    assert events
+    assert events == [event for reading in readings for event in alone.update(*reading)]

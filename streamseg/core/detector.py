@@ -1,0 +1,138 @@
+"""What a detector is: the one interface behind the pipeline, and what passes through it.
+
+A detector is told what the timeline accepts and which inputs come, and gives records. It does no
+I/O, reads no clock and draws no random number. Only what it is told may decide a record, and never
+the moment of a call. That is why a restart, a Kafka worker and a file all give the same records.
+tests/core/test_contract.py holds every detector to this.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Any, ClassVar, NamedTuple, Self
+
+from streamseg.core.notices import Notice
+from streamseg.core.params import Params
+
+Json = dict[str, Any]  # of JSON types
+
+
+class Record(ABC):
+    """Something that a detector announces. The row of its `kind` in kinds.py says where it goes."""
+
+    __slots__ = ()
+
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def to_dict(self) -> Json:
+        """As it is published. A stored kind needs `id`, `meter`, `type` and an ISO `time`."""
+
+
+Records = Sequence[Record]
+
+
+def record_id(stream_id: str, content: tuple[object, ...]) -> str:
+    """With the content in it, an id stays unique when a restored backup winds the counts back."""
+    return blake2b(repr((stream_id, content)).encode(), digest_size=16).hexdigest()
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """Something that reaches a meter and is no reading, such as a command.
+
+    The daemon journals it among the readings, under the names of its class and its fields. So those
+    names never change, and a field that is added later needs a default.
+    """
+
+
+@dataclass(frozen=True, slots=True)
+class Created(Input):
+    """The daemon has made this meter."""
+
+    time_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class RestoredFromBackup(Input):
+    """The state is an old copy, so subscribers may have heard of later things than it knows."""
+
+    time_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class AssumeUnchanged(Input):
+    """Whether the power is taken to stay as it was in the present gap (see feeds/outages.py)."""
+
+    is_assumed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Switch(Input):
+    """Whether records of this kind are wanted."""
+
+    kind: str
+    is_on: bool
+
+
+class Context(NamedTuple):
+    """What a detector is made with."""
+
+    meter: str
+    stream_id: str  # for `record_id`; it is new whenever a meter starts afresh
+    params: Params  # those with which a new meter starts
+    is_late: bool  # the meter has had readings that this detector never saw
+    find: Callable[[type[Any]], Any]  # gives a detector that stands before this one, to be read
+
+
+class Detector(ABC):
+    """One meter's instance. Times are whole milliseconds, and powers whole milliwatts."""
+
+    __slots__ = ()
+
+    name: ClassVar[str]  # its state is saved under this
+    inputs: ClassVar[tuple[type[Input], ...]] = ()  # its own, beyond those in this file
+
+    @classmethod
+    @abstractmethod
+    def start(cls, context: Context) -> Self:
+        """One that has seen nothing yet."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, context: Context, saved: Json) -> Self:
+        """One that goes on exactly as the saved one would have."""
+
+    @abstractmethod
+    def save(self) -> Json:
+        """Its whole state, of a bounded size. Every later release must be able to restore it."""
+
+    @abstractmethod
+    def reading(self, time_ms: int, power_mw: int) -> Records:
+        """Take a raw reading. Times rise, except that the first after a gap may be any."""
+
+    def repeat(self, count: int, known_ms: int) -> Records:
+        """The last reading lasted for `count` more samples. It matters only if samples count."""
+        return ()
+
+    def follow(self, notice: Notice) -> Records:
+        """Take what else the timeline says, such as a `Hold`, a `Silence` or a `Gap`."""
+        return ()
+
+    def take(self, given: Input, last_ms: int) -> Records:
+        """Take an input. Every detector is given each one, and passes over those of others.
+
+        `last_ms` is the time of the last accepted reading. A newer one may still wait in the
+        timeline, so an input whose moment matters must carry its own time.
+        """
+        return ()
+
+    @property
+    def due_ms(self) -> int | None:
+        """The time at which it next wants to be told of a `Silence`, if no reading comes."""
+        return None
+
+    def current(self, kind: str) -> Json:
+        """Its fields in the message of a retained kind."""
+        return {}

@@ -1,0 +1,195 @@
+"""The table of record kinds: how each is found, stored, published, kept and shown.
+
+A kind is published on `<prefix>/<meter>/<kind>`, in one of two ways.
+
+- A *stored* kind goes through the database and the outbox, so each of its records is delivered and
+  can be read back. Kafka gets a topic for it, and Prometheus a count of each of its types.
+- A *retained* kind has only a current message, which is made of what `Detector.current` gives. It
+  is published when a detector gives a record of that kind, when a checkpoint finds it changed, and
+  on each connection to the broker.
+
+Nothing else needs to know of a detector. To add one, write its class and give it a row in KINDS.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, get_args
+
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.detector import Detector, Json, Record
+from streamseg.core.energy import JOULES_PER_WH, Energy
+from streamseg.core.events import State
+from streamseg.core.feed import Feed
+from streamseg.core.params import Params
+from streamseg.core.pipeline import Pipeline, SetFeed
+from streamseg.core.states import States
+from streamseg.core.timeline import Reading
+
+
+class Stored(NamedTuple):
+    plural: str  # names its counter, and its topic and options in Kafka
+    title: str  # what they are called in a sentence
+    types: tuple[str, ...]  # the values of its `type`
+    columns: tuple[str, ...]  # of its CSV; `a_b` also stands for field b of the object in field a
+    kept_by: str = "retention_days"  # the setting in [storage] that says for how long it is kept
+
+
+class Entity(NamedTuple):
+    """An entity of the meter's device in Home Assistant, which reads the kind's topic."""
+
+    key: str
+    platform: str
+    name: str
+    template: str | None = None  # a sensor's value, or the condition on which an event fires
+    options: Mapping[str, Any] = {}
+
+
+class Series(NamedTuple):
+    """The Prometheus series `streamseg_meter_<name>`, read from a retained kind's message."""
+
+    name: str
+    description: str
+    read: Callable[[Json], float | None]
+    is_counter: bool = False
+
+
+class Kind(NamedTuple):
+    detector: type[Detector] | None  # None where the daemon itself makes the message
+    stored: Stored | None = None  # None for a retained kind
+    entities: tuple[Entity, ...] = ()
+    series: tuple[Series, ...] = ()
+
+
+_WATTS = {"device_class": "power", "unit_of_measurement": "W"}
+_KWH = {"device_class": "energy", "unit_of_measurement": "kWh"}
+_MINUTES = {"device_class": "duration", "unit_of_measurement": "min"}
+_SEGMENT = ("type", "start", "end", "samples", "mean_w", "min_w", "max_w", "energy_wh")
+
+
+def _total_sensor(key: str, name: str, field: str) -> Entity:
+    """A total since the baseline, whose time tells Home Assistant's statistics that it restarts.
+
+    A restored total is lower than the last one. Given as it is, Home Assistant would book the fall
+    as negative energy, or under `total_increasing` book the whole total once more.
+    """
+    baseline = "(value_json.get('baseline') or {})"
+    value = f"(((value_json).get('{field}', 0) - {baseline}.get('{field}', 0)) / 1000) | round(6)"
+    since = "{{ " + baseline + ".get('time', '') if value_json is defined }}"
+    options = {"state_class": "total", "last_reset_value_template": since, **_KWH}
+    return Entity(key, "sensor", name, value, options)
+
+
+def _last_cycle_sensor(what: str, field: str, divisor: int, unit: Mapping[str, str]) -> Entity:
+    value = f"(value_json.last_cycle.{field} / {divisor}) | round(3)"
+    template = f"{value} if value_json.last_cycle else None"
+    return Entity(f"last_cycle_{what}", "sensor", f"Last cycle {what}", template, unit)
+
+
+def _last_cycle_series(name: str, field: str, factor: int) -> Series:
+    def read(usage: Json) -> float | None:
+        return usage["last_cycle"][field] * factor if usage["last_cycle"] else None
+
+    return Series(f"last_cycle_{name}", "Of its last cycle.", read)
+
+
+# A detector may read those in the rows above its own.
+KINDS: dict[str, Kind] = {
+    "event": Kind(
+        States,
+        Stored(
+            "events",
+            "events",
+            types=get_args(State),
+            columns=(
+                *("meter", "time", "type", "cause", "power_w", "step_w", "detected_at", "held"),
+                *(f"previous_{name}" for name in _SEGMENT),
+                *("params_version", "seq", "id"),
+            ),
+        ),
+        entities=(Entity("event", "event", "Event", options={"event_types": get_args(State)}),),
+    ),
+    "state": Kind(
+        None,
+        entities=(
+            Entity(
+                *("state", "sensor", "State", "value_json.state"),
+                {"device_class": "enum", "options": get_args(State)},
+            ),
+            Entity(
+                *("level", "sensor", "Level", "value_json.power_w"),
+                {"state_class": "measurement", **_WATTS},
+            ),
+            Entity("last_step", "sensor", "Last step", "value_json.step_w", _WATTS),
+        ),
+    ),
+    "usage": Kind(
+        Energy,  # the cycle detector adds its own fields
+        entities=(
+            _total_sensor("energy", "Energy", "energy_wh"),
+            _total_sensor("export", "Exported energy", "export_wh"),
+            Entity(
+                *("running", "binary_sensor", "Running", "'ON' if value_json.running else 'OFF'"),
+                {"device_class": "running"},
+            ),
+            _last_cycle_sensor("energy", "energy_wh", 1000, _KWH),
+            _last_cycle_sensor("duration", "duration_s", 60, _MINUTES),
+        ),
+        series=(
+            Series("cycles", "Cycles that it has started, ever.", lambda u: u["cycles"], True),
+            Series("running", "1 while a cycle is under way.", lambda u: u["running"]),
+            _last_cycle_series("duration_seconds", "duration_s", 1),
+            _last_cycle_series("energy_joules", "energy_wh", JOULES_PER_WH),
+        ),
+    ),
+    "cycle": Kind(
+        CycleDetector,
+        Stored(
+            "cycles",
+            "cycle records",
+            types=("started", "finished"),
+            columns=(
+                *("meter", "time", "type", "start", "duration_s", "energy_wh", "peak_w"),
+                *("complete", "detected_at", "cycle", "id"),
+            ),
+            kept_by="cycle_retention_days",
+        ),
+        entities=(
+            Entity(
+                *("finished", "event", "Cycle finished", "value_json.type == 'finished'"),
+                # An automation would miss a finish that came while this entity was unavailable.
+                {"event_types": ["finished"], "availability_template": "{{ 'online' }}"},
+            ),
+        ),
+    ),
+    "params": Kind(None),
+}
+
+
+def stored_kinds() -> dict[str, Stored]:
+    return {name: kind.stored for name, kind in KINDS.items() if kind.stored}
+
+
+def retained_kinds() -> list[str]:
+    return [name for name, kind in KINDS.items() if not kind.stored]
+
+
+def detectors() -> list[type[Detector]]:
+    return list(dict.fromkeys(kind.detector for kind in KINDS.values() if kind.detector))
+
+
+def pipeline_for(
+    kind: str, meter: str = "meter", gap_after_s: float | None = None, params: Params = Params()
+) -> Pipeline:
+    """For a recording: with only the detectors on which the records of one kind can depend."""
+    every = detectors()
+    pipeline = Pipeline(meter, every[: every.index(KINDS[kind].detector or States) + 1], params)
+    pipeline.take(SetFeed(Feed(gap_after_s=gap_after_s)))
+    return pipeline
+
+
+def find_records(kind: str, pipeline: Pipeline, readings: Iterable[Reading]) -> Iterator[Record]:
+    """What the daemon would publish of one kind, given these readings and then silence."""
+    yield from (record for record in pipeline.run(readings) if record.kind == kind)
+    # The last row of a change-only feed is often the end of a wash, and nothing follows it.
+    if (due_ms := pipeline.find(KINDS[kind].detector or States).due_ms) is not None:
+        last = pipeline.idle((due_ms - pipeline.timeline.last_ms) / 1000)
+        yield from (record for record in last if record.kind == kind)
