@@ -124,7 +124,7 @@ def test_a_restore_tells_no_finish_again_and_gives_a_new_baseline(site, tmp_path
     usage = site.usage()
     assert (site.finishes(), usage.running) == ([], False)
     assert (usage.baseline["energy_wh"], round(usage.energy_wh)) == (300, 300)
-    assert usage.baseline.time > first.time
+    assert usage.baseline["time"] > first["time"]
     site.restart(10)
     assert site.usage().baseline == usage.baseline
 
