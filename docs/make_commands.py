@@ -4,9 +4,8 @@ import argparse
 import re
 import textwrap
 
-from streamseg.cli.examples import examples_of
-from streamseg.cli.main import COMMANDS, build_parser
-from streamseg.cli.parser import Parser
+from streamseg.cli.main import COMMANDS, build_parser, examples_of
+from streamseg.cli.parser import Parser, help_of, invocation
 
 INTRODUCTION = """\
 # Commands
@@ -30,19 +29,19 @@ def paragraphs(text: str) -> str:
     )
 
 
-def table(parser: Parser, actions: list[argparse.Action]) -> str:
-    rows = "".join(f"| `{name(each)}` | {meaning(parser, each)} |\n" for each in actions)
+def table(actions: list[argparse.Action]) -> str:
+    rows = "".join(f"| `{name(each)}` | {meaning(each)} |\n" for each in actions)
     return f"| argument | meaning |\n| --- | --- |\n{rows}"
 
 
 def name(action: argparse.Action) -> str:
-    choices = "/".join(map(str, action.choices or ()))
-    value = [] if action.nargs == 0 else [str(action.metavar or choices or action.dest.upper())]
-    return " ".join([", ".join(action.option_strings), *value]).strip()
+    if action.choices and not action.metavar:
+        return f"{action.option_strings[-1]} {'/'.join(action.choices)}"
+    return invocation(action)
 
 
-def meaning(parser: Parser, action: argparse.Action) -> str:
-    text = " ".join(paragraphs(parser.help_of(action)).split())
+def meaning(action: argparse.Action) -> str:
+    text = " ".join(paragraphs(help_of(action)).split())
     return re.sub(r"[|<*]", r"\\\g<0>", text)
 
 
@@ -50,7 +49,7 @@ def shared_groups(commands: list[Parser]) -> dict[str, list[argparse.Action]]:
     """The groups of options that several commands have, which the page gives once."""
     seen: dict[str, list[list[argparse.Action]]] = {}
     for command in commands:
-        for title, actions in command.option_groups().items():
+        for title, actions in list(command.sections().items())[2:]:  # those with their own title
             seen.setdefault(title, []).append(actions)
     return {title: max(each, key=len) for title, each in seen.items() if len(each) > 1}
 
@@ -60,17 +59,17 @@ def section(command: Parser, shared: dict[str, list[argparse.Action]]) -> str:
     parts = [
         f"{'#' * (2 + title.count(' '))} {title}",
         f"`{command.short_usage()}`",
-        paragraphs(command.description or ""),
+        paragraphs(command.long_description()),
     ]
     own, links = command.arguments(), []
-    for group, actions in command.option_groups().items():
+    for group, actions in command.sections().items():
         known = {(name(each), each.help) for each in shared.get(group, [])}
         if common := [each for each in actions if (name(each), each.help) in known]:
             own = [each for each in own if each not in common]
             flags = ", ".join(f"`{each.option_strings[-1]}`" for each in common)
             links.append(f"- [{group.capitalize()}](#{anchor(group)}): {flags}")
     if own:
-        parts.append(table(command, own).rstrip())
+        parts.append(table(own).rstrip())
     if links:
         parts += ["It also takes these shared options:", "\n".join(links)]
     if not command.subcommands:
@@ -83,10 +82,10 @@ def anchor(heading: str) -> str:
 
 
 def page() -> str:
-    root, *commands = build_parser(COMMANDS).walk()
+    _, *commands = build_parser(COMMANDS).walk()
     shared = shared_groups(commands)
     index = "".join(f"| [`{name}`](#{name}) | {summary} |\n" for name, summary in COMMANDS.items())
-    groups = (f"\n### {t.capitalize()}\n\n{table(root, actions)}" for t, actions in shared.items())
+    groups = (f"\n### {t.capitalize()}\n\n{table(actions)}" for t, actions in shared.items())
     return "".join(
         [
             INTRODUCTION,

@@ -17,8 +17,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from streamseg.cli.arguments import bounded
 from streamseg.cli.demo_story import Story
+from streamseg.cli.parser import bounded
 from streamseg.core.errors import StreamsegError
 from streamseg.mqtt.client import connected_client
 from streamseg.settings.model import ENV_PREFIX, MetricsSettings, MqttSettings, WebSettings

@@ -17,19 +17,20 @@ _ROW = "{:19}  {:10} {:5} {:>11} {:>11} {:>7} {:>9}"
 EVENT_HEADING = _ROW.format("time (UTC)", "state", "cause", "level", "step", "after", "used")
 
 
+def wrap(text: str, width: int, indent: str = "") -> str:
+    """Breaks a line only at spaces, so that a number, a path or a flag stays whole."""
+    return textwrap.fill(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
 def wrapped(text: str, stream: TextIO) -> str:
-    """Broken between words, so that a number, a path or a flag stays whole."""
+    """The text wrapped to the terminal's width, or unchanged if the stream is not a terminal."""
     if not stream.isatty():
         return text
+    width = shutil.get_terminal_size().columns
     return "\n".join(
-        textwrap.fill(
-            line,
-            shutil.get_terminal_size().columns,
-            subsequent_indent=" " * (len(line) - len(line.lstrip()) + 2),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for line in text.splitlines()
+        wrap(line, width, " " * (len(line) - len(line.lstrip()) + 2)) for line in text.splitlines()
     )
 
 

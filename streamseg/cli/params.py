@@ -6,9 +6,9 @@ Parameters that were set, tuned or rolled back win over the settings until `rese
 import argparse
 import time
 
-from streamseg.cli.arguments import stored_number
 from streamseg.cli.display import notice, print_table, short_time
 from streamseg.cli.params_options import add_params_options, given_params, read_params
+from streamseg.cli.parser import stored_number
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import PARAM_NAMES, Params

@@ -14,9 +14,9 @@ import time
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
-from streamseg.cli.arguments import bounded
 from streamseg.cli.display import notice
 from streamseg.cli.file_options import add_file_options, add_gap_option, open_readings
+from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.feed import LOAD_STANDS_MS, STILL_MW

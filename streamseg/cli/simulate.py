@@ -11,8 +11,8 @@ import math
 import time
 from contextlib import suppress
 
-from streamseg.cli.arguments import bounded
 from streamseg.cli.display import notice
+from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.feeds.simulator import simulate, simulate_television, simulate_washes
 from streamseg.mqtt.client import connected_client

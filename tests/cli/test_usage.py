@@ -9,8 +9,8 @@ from contextlib import closing
 import pytest
 
 from streamseg.cli.display import EVENT_HEADING, event_row, print_table, say
-from streamseg.cli.examples import EXAMPLES
-from streamseg.cli.main import COMMANDS, build_parser
+from streamseg.cli.main import COMMANDS, EXAMPLES, build_parser
+from streamseg.cli.parser import help_of
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
 from streamseg.store.database import Database
@@ -35,8 +35,9 @@ def terminal(monkeypatch, capsys):
 
 @pytest.mark.parametrize("command", SUBCOMMANDS, ids=lambda command: command.prog)
 def test_help_explains_every_argument_and_has_an_example_that_parses(command, terminal):
-    assert [each.dest for each in command.arguments() if not each.help] == []
-    assert "examples:" in terminal(command.print_help), "add one in cli/examples.py"
+    assert [each.dest for each in command.arguments() if not help_of(each)] == []
+    assert command.summary, "give add_parser a description"
+    assert "examples:" in terminal(command.print_help), "add one in cli/main.py"
     for line in EXAMPLES[command.prog.removeprefix("streamseg ")].values():
         typed = re.search(r"streamseg ([^|>)]*)", line.replace("\\\n", ""))[1]
         assert f"streamseg {typed}".startswith(command.prog)
@@ -54,12 +55,21 @@ def test_help_explains_every_argument_and_has_an_example_that_parses(command, te
         ("replay f.csv --metre=a", "did you mean --meter?"),
         ("replay f.csv", "required: --meter"),
         ("completion bsh", "did you mean bash?"),
+        ("segment f.csv --energy countr", "no energy 'countr'; did you mean counter?"),
     ],
 )
 def test_a_mistyped_word_gets_a_suggestion(typed, words, capsys):
     with pytest.raises(SystemExit, match="2"):
         PARSER.parse_args(typed.split())
     assert words in capsys.readouterr().err
+
+
+def test_help_lists_the_options_of_every_kind_of_group(terminal):
+    text = terminal(PARSER.subcommands["cycles"].print_help)
+    options, reading = text.split("reading the file, where it does not say:")
+    assert "\n  --csv " in options  # in an exclusive group
+    assert "\n  --day-first " in reading  # in an exclusive group within a titled one
+    assert "'%y%m%d" in reading
 
 
 @pytest.mark.parametrize("other_width", [10, 45, 75])
