@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from streamseg.core.times import parse_time
 
-_GAP = "  "
+_GAP = 2  # spaces between columns
 _ROW = "{:19}  {:10} {:5} {:>11} {:>11} {:>7} {:>9}"
 
 # The last two columns are about the state that has ended.
@@ -43,27 +43,44 @@ def notice(text: str) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """No cell is ever cut short or broken. A first cell that is too long gets a line to itself."""
+    """Prints a table in which no cell is cut short or broken.
+
+    If a terminal is too narrow, long first cells, such as a meter's name, go on a line above their
+    row. If that is not enough, each row is printed as a list.
+    """
     from rich.cells import cell_len
 
-    table = [list(headings), *([_cell_text(cell) for cell in row] for row in rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    cells = [[_cell_text(cell) for cell in row] for row in rows]
+    _, *others = zip(headings, *cells, strict=True)
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
-    room_for_first = room - sum(width + len(_GAP) for width in widths[1:])
-    if room_for_first < cell_len(headings[0]):
-        _print_as_lists(table[0], table[1:])
+    room -= sum(max(map(cell_len, column)) + _GAP for column in others)
+    if room < cell_len(headings[0]):
+        _print_as_lists(headings, cells)
         return
-    widths[0] = max(size for row in table if (size := cell_len(row[0])) <= room_for_first)
-    table.insert(1, ["-" * width for width in widths])
-    for first, *others in table:
-        if cell_len(first) > widths[0]:
-            print(first)
-            first = ""
-        cells = zip([first, *others], widths, strict=True)
-        print(_GAP.join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+    fitting = [[first if cell_len(first) <= room else "", *rest] for first, *rest in cells]
+    heading, rule, *lines = _table_lines(headings, fitting)
+    print(heading, rule, sep="\n")
+    for row, shown, line in zip(cells, fitting, lines, strict=True):
+        print(line if shown == row else f"{row[0]}\n{line}")
 
 
-def _print_as_lists(headings: list[str], rows: list[list[str]]) -> None:
+def _table_lines(headings: Sequence[str], rows: list[list[str]]) -> list[str]:
+    """rich's layout, at a width that makes one line of each row. `Text` is not read as markup."""
+    from rich.console import Console
+    from rich.rule import Rule
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, show_header=False, padding=(0, _GAP, 0, 0))
+    table.add_row(*map(Text, headings))
+    table.add_row(*[Rule(characters="-")] * len(headings))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    lines = Console(width=sys.maxsize).render_lines(table, pad=False)
+    return ["".join(segment.text for segment in line).rstrip() for line in lines]
+
+
+def _print_as_lists(headings: Sequence[str], rows: list[list[str]]) -> None:
     for row in rows:
         print(f"{headings[0]} {row[0]}")
         for heading, cell in zip(headings[1:], row[1:], strict=True):

@@ -80,6 +80,20 @@ def test_a_table_never_cuts_a_name_or_a_number(terminal, other_width):
     assert all(cell in text for row in rows for cell in row if cell)
 
 
+def test_a_piped_table_has_one_aligned_line_for_each_row(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "10")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    rows = [("[red]a[/] :zap:", "x " * 200 + "y"), ("洗濯機", 1), ("a\nb\x1b", None)]
+    print_table(["[b]meter", "n"], rows)
+    assert capsys.readouterr().out.splitlines() == [
+        "[b]meter         n",
+        "---------------  " + "-" * 401,
+        "[red]a[/] :zap:  " + "x " * 200 + "y",
+        "洗濯機           1",
+        "ab",
+    ]
+
+
 def test_the_widest_event_and_a_long_sentence_fit(terminal):
     previous = {"start": "2026-01-01T00:00Z", "end": "2026-01-01T01:59Z", "energy_wh": -999.9}
     event = {"time": previous["end"], "type": "transition", "cause": "drift", "previous": previous}
