@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from streamseg.core.errors import StreamsegError
+from streamseg.core.errors import StreamsegError, quote
 from streamseg.meters.commands import COMMANDS, NotYetError, Request, execute
 from streamseg.meters.registry import Registry
 from streamseg.meters.status import Status, stored_status
@@ -29,8 +29,8 @@ STATUS = "status"  # asked for like a command, but it changes nothing and needs 
 
 _SOCKET_NAME = "control.sock"
 _TIMEOUT_S = 30.0
-_PATIENCE_S = 5.0  # longer than a new meter's events wait for Home Assistant
-_LONGEST_ADDRESS = 100
+_RETRY_FOR_S = 5.0  # longer than a new meter's events wait for Home Assistant
+_MAX_ADDRESS_BYTES = 100
 
 _Result = TypeVar("_Result")
 
@@ -43,8 +43,8 @@ class _Reply(msgspec.Struct, omit_defaults=True):
 
 @contextmanager
 def _address(state_dir: Path) -> Iterator[str]:
-    """A socket's path must be short; on Linux a deep folder can be named by its descriptor."""
-    if len(os.fsencode(path := state_dir / _SOCKET_NAME)) <= _LONGEST_ADDRESS:
+    """The socket's address. It must be short, so a deep folder is named by its file descriptor."""
+    if len(os.fsencode(path := state_dir / _SOCKET_NAME)) <= _MAX_ADDRESS_BYTES:
         yield str(path)
         return
     folder = os.open(state_dir, os.O_RDONLY)
@@ -55,7 +55,7 @@ def _address(state_dir: Path) -> Iterator[str]:
 
 
 class ControlServer(socketserver.UnixStreamServer):
-    """Its thread takes one request at a time, and leaves it for the main loop."""
+    """The daemon's end. Its thread reads one request at a time, and queues it for the main loop."""
 
     def __init__(self, state_dir: Path) -> None:
         self._requests: queue.SimpleQueue[tuple[Request, Future[object]]] = queue.SimpleQueue()
@@ -67,7 +67,7 @@ class ControlServer(socketserver.UnixStreamServer):
         threading.Thread(target=self.serve_forever, args=(3600,), daemon=True).start()
 
     def serve_waiting(self, answer: Callable[[Request], object]) -> None:
-        """For the main loop: answer the request that waits, if there is one."""
+        """Answers the queued request, if there is one. The main loop calls this."""
         if self._requests.empty():
             return
         os.read(self.wake_fd, 1)
@@ -98,9 +98,9 @@ class ControlServer(socketserver.UnixStreamServer):
 
 
 def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Result:
-    """Have the daemon do it; if none runs, do it on the stored state."""
+    """Has the daemon run the request. If no daemon is running, runs it on the stored state."""
     try:
-        result = _ask_patiently(settings.state_dir, request)
+        result = _ask_with_retries(settings.state_dir, _encode(request))
     except (FileNotFoundError, ConnectionRefusedError):
         result = msgspec.to_builtins(_do_without_daemon(settings, request))
     try:
@@ -112,23 +112,35 @@ def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Re
 
 
 def ask_status(settings: Settings, meter: str = "") -> Status:
-    """Of one meter, or of all."""
+    """The status of one meter, or of all."""
     return ask(settings, Request(STATUS, meter), Status)
 
 
-def _ask_patiently(state_dir: Path, request: Request) -> object:
-    deadline_s = time.monotonic() + _PATIENCE_S
-    while time.monotonic() < deadline_s:
-        with suppress(NotYetError):
-            return _ask_daemon(state_dir, request)
-        time.sleep(0.5)
-    return _ask_daemon(state_dir, request)
-
-
-def _ask_daemon(state_dir: Path, request: Request) -> object:
-    packed = msgspec.msgpack.encode(request)
+def _encode(request: Request) -> bytes:
+    """Refuses what the socket cannot carry, so that it fails alike with and without a daemon."""
+    try:
+        packed = msgspec.msgpack.encode(request)
+    except UnicodeEncodeError as error:
+        raise StreamsegError(f"{quote(error.object)} is not valid UTF-8") from None
+    except (OverflowError, RecursionError):
+        raise StreamsegError(
+            "the request holds a number that is too large, or is nested too deeply"
+        ) from None
     if len(packed) > MAX_REQUEST_BYTES:
         raise StreamsegError(f"the request is over {MAX_REQUEST_BYTES:,} bytes: split it")
+    return packed
+
+
+def _ask_with_retries(state_dir: Path, packed: bytes) -> object:
+    deadline_s = time.monotonic() + _RETRY_FOR_S
+    while time.monotonic() < deadline_s:
+        with suppress(NotYetError):
+            return _ask_daemon(state_dir, packed)
+        time.sleep(0.5)
+    return _ask_daemon(state_dir, packed)
+
+
+def _ask_daemon(state_dir: Path, packed: bytes) -> object:
     try:
         with socket.socket(socket.AF_UNIX) as channel, _address(state_dir) as address:
             channel.settimeout(2 * _TIMEOUT_S)
