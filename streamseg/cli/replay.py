@@ -25,8 +25,7 @@ from streamseg.feeds.devices import check_meter_name
 from streamseg.feeds.devices.clock import EARLIEST_S
 from streamseg.feeds.devices.discovery import reads_generic
 from streamseg.feeds.devices.topic_reader import UNAVAILABLE
-from streamseg.mqtt.client import connected_client
-from streamseg.mqtt.sender import Sender
+from streamseg.mqtt.client import Sender, connected_client
 
 _LONGEST_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the replay for years
 
@@ -71,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
                 time.sleep(max(0.0, due_s - time.monotonic()))
             last_s = time_s
             sender.send(topic, json.dumps(fields | {"time": time_s + shift_s}))
-            sender.rest()
+            sender.throttle()
         sender.finish()
     print(f"published {sender.count:,} readings on {topic}", file=sys.stderr)
 

@@ -15,8 +15,7 @@ from streamseg.cli.display import notice
 from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.feeds.simulator import simulate, simulate_television, simulate_washes
-from streamseg.mqtt.client import connected_client
-from streamseg.mqtt.sender import Sender
+from streamseg.mqtt.client import Sender, connected_client
 
 _BEHIND_S = 86_400
 _SEED = 1

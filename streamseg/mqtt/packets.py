@@ -1,4 +1,4 @@
-"""What passes between the session and the rest of the daemon."""
+"""The packets that pass between the session and the rest of the daemon."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,14 @@ class Connected(NamedTuple):
 
 
 class Message(NamedTuple):
+    """A message from the broker."""
+
     topic: str
     payload: bytes
     retained: bool = False
     packet_id: int | None = None  # None at QoS 0, which is never acknowledged nor sent again
     resent: bool = False  # the DUP flag: the broker has tried before, and we may have missed it
-    is_copy: bool = False  # it is the message before, once more for another subscription
+    is_copy: bool = False  # of the previous message, sent for another matching subscription
 
 
 class PublishAnswer(NamedTuple):
@@ -36,6 +38,8 @@ Incoming = Connected | Message | PublishAnswer | AcksArrived
 
 
 class Outgoing(NamedTuple):
+    """A message to publish."""
+
     topic: str
     payload: bytes
     retain: bool = False

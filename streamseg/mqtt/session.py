@@ -1,7 +1,9 @@
-"""Our session with the broker, kept up across connections.
+"""Our MQTT session with the broker, kept up across connections.
 
-Whatever the broker says comes out of `poll` as a list, in order. `tend` does what time brings:
-connecting again, probing a quiet link, and noticing that the broker has stopped answering.
+`Session.poll` returns what the broker has sent, in order. `Session.tend` does the periodic work:
+reconnecting, probing a quiet connection, and noticing that the broker has stopped answering.
+`Subscriptions` keeps the broker's subscriptions in line with ours, and `Troubles` holds what is
+wrong at the moment.
 """
 
 import logging
@@ -10,14 +12,18 @@ import select
 import time
 from collections import Counter, deque
 from collections.abc import Iterable
+from zlib import crc32
 
 from streamseg.core.errors import StreamsegError
-from streamseg.mqtt import reasons
+from streamseg.mqtt import broker
+from streamseg.mqtt.broker import Limits, Negotiation, PacketSizeGuess, publish_bytes
 from streamseg.mqtt.client import CONNECT_TIMEOUT_S, check_files
-from streamseg.mqtt.connection import Connection, SubscribeAnswer, UnsubscribeAnswer
-from streamseg.mqtt.limits import Limits, SizeGuess, publish_bytes
-from streamseg.mqtt.link import Link
-from streamseg.mqtt.negotiation import Negotiation
+from streamseg.mqtt.connection import (
+    Connection,
+    LivenessMonitor,
+    SubscribeAnswer,
+    UnsubscribeAnswer,
+)
 from streamseg.mqtt.packets import (
     AcksArrived,
     Connected,
@@ -26,8 +32,6 @@ from streamseg.mqtt.packets import (
     Outgoing,
     PublishAnswer,
 )
-from streamseg.mqtt.subscriptions import Subscriptions
-from streamseg.mqtt.troubles import Troubles
 from streamseg.settings.model import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -36,10 +40,11 @@ _BACKOFF_S = (0.25, 10.0)
 _BRIEF_S = 15.0  # a few connections in a row shorter than this look like eviction
 _BRIEF_CONNECTIONS = 3
 _LOSS_SHOWN_S = 3600.0
+_MAX_SUBSCRIPTION_ID = 2**28 - 1
 
 
 class Session:
-    """`held_filters` are those that the broker may still have from an earlier run."""
+    """The daemon's session. `held_filters` are the subscriptions left from an earlier run."""
 
     def __init__(
         self, mqtt: MqttSettings, client_id: str, status_topic: str, held_filters: list[str]
@@ -50,14 +55,14 @@ class Session:
         self._status_topic = status_topic
         self._negotiation = Negotiation(mqtt)
         self._subscriptions = Subscriptions(held_filters)
-        self._size_guess = SizeGuess()
+        self._size_guess = PacketSizeGuess()
         self._troubles = Troubles(disconnected="not yet connected to the broker")
         self._retry_s = time.monotonic() + mqtt.resend_wait
         self._backoff_s = _BACKOFF_S[0]
         self._brief: deque[bool] = deque(maxlen=_BRIEF_CONNECTIONS)
         self._loss_shown_until_s = 0.0
         self._connection: Connection | None = None
-        self._link: Link | None = None  # once the broker has accepted that connection
+        self._monitor: LivenessMonitor | None = None  # once the broker has accepted that connection
         self._since_s = 0.0
         # Listening time: the seconds in which we could have heard a reading. Silence is counted in
         # these, so that neither an outage nor a backlog passes for a meter that has stopped.
@@ -69,7 +74,7 @@ class Session:
 
     @property
     def connected(self) -> bool:
-        return self._link is not None
+        return self._monitor is not None
 
     @property
     def held_filters(self) -> list[str]:
@@ -97,54 +102,54 @@ class Session:
     def warnings(self) -> dict[str, str]:
         return dict(self._troubles.warnings)
 
-    # What we say.
+    # Sending.
 
     def subscribe(self, filters: list[str]) -> None:
-        """These, and no others, now and on every later connection."""
+        """Subscribes to exactly these filters, now and on every later connection."""
         self._subscriptions.want(filters)
         if self._connection and self.connected:
             self._subscriptions.send(self._connection)
             self._show_refused_subscriptions()
 
     def has_room_for(self, message: Outgoing, *, is_event: bool) -> bool:
-        """Whether the broker takes a packet of its size. No event is held back on a guess."""
+        """Whether the message fits the broker's size limit. Events ignore a guessed limit."""
         most = self._limits.packet_bytes
         if not is_event:
-            most = min(most, self._size_guess.most_bytes(time.monotonic()))
+            most = min(most, self._size_guess.max_bytes(time.monotonic()))
         return publish_bytes(message.topic, message.payload) <= most
 
     def publish(self, message: Outgoing, qos: int = 1) -> int:
-        """Gives the packet id, which a `PublishAnswer` will carry."""
-        assert self._connection and self._link
+        """Returns the packet id, which a `PublishAnswer` will carry."""
+        assert self._connection and self._monitor
         packet_id = self._connection.publish(message, qos)
         size = publish_bytes(message.topic, message.payload)
-        self._link.published(packet_id, message.topic, size, time.monotonic(), self.listened_s)
+        self._monitor.published(packet_id, message.topic, size, time.monotonic(), self.listened_s)
         return packet_id
 
     def acknowledge(self, packet_ids: Iterable[int], mark: int) -> None:
-        """The ids must be from after the last `Connected`. With no connection this does nothing.
+        """Acknowledges messages that came after the last `Connected`, if still connected.
 
-        An `AcksArrived` gives the mark back once the broker is known to have read them.
+        `poll` returns the mark in an `AcksArrived` once the broker is known to have read them.
         """
-        if self._connection and self._link:
+        if self._connection and self._monitor:
             self._connection.acknowledge(packet_ids)
-            self._link.acknowledged(mark, time.monotonic())
+            self._monitor.acknowledged(mark, time.monotonic())
 
     def close(self) -> None:
         if self._connection and self.connected:
             self._connection.disconnect()
 
-    # What the broker says.
+    # Receiving.
 
     def poll(self, timeout_s: float, *wake_fds: int) -> list[Incoming]:
-        """Wait for the broker or for `wake_fds`; give what the broker said, a batch at most."""
+        """Waits for the broker or for `wake_fds`, and returns at most one batch of packets."""
         connection = self._connection
         if not (connection and connection.is_open):
             select.select(wake_fds, [], [], timeout_s)
             return []
         packets, was_heard, is_full = connection.read(timeout_s, wake_fds)
-        if was_heard and self._link:
-            there_s = self._link.heard(time.monotonic())
+        if was_heard and self._monitor:
+            there_s = self._monitor.heard(time.monotonic())
             self.listened_s += 0.0 if is_full else there_s
         incoming: list[Incoming] = []
         for packet in packets:
@@ -160,10 +165,10 @@ class Session:
     def _take_answer(
         self, connection: Connection, answer: PublishAnswer | SubscribeAnswer | UnsubscribeAnswer
     ) -> list[Incoming]:
-        """Gives what delivery needs to know of it."""
-        assert self._link  # `Connected` comes first
+        """Handles the broker's answer to a request, and returns what delivery needs to know."""
+        assert self._monitor  # `Connected` comes first
         if isinstance(answer, PublishAnswer):
-            size = self._link.answered(answer.packet_id)
+            size = self._monitor.answered(answer.packet_id)
             if answer.refusal:
                 self.refusals["publish"] += 1
             elif self._limits.qos:  # or the answer is made up
@@ -175,7 +180,7 @@ class Session:
             self._show_refused_subscriptions()
             return []
         self._subscriptions.take_unsuback(connection, answer.packet_id)
-        mark = self._link.probe_answered(answer.packet_id)
+        mark = self._monitor.probe_answered(answer.packet_id)
         return [] if mark is None else [AcksArrived(mark)]
 
     def _show_refused_subscriptions(self) -> None:
@@ -183,12 +188,12 @@ class Session:
         if subscriptions.are_pending:
             return
         if subscriptions.refusals:
-            text = reasons.not_granted(subscriptions.refusals)
+            text = broker.explain_not_granted(subscriptions.refusals)
             self._troubles.report("subscription_refused", text)
         else:
             self._troubles.clear("subscription_refused")
 
-    # What time brings.
+    # Periodic work.
 
     def tend(self) -> None:
         now_s = time.monotonic()
@@ -203,9 +208,9 @@ class Session:
         age_s = now_s - self._since_s
         if not connection.is_open or (not self.connected and age_s > CONNECT_TIMEOUT_S):
             self._end(connection, now_s)
-        elif link := self._link:
-            link.probe_if_due(now_s)
-            if stall := link.describe_stall(now_s, self.listened_s):
+        elif monitor := self._monitor:
+            monitor.probe_if_due(now_s)
+            if stall := monitor.describe_stall(now_s, self.listened_s):
                 self._troubles.report("stalled", stall)
             else:
                 self._troubles.clear("stalled")
@@ -216,13 +221,13 @@ class Session:
     # Beginning and ending a connection.
 
     def drop(self) -> None:
-        """Let the connection go; the broker will send again what was not acknowledged."""
+        """Closes the connection and plans the next. The broker resends what is unacknowledged."""
         if self._connection:
             self._connection.close()
         if self.connected and "disconnected" not in self._troubles.problems:
             self._troubles.report("disconnected", "connecting again, to be sent what we put off")
         away_s = self._mqtt.resend_wait if self.connected else 0.0
-        self._connection = self._link = None
+        self._connection = self._monitor = None
         self._troubles.clear("stalled")
         self._retry_s = time.monotonic() + away_s + self._backoff_s * random.uniform(0.8, 1.2)
         self._backoff_s = min(1.5 * self._backoff_s, _BACKOFF_S[1])
@@ -232,7 +237,7 @@ class Session:
         try:
             self._connection = Connection(self._mqtt, version, self._client_id, will, self._limits)
         except (OSError, ValueError, StreamsegError) as error:
-            self._troubles.report("disconnected", reasons.unreachable(self._mqtt, error))
+            self._troubles.report("disconnected", broker.explain_unreachable(self._mqtt, error))
             self.drop()
         self._since_s = time.monotonic()
 
@@ -242,7 +247,7 @@ class Session:
         log.info("connected to %s:%d (%s)", mqtt.host, mqtt.port, details)
         self.connections += 1
         self._since_s = time.monotonic()
-        self._link = Link(connection, self._status_topic + "/probe", self._since_s)
+        self._monitor = LivenessMonitor(connection, self._status_topic + "/probe", self._since_s)
         troubles.clear("disconnected", "login_refused")
         if "evicted" not in troubles.problems:
             self._backoff_s = _BACKOFF_S[0]
@@ -280,33 +285,121 @@ class Session:
         )
 
     def _end(self, connection: Connection, now_s: float) -> None:
-        """The broker has ended the connection, or has never accepted it."""
+        """Reports and drops a connection that the broker has ended, or has never accepted."""
         reason = connection.end_reason
-        if self._link:
-            self._explain_loss(self._link, reason, now_s)
-        elif self._negotiation.turned_down(reason):
+        if self._monitor:
+            self._explain_loss(self._monitor, reason, now_s)
+        elif self._negotiation.refused(reason):
             log.debug("the broker did not accept our offer; trying another")
         elif reason:
             self.refusals["login"] += 1
-            self._troubles.report("login_refused", reasons.refused(self._mqtt, reason))
+            self._troubles.report("login_refused", broker.explain_refused(self._mqtt, reason))
         else:
-            self._troubles.report("disconnected", reasons.unanswered(self._mqtt))
+            self._troubles.report("disconnected", broker.explain_unanswered(self._mqtt))
         self.drop()
 
-    def _explain_loss(self, link: Link, reason: reasons.Reason | None, now_s: float) -> None:
+    def _explain_loss(
+        self, monitor: LivenessMonitor, reason: broker.Reason | None, now_s: float
+    ) -> None:
         text = "lost the connection to the broker"
         if reason:
             text = f"the broker ended the connection {reason.explain()}"
         self._troubles.report("disconnected", text)
         code = reason.code if reason else None
-        if code in (None, reasons.PACKET_TOO_LARGE):
-            sizes = link.sizes_just_sent(now_s)
+        if code in (None, broker.PACKET_TOO_LARGE):
+            sizes = monitor.sizes_just_sent(now_s)
             if self._size_guess.hung_up(now_s, sizes, said_too_large=code is not None):
                 return
         self._brief.append(code is None and now_s - self._since_s < _BRIEF_S)
-        if code == reasons.SESSION_TAKEN_OVER or sum(self._brief) == _BRIEF_CONNECTIONS:
+        if code == broker.SESSION_TAKEN_OVER or sum(self._brief) == _BRIEF_CONNECTIONS:
             self._troubles.report(
                 "evicted",
                 f"the connection keeps being closed; another client may be using the client id "
                 f"{self._client_id}: give each instance its own mqtt.client_id and state_dir",
             )
+
+
+class Subscriptions:
+    """Brings the subscriptions in the broker's session into line with the filters that we want.
+
+    New ones are granted before an old one is dropped, so that a topic which both match is never
+    without one. Each filter has its own SUBSCRIBE: some brokers take only a few at a time, and
+    under MQTT 5 that is how each gets its own id.
+    """
+
+    def __init__(self, held: list[str]) -> None:
+        self.held = held  # all that the session may have; replaced, never changed in place
+        self.refusals: dict[str, str] = {}  # the broker's reason, by filter
+        self._wanted: list[str] = []
+        self._asked: dict[int, str] = {}  # the unanswered SUBSCRIBEs, by packet id
+        self._leaving: dict[int, str] = {}  # the unanswered UNSUBSCRIBEs
+
+    @property
+    def are_pending(self) -> bool:
+        return bool(self._asked)
+
+    def want(self, filters: list[str]) -> None:
+        self._wanted = filters
+
+    def reconnected(self, *, resumed: bool) -> None:
+        self._asked.clear()
+        self._leaving.clear()
+        if not resumed:
+            self.held = []
+
+    def send(self, connection: Connection) -> None:
+        """Subscribes to every wanted filter, held ones too, so that retained messages return."""
+        limits, self.refusals = connection.limits, {}
+        for each in self._wanted:
+            if reason := limits.forbids(each):
+                self.refusals[each] = reason
+                continue
+            # Made from the filter, so that it is the same in every run.
+            subscription_id = crc32(each.encode()) % _MAX_SUBSCRIPTION_ID + 1
+            self._asked[connection.subscribe(each, subscription_id)] = each
+        self._hold(connection, list(dict.fromkeys([*self.held, *self._wanted])))
+
+    def take_suback(self, connection: Connection, answer: SubscribeAnswer) -> None:
+        topic_filter = self._asked.pop(answer.packet_id, None)
+        if answer.refusal and topic_filter in self._wanted:
+            self.refusals[topic_filter] = answer.refusal
+        if not self._asked:
+            for each in self.held:
+                if each not in self._wanted:
+                    self._leaving[connection.unsubscribe(each)] = each
+
+    def take_unsuback(self, connection: Connection, packet_id: int) -> None:
+        left = self._leaving.pop(packet_id, None)
+        if left and left not in self._wanted:
+            self._hold(connection, [each for each in self.held if each != left])
+
+    def _hold(self, connection: Connection, filters: list[str]) -> None:
+        self.held = filters
+        connection.expect_filters(filters)
+
+
+class Troubles:
+    """The current problems and warnings, each with a name and a sentence, and logged only once.
+
+    A problem keeps events from getting through, so the daemon is not ready. A warning says that
+    something was lost or left out, while events do get through.
+    """
+
+    def __init__(self, **problems: str) -> None:
+        self.problems = problems
+        self.warnings: dict[str, str] = {}
+
+    def report(self, name: str, text: str) -> None:
+        if self.problems.get(name) != text:
+            log.error("%s", text, stacklevel=2)  # the log's rate limit counts by the caller's line
+        self.problems[name] = text
+
+    def warn(self, name: str, text: str) -> None:
+        if self.warnings.get(name) != text:
+            log.warning("%s", text, stacklevel=2)
+        self.warnings[name] = text
+
+    def clear(self, *names: str) -> None:
+        for name in names:
+            self.problems.pop(name, None)
+            self.warnings.pop(name, None)

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from streamseg.mqtt.copies import Copies
+from streamseg.mqtt.connection import CopyDetector
 from tests.support.broker import Peer
 
 TOPIC = "home/kitchen/power"
@@ -63,7 +63,7 @@ def test_a_reload_neither_loses_nor_doubles_a_reading(broker, make_daemon):
 
 @pytest.mark.parametrize("copies_each", [1, 2])
 def test_without_ids_the_broker_is_watched_for_whether_it_sends_copies(copies_each):
-    copies, counted = Copies(), []
+    copies, counted = CopyDetector(), []
     copies.set_filters(["home/+/power", "+/kitchen/power"])
     sent = [(0, 1), (1, 2), (2, 0), (2, 0), (3, 0), (4, 7)]  # time and watts
     for now_s, watts in sent:

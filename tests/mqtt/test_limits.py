@@ -3,7 +3,7 @@
 import pytest
 
 from streamseg.feeds.devices import Router, Source
-from streamseg.mqtt.limits import publish_bytes
+from streamseg.mqtt.broker import publish_bytes
 from tests.support.daemon import live_events, wait_events
 from tests.support.programs import free_port, make_certificate, wait_for
 from tests.support.streams import home, write_csv
