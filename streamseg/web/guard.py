@@ -1,4 +1,8 @@
-"""Who may read, and who may write."""
+"""Access control for the web page.
+
+Without a token, the page is served only on loopback and under a loopback name. With one, every API
+request must carry it. Requests that another site makes through the user's browser are refused.
+"""
 
 import hmac
 import socket
@@ -10,7 +14,7 @@ from urllib.parse import unquote_to_bytes, urlsplit
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.settings.model import WebSettings
 
-_LEAST_TOKEN_LENGTH = 16  # guesses are not throttled
+_MIN_TOKEN_LENGTH = 16  # guesses are not throttled
 
 
 class RefusedError(StreamsegError):
@@ -34,7 +38,7 @@ class Guard:
         self._names = {name.lower() for name in (settings.host, own, f"{own}.local", *other_names)}
 
     def check_host(self, headers: Message) -> None:
-        """Another site can point its own name at us, and so pass for the same origin."""
+        """Refuses an unknown Host, against DNS rebinding: another site pointing its name at us."""
         try:
             name = urlsplit("//" + headers.get("Host", "")).hostname or ""
         except ValueError:
@@ -47,7 +51,7 @@ class Guard:
             )
 
     def check_token(self, headers: Message) -> None:
-        """In a header and not a cookie, which would also go to every other port of this host."""
+        """Checks the bearer token. It is no cookie, as that would go to every port of this host."""
         if self._has_token:
             given = unquote_to_bytes(headers.get("Authorization", "").removeprefix("Bearer "))
             if not hmac.compare_digest(given, self._read_token()):
@@ -55,9 +59,9 @@ class Guard:
 
     def _read_token(self) -> bytes:
         token = (self._settings.read_token() or "").strip()
-        if len(token) < _LEAST_TOKEN_LENGTH:
+        if len(token) < _MIN_TOKEN_LENGTH:
             raise StreamsegError(
-                f"the page's token must have at least {_LEAST_TOKEN_LENGTH} characters: "
+                f"the page's token must have at least {_MIN_TOKEN_LENGTH} characters: "
                 "make one with `openssl rand -hex 16`"
             )
         return token.encode()

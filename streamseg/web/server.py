@@ -1,19 +1,24 @@
-"""HTTP for the page."""
+"""The web page's HTTP server: its static files, and the JSON routes of api.py.
+
+The files are loaded into memory at start-up, so no request ever names a path on disk. guard.py
+decides which requests are allowed.
+"""
 
 import gzip
 import shutil
+import zlib
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 import msgspec
 
 from streamseg.core.errors import StreamsegError
-from streamseg.daemon.http_server import HttpServer
+from streamseg.daemon.endpoints import HttpHandler, HttpServer
 from streamseg.settings.model import Settings
 from streamseg.web import api
-from streamseg.web.assets import Asset, load_assets
 from streamseg.web.downloads import CsvFile
 from streamseg.web.guard import Guard, RefusedError, check_same_site
 
@@ -21,7 +26,7 @@ MAX_BODY_BYTES = 2**20  # holds a window with the most labels
 
 # Plotly adds its rules to an empty <style>, which this hash allows.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
-_HEADERS = {
+_SECURITY_HEADERS = {
     "Content-Security-Policy": (
         f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE}; img-src 'self'; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -31,6 +36,39 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_PAGES = {"index.html": "/", "meter.html": "/meter"}
+
+
+class Asset(NamedTuple):
+    content_type: str
+    gzipped: bytes
+    etag: str
+
+
+def _load_assets() -> dict[str, Asset]:
+    """The static files, by the path in their URL."""
+    plotly = find_spec("plotly")  # found and not imported: only its script is needed
+    if not plotly or not plotly.origin:
+        raise StreamsegError('the web page needs plotly: run `pip install ".[ui]"` in the clone')
+    paths = [
+        *Path(__file__).with_name("static").iterdir(),
+        Path(plotly.origin).with_name("package_data") / "plotly.min.js",
+    ]
+    return {
+        _PAGES.get(p.name, f"/static/{p.name}"): _load_asset(p) for p in paths if p.suffix in _TYPES
+    }
+
+
+def _load_asset(path: Path) -> Asset:
+    content = path.read_bytes()
+    return Asset(_TYPES[path.suffix], gzip.compress(content, 1), f'"{zlib.crc32(content):x}"')
+
 
 class Server(HttpServer):
     request_queue_size = 64  # a browser asks for all the modules at once
@@ -39,9 +77,9 @@ class Server(HttpServer):
         host, port = settings.web.host, settings.web.port
         self.settings = settings
         self.guard = Guard(settings.web, other_names)
-        self.assets = load_assets()
+        self.assets = _load_assets()
         try:
-            super().__init__(host, port, _Handler)
+            super().__init__(host, port, _PageHandler)
         except OSError as error:
             raise StreamsegError(
                 f"cannot serve the page on {host}:{port}: {error.strerror}; "
@@ -49,7 +87,7 @@ class Server(HttpServer):
             ) from None
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _PageHandler(HttpHandler):
     server: Server
     timeout = 30
 
@@ -69,9 +107,6 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(status, {"error": str(error)})
 
     do_POST = do_GET
-
-    def log_message(self, *_: Any, **__: Any) -> None:
-        """The page polls, which is not worth a line each time."""
 
     def _answer(self, path: str, query: str, body: bytes) -> object:
         route = (self.command, path)
@@ -104,31 +139,22 @@ class _Handler(BaseHTTPRequestHandler):
     def _send_asset(self, asset: Asset) -> None:
         headers = {"Cache-Control": "no-cache", "ETag": asset.etag, "Vary": "Accept-Encoding"}
         if self.headers["If-None-Match"] == asset.etag:
-            self._send(HTTPStatus.NOT_MODIFIED, asset.content_type, b"", headers)
+            self.respond(HTTPStatus.NOT_MODIFIED, asset.content_type, b"", headers)
         elif "gzip" in self.headers.get("Accept-Encoding", ""):
             headers["Content-Encoding"] = "gzip"
-            self._send(HTTPStatus.OK, asset.content_type, asset.gzipped, headers)
+            self.respond(HTTPStatus.OK, asset.content_type, asset.gzipped, headers)
         else:
-            self._send(HTTPStatus.OK, asset.content_type, gzip.decompress(asset.gzipped), headers)
+            self.respond(HTTPStatus.OK, asset.content_type, gzip.decompress(asset.gzipped), headers)
 
     def _send_json(self, status: HTTPStatus, content: object) -> None:
         body = msgspec.json.encode(content)  # NaN becomes null
-        self._send(status, "application/json", body, {"Cache-Control": "no-store"})
+        self.respond(status, "application/json", body, {"Cache-Control": "no-store"})
 
     def _send_file(self, file: CsvFile) -> None:
         headers = {"Cache-Control": "no-store", "Content-Length": str(file.size_bytes)}
         with file.content:
-            self._send(HTTPStatus.OK, "text/csv", b"", headers)
+            self.respond(HTTPStatus.OK, "text/csv", b"", headers)
             shutil.copyfileobj(file.content, self.wfile)
 
-    def _send(
-        self, status: HTTPStatus, content_type: str, body: bytes, headers: dict[str, str]
-    ) -> None:
-        self.send_response(status)
-        self.send_header("Content-Type", f"{content_type}; charset=utf-8")
-        if body:
-            self.send_header("Content-Length", str(len(body)))
-        for name, value in (_HEADERS | headers).items():
-            self.send_header(name, value)
-        self.end_headers()
-        self.wfile.write(body)
+    def respond(self, status: int, content_type: str, body: bytes, headers: dict[str, str]) -> None:
+        super().respond(status, content_type, body, _SECURITY_HEADERS | headers)

@@ -3,7 +3,7 @@ from http.server import BaseHTTPRequestHandler
 
 import pytest
 
-from streamseg.daemon.http_server import HttpServer
+from streamseg.daemon.endpoints import HttpServer
 
 
 def test_it_starts_without_looking_up_its_own_name(monkeypatch):
