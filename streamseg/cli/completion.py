@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def complete(parser: Parser) -> None:
-    """Answers the shell, and exits."""
+    """Prints the completions that the shell has asked for, and exits."""
     completers = {
         "METER": _meters,
         "PRESET": _presets,

@@ -1,4 +1,4 @@
-"""Text for people. On a terminal it fits the width; through a pipe no line is ever broken."""
+"""Output for people. On a terminal it fits the width; through a pipe no line is ever broken."""
 
 import math
 import shutil
@@ -35,10 +35,12 @@ def wrapped(text: str, stream: TextIO) -> str:
 
 
 def say(text: str) -> None:
+    """Prints a sentence on standard output."""
     print(wrapped(text, sys.stdout), flush=True)
 
 
 def notice(text: str) -> None:
+    """Prints a remark on standard error, apart from the data."""
     print(wrapped(f"streamseg: {text}", sys.stderr), file=sys.stderr, flush=True)
 
 

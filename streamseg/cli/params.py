@@ -57,18 +57,18 @@ def run(args: argparse.Namespace) -> None:
     elif args.action == "retune":
         _retune(settings, args)
     else:
-        current = _act(settings, args)
+        current = _show_or_change(settings, args)
         line = f"version {current.version} ({current.origin}{', pinned' * current.pinned})"
         print(to_json(current) if args.json else f"{line}: {_describe(current)}")
 
 
-def _act(settings: Settings, args: argparse.Namespace) -> CurrentParams:
+def _show_or_change(settings: Settings, args: argparse.Namespace) -> CurrentParams:
     if args.action == "show":
         return ask_status(settings, args.meter).meters[0].params
+    if args.action == "set":
+        return _set(settings, args)
     if args.action in ("pin", "unpin"):
         request = Request("params/pin", args.meter, args.action == "pin")
-    elif args.action == "set":
-        return _set(settings, args)
     else:
         request = Request(f"params/{args.action}", args.meter, getattr(args, "version", None))
     return ask(settings, request, CurrentParams)

@@ -27,7 +27,7 @@ from streamseg.feeds.devices.discovery import reads_generic
 from streamseg.feeds.devices.topic_reader import UNAVAILABLE
 from streamseg.mqtt.client import Sender, connected_client
 
-_LONGEST_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the replay for years
+_MAX_PAUSE_S = 90.0  # enough for a gap; one wild time must not stop the replay for years
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
                 shift_s = EARLIEST_S + 86_400  # the daemon would not trust them
                 notice("the file has no dates; sending it as 2000-01-02")
             if args.speed and last_s is not None:
-                due_s += min(max(0.0, time_s - last_s) / args.speed, _LONGEST_PAUSE_S)
+                due_s += min(max(0.0, time_s - last_s) / args.speed, _MAX_PAUSE_S)
                 time.sleep(max(0.0, due_s - time.monotonic()))
             last_s = time_s
             sender.send(topic, json.dumps(fields | {"time": time_s + shift_s}))
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
 def _messages(
     readings: Iterable[tuple[float, float | None]], gap_after_s: float | None
 ) -> Iterator[tuple[float, dict[str, float | str]]]:
-    """Each one's time and other fields, from which a daemon finds the gaps that `segment` does.
+    """The time and fields of each message, such that a daemon finds the gaps that `segment` does.
 
     The daemon goes on listening when the file has ended, and would count its last reading for ever.
     So a last load is ended, and `gap_after` is cut down to what the file's silences have needed.

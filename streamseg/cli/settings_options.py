@@ -35,12 +35,12 @@ def add_settings_options(parser: argparse.ArgumentParser, *, broker: bool = True
 
 
 def load_settings_from(args: argparse.Namespace, *, starts_daemon: bool = False) -> Settings:
-    """An option whose `dest` has a dot is the setting of that name. `--set` wins over any."""
+    """Loads the settings with the flags applied. A `dest` with a dot is the name of a setting."""
     given = [(name, value) for name, value in vars(args).items() if "." in name]
     given += [("state_dir", args.state_dir)]
     if args.command == "run":
         given += [(f"segmentation.{name}", getattr(args, name)) for name in PARAM_NAMES]
-    given += args.set
+    given += args.set  # last, so that it wins
     flags: dict[str, Any] = {}
     for name, value in given:
         if value is not None:

@@ -16,7 +16,7 @@ from streamseg.feeds.meter_clock import AGREES_S
 from streamseg.meters.status import ClockStatus, MeterStatus
 from streamseg.store.database import to_json
 
-_MOST_CLOCK_LINES = 5
+_MAX_CLOCK_LINES = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,12 +60,12 @@ def _row(meter: MeterStatus) -> list[str | None]:
 
 
 def _say_clocks(meters: list[MeterStatus]) -> None:
-    """A line for each; among many, those with nothing to remark on are only counted."""
+    """Prints how each meter is timed. If there are many, the ordinary ones are only counted."""
     clocks = {meter.meter: meter.clock for meter in meters if meter.clock and meter.last_reading}
     usual: Counter[str] = Counter()
     for name, clock in clocks.items():
         is_usual = not clock.fault and abs(clock.offset_s or 0) <= AGREES_S
-        if is_usual and len(clocks) > _MOST_CLOCK_LINES:
+        if is_usual and len(clocks) > _MAX_CLOCK_LINES:
             usual[clock.in_use] += 1
         else:
             say(f"{name}: {_describe_clock(clock)}")
