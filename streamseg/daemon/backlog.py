@@ -4,8 +4,8 @@ MQTT has a broker deliver each topic in order. aedes, the broker inside Node-RED
 session is resumed: it sends what comes live in between what it had queued. The engine would take
 the new reading, and drop the whole backlog as going backward.
 
-Nothing marks the end of the queue, but until then readings from before the connection pour in. So
-we hold what comes, unacknowledged, until those have dried up, and sort each topic's readings by
+Nothing marks the end of the queue, but until then old readings arrive in quick succession. So
+we hold what comes, unacknowledged, until those have stopped, and sort each topic's readings by
 their own times. This is done only under MQTT 3.1.1, which is all that aedes speaks, since
 elsewhere disorder is a device's own doing.
 """
@@ -25,11 +25,11 @@ _MAX_HELD_S = 30.0
 
 # The queue is still being emptied while each such slice of time brings so many old readings.
 _SLICE_S = 0.5
-_POURING_READINGS = 20
+_MIN_OLD_READINGS = 20
 
 
 class Backlog:
-    """What has come since one connection resumed its session. `now_s` is monotonic."""
+    """The messages held since a session was resumed. `now_s` is monotonic."""
 
     def __init__(self, sources: list[Source], registry: Registry, now_s: float) -> None:
         self._router = Router(sources)  # its own, since a router remembers what it has read
@@ -52,17 +52,17 @@ class Backlog:
         self._held_bytes += len(message.payload)
 
     def has_ended(self, now_s: float) -> bool:
-        """To be asked after each look at the socket."""
+        """Whether to release the held messages. Call it after each poll of the socket."""
         if len(self._held) >= MAX_HELD_MESSAGES or self._held_bytes >= _MAX_HELD_BYTES:
             return True
         if now_s - self._slice_since_s < _SLICE_S:
             return False
-        is_pouring = self._old_in_slice >= _POURING_READINGS
+        is_draining = self._old_in_slice >= _MIN_OLD_READINGS
         self._slice_since_s, self._old_in_slice = now_s, 0
-        return not is_pouring or now_s - self._since_s >= _MAX_HELD_S
+        return not is_draining or now_s - self._since_s >= _MAX_HELD_S
 
     def in_order(self) -> list[Message]:
-        """A topic's new readings swap places among themselves. Every other message stays put."""
+        """The held messages, with each topic's new readings sorted by time and the rest in place."""
         ordered = list(self._held)
         for readings in self._new.values():
             for (_, place), (_, origin) in zip(readings, sorted(readings), strict=True):
@@ -70,7 +70,7 @@ class Backlog:
         return ordered
 
     def not_coming_again(self) -> list[Message]:
-        """If the connection is lost first: the broker will resend all but those of QoS 0."""
+        """The held QoS 0 messages, which the broker will not resend if the connection is lost."""
         return [message for message in self._held if message.packet_id is None]
 
     def _reading_in(self, message: Message) -> PowerReport | None:

@@ -1,4 +1,4 @@
-"""Logging that a flood of bad messages cannot fill a disk with."""
+"""Sets up logging, with a rate limit so that a flood of bad messages cannot fill the disk."""
 
 import logging
 import os
@@ -9,7 +9,7 @@ _PERIOD_S = 60.0
 
 
 class RateLimit(logging.Filter):
-    """Passes a few lines of each kind a minute, and says how many it held back."""
+    """Passes a few lines a minute from each logging call, and says how many it dropped."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""Knows a message again when the broker resends it because our acknowledgement was lost.
+"""Detects a message that the broker resends because our acknowledgement was lost.
 
 A reading with its own time would be dropped as repeated anyway. A command, or a reading without
 a time, would count twice. A message's fingerprint is its packet id, with a checksum of its topic
@@ -26,7 +26,7 @@ from zlib import crc32
 from streamseg.mqtt.packets import Message
 
 _ID_SHIFT = 32
-_CONVINCING_RUN = 10  # a broker with a small window resends the rest only once we acknowledge
+_RUN_TO_TRUST = 10  # a broker with a small window resends the rest only once we acknowledge
 _RUN_ENDS_AFTER_S = 1.0  # of listening time, which stands still while the link is dead
 
 
@@ -36,7 +36,7 @@ class Sifted(NamedTuple):
 
 
 class Redeliveries:
-    """`committed` is what `release_unsaved` gave in earlier runs, oldest first."""
+    """The fingerprints in doubt. `committed` is what `release_unsaved` gave, oldest first."""
 
     def __init__(self, committed: Iterable[int]) -> None:
         self.mark = 0  # counts the messages taken
@@ -60,35 +60,35 @@ class Redeliveries:
         self._run_length = 0
 
     def sift(self, message: Message, listened_s: float) -> list[Sifted]:
-        """The messages that can now be told, in order: perhaps none, or earlier ones too."""
+        """Returns the messages that are now classified, in order: none, or held ones too."""
         if not self._places or message.packet_id is None:
             return [Sifted(message, False)]
         place = self._places.get(_fingerprint(message)) if message.resent else None
-        told = [] if place == self._next_place else self._break_run()
+        ready = [] if place == self._next_place else self._break_run()
         if place is None:
-            return [*told, Sifted(message, False)]
+            return [*ready, Sifted(message, False)]
         self._held.append(message)
         self._held_s, self._next_place = listened_s, place + 1
         self._run_length += 1
         if self._next_place == len(self._places):
             self._places = {}
-        elif self._run_length < _CONVINCING_RUN:
-            return told
-        return told + self._release(is_redelivered=True)
+        elif self._run_length < _RUN_TO_TRUST:
+            return ready
+        return ready + self._release(is_redelivered=True)
 
     def overdue(self, listened_s: float) -> list[Sifted]:
-        """The held messages, if the broker has had time to go on with their run and has not."""
+        """Returns the held messages as new, if the broker has not continued their run in time."""
         if self._held and listened_s - self._held_s >= _RUN_ENDS_AFTER_S:
             return self._break_run()
         return []
 
     def taken(self, message: Message) -> None:
-        """This new message will be acknowledged after the next commit."""
+        """Notes a new message, which will be acknowledged after the next commit."""
         self._unsaved.append(fingerprint := _fingerprint(message))
         self._replay(fingerprint)
 
     def acknowledged(self, mark: int) -> None:
-        """The broker has the acknowledgements of all that were taken up to that mark."""
+        """Notes that the broker has read the acknowledgements of all messages up to that mark."""
         if self._places and self._run_length:
             return  # not of those that it has yet to resend
         in_doubt = self._in_doubt
@@ -97,7 +97,7 @@ class Redeliveries:
         self._unsaved.append(len(in_doubt))
 
     def release_unsaved(self) -> list[int]:
-        """Hand over what the next commit must hold.
+        """Returns the entries that the next commit must store.
 
         Those are fingerprints, and between them, as entries with the packet id 0 that no message
         has, the number of messages that were still in doubt at that point.

@@ -15,7 +15,7 @@ def notify(*lines: str) -> None:
 
 
 class Watchdog:
-    """Has no timer of its own: a main loop that hangs stops feeding it."""
+    """Pings systemd's watchdog. The main loop feeds it, so the pings stop if that loop hangs."""
 
     def __init__(self) -> None:
         ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())

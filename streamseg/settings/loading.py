@@ -27,6 +27,7 @@ def load_settings(
     *,
     starts_daemon: bool = False,
 ) -> Settings:
+    """Flags override the environment, which overrides the file at `path`."""
     try:
         from_file = tomllib.loads(read_text(path)) if path else {}
         overrides = _merge(_from_environment(), flags or {})
@@ -49,7 +50,7 @@ def load_settings(
 
 
 def setting_names() -> list[str]:
-    """As `--set` takes them."""
+    """The name of every setting, as `--set` takes it."""
     names = []
     for name, field in Settings.model_fields.items():
         if isinstance(field.default, BaseModel):
@@ -62,7 +63,7 @@ def setting_names() -> list[str]:
 def _with_full_paths(
     settings: Settings, paths: ConfigPaths, overrides: dict[str, Any], starts_daemon: bool
 ) -> Settings:
-    """A path in a flag or the environment is left to start at the working directory."""
+    """Resolves the config's relative paths. Those from flags or the environment are unchanged."""
     changes: dict[str, Any] = {}
     if "state_dir" not in overrides and not settings.state_dir.is_absolute():
         changes["state_dir"] = paths.state_dir(settings.state_dir)
@@ -80,7 +81,7 @@ def _with_full_paths(
 
 
 def _refuse_unknown(layers: dict[str, Any]) -> None:
-    """Or BaseSettings would take a name that begins with an underscore for an option of its own."""
+    """Refuses unknown top-level names. BaseSettings would take `_name` as its own option."""
     for name in layers:
         if name not in Settings.model_fields:
             raise StreamsegError(f"wrong settings:\n  {name}: {_unknown(name, Settings)}")

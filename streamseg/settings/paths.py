@@ -1,8 +1,8 @@
-"""Where the relative paths in a config file lead.
+"""Resolves the relative paths in a config file.
 
-They start at the file's own folder, so that one config means one state from any directory.
-Release 1.0 started them at the working directory. What is found only there is still used, with a
-notice. Two small files, which the daemon writes as it starts, keep that from going wrong:
+They start at the file's own folder, so that one config means one state from any directory. A file
+or a state that exists only under the working directory, where release 1.0 keeps it, is still used,
+with a notice. The daemon writes two small files as it starts, to make that fallback safe:
 
 - `config-path`, in the state, names its config, so that another config does not adopt it;
 - `<state_dir>.location`, beside the config, leads to an old state from any other directory.
@@ -60,7 +60,7 @@ class ConfigPaths:
         return old
 
     def remember(self, given: Path, state_dir: Path) -> None:
-        """For the daemon, which is about to use the `state_dir` that `given` has led to."""
+        """Writes the two files, as the daemon starts on the `state_dir` resolved from `given`."""
         beside = self._folder / given
         if not _has_state(state_dir):
             self._notify(
