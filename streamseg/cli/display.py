@@ -78,7 +78,7 @@ def _table_lines(headings: Sequence[str], rows: list[list[str]]) -> list[str]:
     table.add_row(*[Rule(characters="-")] * len(headings))
     for row in rows:
         table.add_row(*map(Text, row))
-    lines = Console(width=sys.maxsize).render_lines(table, pad=False)
+    lines = Console(width=sys.maxsize, force_terminal=False).render_lines(table, pad=False)
     return ["".join(segment.text for segment in line).rstrip() for line in lines]
 
 

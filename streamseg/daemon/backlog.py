@@ -62,7 +62,7 @@ class Backlog:
         return not is_draining or now_s - self._since_s >= _MAX_HELD_S
 
     def in_order(self) -> list[Message]:
-        """The held messages, with each topic's new readings sorted by time and the rest in place."""
+        """The held messages, with each topic's new readings sorted by time and others unmoved."""
         ordered = list(self._held)
         for readings in self._new.values():
             for (_, place), (_, origin) in zip(readings, sorted(readings), strict=True):

@@ -83,6 +83,7 @@ def test_a_table_never_cuts_a_name_or_a_number(terminal, other_width):
 def test_a_piped_table_has_one_aligned_line_for_each_row(monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "10")
     monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "dumb")  # for which rich would assume 80 columns
     rows = [("[red]a[/] :zap:", "x " * 200 + "y"), ("洗濯機", 1), ("a\nb\x1b", None)]
     print_table(["[b]meter", "n"], rows)
     assert capsys.readouterr().out.splitlines() == [
