@@ -20,8 +20,8 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import SecretStr
 
-from streamseg.cli.arguments import bounded
 from streamseg.cli.display import notice, print_table, say
+from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.feeds.devices import Source, topics

@@ -7,9 +7,9 @@ import argparse
 import json
 from pathlib import Path
 
-from streamseg.cli.arguments import stored_number
 from streamseg.cli.display import notice, print_table, report_drops, short_time
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
+from streamseg.cli.parser import stored_number
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.times import format_time
 from streamseg.daemon.control import ask

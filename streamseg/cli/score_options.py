@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from streamseg.cli.arguments import bounded
 from streamseg.cli.display import report_drops
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
+from streamseg.cli.parser import bounded
 from streamseg.core.errors import StreamsegError
 from streamseg.tuning.changes import find_changes
 from streamseg.tuning.labelled import Intervals, Labelled, Window, whole_window

@@ -14,7 +14,6 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from streamseg.cli.arguments import bounded
 from streamseg.cli.display import print_table
 from streamseg.cli.params_options import (
     add_params_options,
@@ -22,6 +21,7 @@ from streamseg.cli.params_options import (
     load_params,
     write_params,
 )
+from streamseg.cli.parser import bounded
 from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled, remark
 from streamseg.core.errors import StreamsegError
 from streamseg.tuning.samplers import METHODS

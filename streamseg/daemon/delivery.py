@@ -36,9 +36,8 @@ from streamseg.daemon.send_queue import Item, Postponed, SendQueue
 from streamseg.meters.news import News, OutboxEntry
 from streamseg.meters.registry import Registry
 from streamseg.mqtt.packets import AcksArrived, Message, Outgoing, PublishAnswer
-from streamseg.mqtt.session import Session
+from streamseg.mqtt.session import Session, Troubles
 from streamseg.mqtt.topics import Topics
-from streamseg.mqtt.troubles import Troubles
 from streamseg.settings.model import Settings
 from streamseg.store import events, journal
 from streamseg.store.database import Database, WriteError

@@ -15,7 +15,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from streamseg.core.events import State
-from streamseg.daemon.health import PROBLEMS, WARNINGS
+from streamseg.daemon.endpoints import PROBLEMS, WARNINGS
 from streamseg.daemon.parts import Parts
 from streamseg.feeds.meter_clock import InUse
 from streamseg.meters.meter import Meter

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamseg.daemon.delivery import Delivery
 from streamseg.daemon.dispatcher import Dispatcher
-from streamseg.daemon.health import Health
+from streamseg.daemon.endpoints import Health
 from streamseg.meters.commands import MQTT_COMMANDS
 from streamseg.meters.intake import Intake
 from streamseg.meters.registry import Registry

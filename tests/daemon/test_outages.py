@@ -123,7 +123,7 @@ def test_a_lost_session_is_named_everywhere_but_stops_nothing(broker, daemon, tm
     [({PUBLISH}, "neither accepts nor refuses"), ({PUBLISH, UNSUBSCRIBE}, "stopped answering")],
 )
 def test_a_broker_that_stops_answering_is_shown(make_daemon, ignored, words):
-    source = "import streamseg.mqtt.link as s; s.STALLED_S = 1; s.PROBE_QUIET_S = 0.2"
+    source = "import streamseg.mqtt.connection as s; s.STALLED_S = 1; s.PROBE_QUIET_S = 0.2"
     with StrictBroker(ignored=ignored) as broker:
         daemon = make_daemon(port=broker.port).start(ready=False, command=patched(source))
         wait_for(lambda: words in daemon.get("/readyz")[1], "the stall")
