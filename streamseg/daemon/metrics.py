@@ -17,7 +17,7 @@ from prometheus_client.registry import Collector
 from streamseg.core.energy import JOULES_PER_WH
 from streamseg.core.events import State
 from streamseg.core.kinds import KINDS, stored_kinds
-from streamseg.daemon.health import PROBLEMS, WARNINGS
+from streamseg.daemon.endpoints import PROBLEMS, WARNINGS
 from streamseg.daemon.parts import Parts
 from streamseg.feeds.meter_clock import InUse
 from streamseg.meters.meter import Meter

@@ -8,6 +8,7 @@ import json
 import time
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -86,7 +87,9 @@ def load_all(database: Database) -> Iterator[SavedMeter]:
 
 def find(database: Database, name: str) -> tuple[int, MeterInfo]:
     """The meter's id and info."""
-    row = database.query("SELECT id, record FROM meters WHERE name = ?", name).fetchone()
+    row = None
+    with suppress(UnicodeEncodeError):  # a command line may hold bytes that are not UTF-8
+        row = database.query("SELECT id, record FROM meters WHERE name = ?", name).fetchone()
     if not row:
         raise unknown_meter(name, (each for (each,) in database.query("SELECT name FROM meters")))
     return row[0], from_json(row[1], MeterInfo)

@@ -59,10 +59,7 @@ def _command(settings: Settings, request: _CommandBody) -> object:
     command = COMMANDS.get(request.command)
     if not (command and command.from_page):
         raise StreamsegError(f"bad request: the page has no command {quote(request.command)}")
-    try:
-        return ask(settings, Request(request.command, request.meter, request.argument), object)
-    except (OverflowError, RecursionError):  # JSON holds more than the daemon's socket carries
-        raise StreamsegError("bad request: the argument is too large or too deep") from None
+    return ask(settings, Request(request.command, request.meter, request.argument), object)
 
 
 ROUTES: dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]] = {

@@ -9,8 +9,8 @@ from contextlib import closing
 import pytest
 
 from streamseg.cli.display import EVENT_HEADING, event_row, print_table, say
-from streamseg.cli.examples import EXAMPLES
-from streamseg.cli.main import COMMANDS, build_parser
+from streamseg.cli.main import COMMANDS, EXAMPLES, build_parser
+from streamseg.cli.parser import help_of
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
 from streamseg.store.database import Database
@@ -35,8 +35,9 @@ def terminal(monkeypatch, capsys):
 
 @pytest.mark.parametrize("command", SUBCOMMANDS, ids=lambda command: command.prog)
 def test_help_explains_every_argument_and_has_an_example_that_parses(command, terminal):
-    assert [each.dest for each in command.arguments() if not each.help] == []
-    assert "examples:" in terminal(command.print_help), "add one in cli/examples.py"
+    assert [each.dest for each in command.arguments() if not help_of(each)] == []
+    assert command.summary, "give add_parser a description"
+    assert "examples:" in terminal(command.print_help), "add one in cli/main.py"
     for line in EXAMPLES[command.prog.removeprefix("streamseg ")].values():
         typed = re.search(r"streamseg ([^|>)]*)", line.replace("\\\n", ""))[1]
         assert f"streamseg {typed}".startswith(command.prog)
@@ -54,6 +55,7 @@ def test_help_explains_every_argument_and_has_an_example_that_parses(command, te
         ("replay f.csv --metre=a", "did you mean --meter?"),
         ("replay f.csv", "required: --meter"),
         ("completion bsh", "did you mean bash?"),
+        ("segment f.csv --energy countr", "no energy 'countr'; did you mean counter?"),
     ],
 )
 def test_a_mistyped_word_gets_a_suggestion(typed, words, capsys):
@@ -62,12 +64,35 @@ def test_a_mistyped_word_gets_a_suggestion(typed, words, capsys):
     assert words in capsys.readouterr().err
 
 
+def test_help_lists_the_options_of_every_kind_of_group(terminal):
+    text = terminal(PARSER.subcommands["cycles"].print_help)
+    options, reading = text.split("reading the file, where it does not say:")
+    assert "\n  --csv " in options  # in an exclusive group
+    assert "\n  --day-first " in reading  # in an exclusive group within a titled one
+    assert "'%y%m%d" in reading
+
+
 @pytest.mark.parametrize("other_width", [10, 45, 75])
 def test_a_table_never_cuts_a_name_or_a_number(terminal, other_width):
     name, other = "shellyplus1pm-0a1b2c3d4e5f:switch:0", "x" * other_width
     rows = [(name, "12,345.6 W", other[:-5]), ("tv", "1.0 W", None)]
     text = terminal(lambda: print_table(["meter", "level", "a"], rows))
     assert all(cell in text for row in rows for cell in row if cell)
+
+
+def test_a_piped_table_has_one_aligned_line_for_each_row(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "10")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "dumb")  # for which rich would assume 80 columns
+    rows = [("[red]a[/] :zap:", "x " * 200 + "y"), ("洗濯機", 1), ("a\nb\x1b", None)]
+    print_table(["[b]meter", "n"], rows)
+    assert capsys.readouterr().out.splitlines() == [
+        "[b]meter         n",
+        "---------------  " + "-" * 401,
+        "[red]a[/] :zap:  " + "x " * 200 + "y",
+        "洗濯機           1",
+        "ab",
+    ]
 
 
 def test_the_widest_event_and_a_long_sentence_fit(terminal):

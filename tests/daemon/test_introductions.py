@@ -37,7 +37,7 @@ class Run:
             messages = [*announcements(news, self._topics), *introductions.take(news, self._now_s)]
             events = [event for event in news.records if not introductions.holds(event)]
             released, due = introductions.release(self._now_s)
-            sent += ["event"] * len(events + released)
+            sent += ["event" for entry in events + released if entry.kind == "event"]
             for topic, payload, *_ in messages + due:
                 if (leaf := topic.rpartition("/")[2]) in ("config", "state"):
                     sent.append(leaf if payload else f"no {leaf}")
