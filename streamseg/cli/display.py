@@ -67,17 +67,26 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def _table_lines(headings: Sequence[str], rows: list[list[str]]) -> list[str]:
-    """rich's layout, at a width that makes one line of each row. `Text` is not read as markup."""
-    from rich.console import Console
-    from rich.rule import Rule
-    from rich.table import Table
-    from rich.text import Text
+    """rich's layout, with one line for each row: the headings, a rule, and then the rows.
 
-    table = Table(box=None, show_header=False, padding=(0, _GAP, 0, 0))
-    table.add_row(*map(Text, headings))
-    table.add_row(*[Rule(characters="-")] * len(headings))
-    for row in rows:
-        table.add_row(*map(Text, row))
+    rich spends a tenth of a millisecond on each cell, which is seconds for a fleet's table. So each
+    column is given to it as one cell of finished lines.
+    """
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.segment import Segment, Segments
+    from rich.table import Column, Table
+
+    columns = list(zip(headings, *rows, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    layout = (Column(width=width) for width in widths)
+    table = Table(*layout, box=None, show_header=False, padding=(0, _GAP, 0, 0))
+    table.add_row(
+        *(
+            Segments(map(Segment, [heading, "-" * width, *cells]), new_lines=True)
+            for (heading, *cells), width in zip(columns, widths, strict=True)
+        )
+    )
     lines = Console(width=sys.maxsize, force_terminal=False).render_lines(table, pad=False)
     return ["".join(segment.text for segment in line).rstrip() for line in lines]
 

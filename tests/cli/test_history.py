@@ -195,3 +195,9 @@ def test_times_keep_their_milliseconds():
         f"{format_time(START_S + 60)},1.0\n",
         f"{format_time(START_S + 61.007)},2.0\n",
     ]
+
+
+def test_a_name_that_is_not_utf_8_is_an_unknown_meter(store, run):
+    store("a", STAIRS)
+    with pytest.raises(StreamsegError, match="unknown meter"):
+        run("events", "\udcff")
