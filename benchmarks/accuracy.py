@@ -6,14 +6,14 @@ import numpy as np
 
 from benchmarks.data import Inputs, print_table
 from streamseg import Params
-from streamseg.tuning.labelled import Labelled
+from streamseg.tuning.scores import LabelledSeries
 from streamseg.tuning.search import Objective, choose, guess, search
 from streamseg.tuning.space import derive_space
 
 SEEDS = (0, 1, 2)
 
 
-def tuned(data: Labelled, **fixed: float) -> list[Params]:
+def tuned(data: LabelledSeries, **fixed: float) -> list[Params]:
     """As `streamseg tune` does it, with each seed."""
     space = derive_space(data, fixed)
     _, current = data.series.run_live(Params(**fixed))
@@ -22,7 +22,7 @@ def tuned(data: Labelled, **fixed: float) -> list[Params]:
     return [choose(trials, space).params for trials in searches]
 
 
-def measure(data: Labelled, params: Params) -> tuple[float, float]:
+def measure(data: LabelledSeries, params: Params) -> tuple[float, float]:
     series = data.series
     events, _ = series.run_live(params)
     steps = [e for e in events if e.type == "transition" and e.cause == "step"]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from streamseg.cli.score_options import add_score_options, load_labelled
 from streamseg.feeds.simulator import HOME, simulate
-from streamseg.tuning.labelled import Labelled
+from streamseg.tuning.scores import LabelledSeries
 from streamseg.tuning.series import Series
 
 _SIMULATED_READINGS = 86_400
@@ -21,8 +21,8 @@ _SIMULATED_SETS = {"home": tuple(HOME), "fridge": ("fridge",)}
 
 class LabelledSet(NamedTuple):
     name: str
-    train: Labelled
-    test: Labelled
+    train: LabelledSeries
+    test: LabelledSeries
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Inputs:
         """The set for the parts that use only one."""
         return self._load(self.set_name or self.set_names[0])
 
-    def aligned_train(self, name: str) -> Labelled:
+    def aligned_train(self, name: str) -> LabelledSeries:
         """With its labels moved onto their changes, as by `tune`. The simulator's already are."""
         return _read(self.data / name, "train", align=True) if self.data else self.sets[name].train
 
@@ -76,14 +76,14 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         print("|", " | ".join(cells), "|", flush=True)
 
 
-def _read(folder: Path, part: str, *, align: bool = False) -> Labelled:
+def _read(folder: Path, part: str, *, align: bool = False) -> LabelledSeries:
     parser = argparse.ArgumentParser()
     add_score_options(parser, align=align)
     files = [f"{folder}/{part}.csv.gz", "--labels", f"{folder}/{part}.labels.csv"]
     return load_labelled(parser.parse_args(files))
 
 
-def _simulate(seed: int, appliances: tuple[str, ...]) -> Labelled:
+def _simulate(seed: int, appliances: tuple[str, ...]) -> LabelledSeries:
     readings = list(islice(simulate(seed, 1_700_000_000, appliances), _SIMULATED_READINGS))
     series = Series.from_readings(reading[:2] for reading in readings)
-    return Labelled.whole(series, [(r.time_s, r.time_s) for r in readings if r.switched])
+    return LabelledSeries.whole(series, [(r.time_s, r.time_s) for r in readings if r.switched])

@@ -18,7 +18,7 @@ def run(inputs: Inputs) -> None:
     space = derive_space(data, {"smooth": DEFAULT_SMOOTH_S})
     bests = []
     for tau in range(7):
-        trials = search(Objective(data, space, tau), seed=SEEDS[0], polished=False)
+        trials = search(Objective(data, space, tau), seed=SEEDS[0], refine=False)
         bests.append(max((trial.scores for trial in trials), key=lambda scores: scores.composite))
     print_table(
         [f"{chosen.name}, tau", *map(str, range(7))],
@@ -32,7 +32,7 @@ def run(inputs: Inputs) -> None:
     rows = []
     methods = {
         "TPE, as `tune` runs it": partial(search, starts=[guess(space)]),
-        "TPE alone": partial(search, polished=False),
+        "TPE alone": partial(search, refine=False),
         **{method: partial(search, method=method) for method in ("pso", "ga", "random")},
     }
     for method, run_search in methods.items():

@@ -15,14 +15,14 @@ import numpy as np
 
 from benchmarks.data import Inputs, LabelledSet, print_table
 from streamseg import Params, StreamsegError
+from streamseg.tuning.alignment import review
 from streamseg.tuning.batch import BatchSegmenter
-from streamseg.tuning.guard import HISTORY_S, History
-from streamseg.tuning.labelled import Window
+from streamseg.tuning.behaviour import HISTORY_S, BehaviourCheck
+from streamseg.tuning.changes import find_changes_in_parts
 from streamseg.tuning.promotion import Retuning
-from streamseg.tuning.recording import Recording
-from streamseg.tuning.review import review
+from streamseg.tuning.scores import LabelledWindow
 from streamseg.tuning.search import DEFAULT_TRIALS
-from streamseg.tuning.series import Floats, Series
+from streamseg.tuning.series import Floats, LongSeries, Series
 from streamseg.tuning.space import DEFAULT_MAX_DELAY
 
 SIZES = (8, 30, 100)  # a set with fewer labels gives all that it has
@@ -59,7 +59,7 @@ def study(labelled: LabelledSet, draws: range) -> Iterator[Run]:
     train, test = labelled.train.series, labelled.test
     truth_s = train.times_ms[labelled.train.labels.start] / 1000
     begun_s = test.series.times_ms[0] / 1000
-    later = History(_cut(test.series, begun_s, begun_s + HISTORY_S).tail())
+    later = BehaviourCheck(_cut(test.series, begun_s, begun_s + HISTORY_S).tail())
 
     @cache
     def score(params: Params) -> float:
@@ -74,16 +74,18 @@ def study(labelled: LabelledSet, draws: range) -> Iterator[Run]:
         edges_s = [train.times_ms[0] / 1000, *(truth_s[1:] + truth_s[:-1]) / 2]
         start_s, end_s = edges_s[first], [*edges_s[first + size :], train.times_ms[-1] / 1000][0]
         recording = _cut(train, start_s - _MARGIN_S, end_s + _MARGIN_S)
-        changes, recent = recording.changes(), _cut(train, end_s - HISTORY_S, end_s)
-        history = History(recent.tail())
+        changes, recent = find_changes_in_parts(recording), _cut(train, end_s - HISTORY_S, end_s)
+        check = BehaviourCheck(recent.tail())
         for number, (kind, spoil) in enumerate(KINDS.items()):
             times_s = np.unique(spoil(truth_s[first : first + size], rng)).tolist()
             edges_s = [start_s, end_s, *times_s]
-            windows = review(changes, [Window(min(edges_s), max(edges_s), _instants(times_s))])
+            windows = review(
+                changes, [LabelledWindow(min(edges_s), max(edges_s), _instants(times_s))]
+            )
             starts = [Params(), POOR[(draw + number) % len(POOR)]]
             ends, undone = list(starts), 0
             try:
-                retuning = Retuning(recording, windows, history, DEFAULT_TRIALS, DEFAULT_MAX_DELAY)
+                retuning = Retuning(recording, windows, check, DEFAULT_TRIALS, DEFAULT_MAX_DELAY)
             except StreamsegError:
                 decisions = []
             else:
@@ -91,7 +93,7 @@ def study(labelled: LabelledSet, draws: range) -> Iterator[Run]:
             for i, decision in enumerate(decisions):
                 if decision.expectation:
                     ends[i] = decision.params
-                    undone += bool(later.watch(decision.params, decision.expectation, 0))
+                    undone += bool(later.after_promotion(decision.params, decision.expectation, 0))
             scores = [score(params) for pair in zip(starts, ends, strict=True) for params in pair]
             promoted = [end != start for start, end in zip(starts, ends, strict=True)]
             yield Run(labelled.name, size, kind, *scores, promoted[0], sum(promoted), undone)
@@ -124,6 +126,6 @@ def _instants(times_s: list[float]) -> list[tuple[float, float]]:
     return [(time_s, time_s) for time_s in times_s]
 
 
-def _cut(series: Series, start_s: float, end_s: float) -> Recording:
+def _cut(series: Series, start_s: float, end_s: float) -> LongSeries:
     own = slice(*series.index([start_s, end_s]))
-    return Recording(series.times_ms[own] / 1000, series.powers_mw[own] / 1000)
+    return LongSeries(series.times_ms[own] / 1000, series.powers_mw[own] / 1000)

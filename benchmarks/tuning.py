@@ -8,7 +8,7 @@ import optuna
 
 from benchmarks.data import Inputs, print_table
 from benchmarks.timing import least_seconds
-from streamseg.tuning.labelled import Intervals, Labelled
+from streamseg.tuning.scores import Intervals, LabelledSeries
 from streamseg.tuning.search import Objective, choose, guess, search
 from streamseg.tuning.series import Floats, Series
 from streamseg.tuning.space import derive_space
@@ -23,12 +23,12 @@ def bare() -> None:
 
 
 def tune(times_s: Floats, powers_w: Floats, labels_s: Intervals) -> None:
-    data = Labelled.whole(Series(times_s, powers_w), labels_s)
+    data = LabelledSeries.whole(Series(times_s, powers_w), labels_s)
     space = derive_space(data, {})
     choose(search(Objective(data, space, alpha=data.tuning_alpha()), starts=[guess(space)]), space)
 
 
-def repeated(data: Labelled, times: int) -> tuple[Floats, Floats, Intervals]:
+def repeated(data: LabelledSeries, times: int) -> tuple[Floats, Floats, Intervals]:
     once_s = data.series.times_ms / 1000
     shifts_s = np.arange(times)[:, None] * (once_s[-1] - once_s[0] + 2)
     labels_s = (once_s[data.labels.start] + shifts_s).ravel().tolist()

@@ -87,11 +87,11 @@ def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     # Here, because numpy is slow to load and no other action needs it.
     from streamseg.cli.score_options import remark, report_outside
     from streamseg.traces.recordings import prepare_import
-    from streamseg.tuning.recording import Recording
+    from streamseg.tuning.series import LongSeries
 
     labels_s, readings = open_labels(args.labels, args), open_readings(args)
     reviewed, drops, argument = prepare_import(
-        Recording.from_readings(readings, readings.gap_after_s), labels_s
+        LongSeries.from_readings(readings, readings.gap_after_s), labels_s
     )
     report_drops(drops)
     report_outside(labels_s, reviewed.given)

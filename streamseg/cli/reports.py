@@ -7,8 +7,7 @@ from pathlib import Path
 
 from streamseg.core.events import Event
 from streamseg.core.params import Params
-from streamseg.tuning.labelled import Intervals, Labelled
-from streamseg.tuning.scores import Scores
+from streamseg.tuning.scores import Evaluation, Intervals, LabelledSeries
 from streamseg.tuning.search import Objective, Trial, pareto_front
 from streamseg.tuning.series import Series
 from streamseg.web.reports import search
@@ -28,7 +27,7 @@ def write_plot(
     lines = [
         f"{len(series):,} readings, {causes['step']:,} transitions{drifts}. {params.describe()}."
     ]
-    data = None if labels_s is None else Labelled.whole(series, labels_s)
+    data = None if labels_s is None else LabelledSeries.whole(series, labels_s)
     if data:
         lines.append(_summary(data.scorer().score(series.transitions(events))))
     figure = trace_figure(series, events, data.labels if data else None)
@@ -37,7 +36,7 @@ def write_plot(
 
 def write_report(
     args: argparse.Namespace,
-    data: Labelled,
+    data: LabelledSeries,
     objective: Objective,
     trials: Sequence[Trial],
     before: Trial,
@@ -61,7 +60,7 @@ def write_report(
     write_page(args.report, f"Tuning on {Path(args.file).name}", lines, figures)
 
 
-def _summary(scores: Scores) -> str:
+def _summary(scores: Evaluation) -> str:
     return (
         f"Event F1 {scores.event_f1:.3f}, NMI {scores.nmi:.3f}, composite {scores.composite:.3f}; "
         f"{scores.matched} of {scores.labels} labels matched."

@@ -7,10 +7,16 @@ from streamseg.cli.arguments import bounded
 from streamseg.cli.display import report_drops
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
 from streamseg.core.errors import StreamsegError
+from streamseg.tuning.alignment import review
 from streamseg.tuning.changes import find_changes
-from streamseg.tuning.labelled import Intervals, Labelled, Window, whole_window
-from streamseg.tuning.review import review
-from streamseg.tuning.scores import DEFAULT_ALPHA, DEFAULT_TAU
+from streamseg.tuning.scores import (
+    DEFAULT_ALPHA,
+    DEFAULT_TAU,
+    Intervals,
+    LabelledSeries,
+    LabelledWindow,
+    whole_window,
+)
 from streamseg.tuning.series import Series
 
 SCORE_TITLES = {
@@ -50,17 +56,17 @@ def add_score_options(parser: argparse.ArgumentParser, *, align: bool) -> None:
     add("--json", action="store_true", help="print one JSON object")
 
 
-def load_labelled(args: argparse.Namespace) -> Labelled:
+def load_labelled(args: argparse.Namespace) -> LabelledSeries:
     labels_s = open_labels(args.labels, args)
     readings = open_readings(args)
     series = Series.from_readings(readings, readings.gap_after_s)
     report_drops(series.drops)
-    window = whole_window(series.times_ms.min() / 1000, series.times_ms.max() / 1000, labels_s)
+    window = whole_window(*series.span_s(), labels_s)
     report_outside(labels_s, window)
-    return Labelled.whole(series, _aligned(series, window) if args.align else window.labels_s)
+    return LabelledSeries.whole(series, _aligned(series, window) if args.align else window.labels_s)
 
 
-def report_outside(labels_s: Intervals, window: Window) -> None:
+def report_outside(labels_s: Intervals, window: LabelledWindow) -> None:
     if outside := len(labels_s) - len(window.labels_s):
         remark(
             f"{outside} of {len(labels_s)} labels lie outside the readings and were left out; "
@@ -72,8 +78,8 @@ def remark(text: str) -> None:
     print(f"streamseg: {text}", file=sys.stderr)
 
 
-def _aligned(series: Series, window: Window) -> Intervals:
-    (reviewed,) = review(find_changes(series), [window])
+def _aligned(series: Series, window: LabelledWindow) -> Intervals:
+    (reviewed,) = review(find_changes(series.times_ms, series.powers_mw), [window])
     if problem := reviewed.problem:
         if problem.kind == "zone":
             raise StreamsegError(

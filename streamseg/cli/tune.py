@@ -24,10 +24,10 @@ from streamseg.cli.params_options import (
 )
 from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled, remark
 from streamseg.core.errors import StreamsegError
-from streamseg.tuning.samplers import METHODS
 from streamseg.tuning.scores import DEFAULT_ALPHA
 from streamseg.tuning.search import (
     DEFAULT_TRIALS,
+    METHODS,
     Objective,
     Trial,
     choose,

@@ -1,1 +1,1 @@
-"""Retuning in the daemon. Only the child process, `job.py`, loads numpy and Optuna."""
+"""Retuning in the daemon. Only the child process loads numpy and Optuna."""

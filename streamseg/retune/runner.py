@@ -1,7 +1,8 @@
 """Runs retune jobs, one at a time, in a child process that the main loop never waits for.
 
 A promotion is then watched: the same child checks, ever more seldom, how the new parameters have
-behaved on the meter's readings. If they chatter or have gone deaf, the promotion is undone.
+behaved on the meter's readings. If they give far too many transitions or far too few, the
+promotion is undone.
 """
 
 import logging
@@ -22,8 +23,7 @@ from streamseg.meters.meter import Meter, Provenance
 from streamseg.meters.news import Response
 from streamseg.meters.registry import Registry
 from streamseg.meters.rollback import undo_promotion
-from streamseg.retune.job import OUT_OF_MEMORY
-from streamseg.retune.orders import Answer, Order, RetuneOrder, WatchOrder
+from streamseg.retune.job import OUT_OF_MEMORY, JobInput, JobResult, RetuneInput, WatchInput
 from streamseg.settings.model import RetuneSettings
 from streamseg.store.database import Database, from_json, to_json
 from streamseg.store.versions import Outcome, Verdict, Watch
@@ -38,9 +38,9 @@ _FIRST_WAIT_S, _WAIT_GROWTH, _LONGEST_WAIT_S = 600.0, 1.25, 3 * 3600.0
 _CHECKS = 66
 
 
-class _Job(NamedTuple):
+class _RunningJob(NamedTuple):
     meter: Meter
-    order: Order
+    input: JobInput
     process: subprocess.Popen[bytes]
     started_s: float
     labels_revision: int  # at the start
@@ -51,7 +51,7 @@ class RetuneRunner:
         self._settings = settings
         self._database = database
         self._registry = registry
-        self._job: _Job | None = None
+        self._job: _RunningJob | None = None
         self._scheduled_s = time.monotonic()
         self._due: set[Meter] = set()
         self.outcomes = Counter(dict.fromkeys(get_args(Outcome), 0))
@@ -67,7 +67,7 @@ class RetuneRunner:
     def busy_with(self) -> Meter | None:
         """The meter that is being retuned."""
         job = self._job
-        return job.meter if job and isinstance(job.order, RetuneOrder) else None
+        return job.meter if job and isinstance(job.input, RetuneInput) else None
 
     def configure(self, settings: RetuneSettings) -> None:
         self._settings = settings
@@ -80,11 +80,11 @@ class RetuneRunner:
             self._due = {meter for meter in self._registry if _has_new_labels(meter)}
         if job := self._job:
             if job.process.poll() is not None:
-                self._finish(job, _read_answer(job.process))
+                self._finish(job, _read_result(job.process))
             elif now_s - job.started_s > settings.time_limit:
                 self.stop()
                 reason = f"the job took over {settings.time_limit:g} s (retune.time_limit)"
-                self._finish(job, Answer(Verdict("timeout", reason)))
+                self._finish(job, JobResult(Verdict("timeout", reason)))
         elif meter := next(
             (m for m in self._registry if m.info.retune_requested or m in self._due), None
         ):
@@ -99,11 +99,9 @@ class RetuneRunner:
 
     def _start_retune(self, meter: Meter) -> None:
         self._due.discard(meter)
-        settings = self._settings
+        job = RetuneInput(*self._inputs(meter), self._settings.trials, self._settings.max_delay)
         try:
-            self._start(
-                meter, RetuneOrder(*self._order(meter), settings.trials, settings.max_delay)
-            )
+            self._start(meter, job)
         except OSError as error:
             self._report(meter, Verdict("failed", f"cannot start the job: {error}"))
 
@@ -114,45 +112,45 @@ class RetuneRunner:
         meter.set_watch(checked if checked.checks < _CHECKS else None)
         self._registry.changed(meter)  # which also commits its newest readings, for the child
         try:
-            self._start(meter, WatchOrder(*self._order(meter), watch.since_s, watch.expectation))
+            self._start(meter, WatchInput(*self._inputs(meter), watch.since_s, watch.expectation))
         except OSError as error:
             log.warning("cannot check the tuned parameters of %r: %s", meter.name, error)
 
-    def _order(self, meter: Meter) -> tuple[str, int, Params, float | None, float | None, float]:
-        """The fields that every order has."""
+    def _inputs(self, meter: Meter) -> tuple[str, int, Params, float | None, float | None, float]:
+        """The fields of `JobInput`."""
         return (
             *(str(self._database.path.parent), meter.id, meter.params),
             *(meter.info.gap_after_s, meter.last_time_s, self._settings.time_limit),
         )
 
-    def _start(self, meter: Meter, order: Order) -> None:
+    def _start(self, meter: Meter, job: JobInput) -> None:
         process = subprocess.Popen(
-            [*JOB_COMMAND, to_json(order)],
+            [*JOB_COMMAND, to_json(job)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             process_group=0,  # Ctrl-C is for us, and we end it
         )
-        self._job = _Job(meter, order, process, time.monotonic(), meter.info.labels_revision)
+        self._job = _RunningJob(meter, job, process, time.monotonic(), meter.info.labels_revision)
 
-    def _finish(self, job: _Job, answer: Answer) -> None:
+    def _finish(self, job: _RunningJob, result: JobResult) -> None:
         self._job = None
         meter = job.meter
         if self._registry.find(meter.name) is not meter:  # forgotten meanwhile
             return
-        is_outdated = meter.info.pinned or meter.params != job.order.current
-        if isinstance(job.order, RetuneOrder):
-            self._finish_retune(job, answer, is_outdated)
-        elif answer.verdict.failed:
-            reason = answer.verdict.reason
+        is_outdated = meter.info.pinned or meter.params != job.input.current
+        if isinstance(job.input, RetuneInput):
+            self._finish_retune(job, result, is_outdated)
+        elif result.verdict.failed:
+            reason = result.verdict.reason
             log.warning("cannot check the tuned parameters of %r: %s", meter.name, reason)
-        elif answer.cause and not is_outdated:
-            reason = answer.verdict.reason
-            undo_promotion(self._registry, self._database, meter, answer.cause, reason)
+        elif result.cause and not is_outdated:
+            reason = result.verdict.reason
+            undo_promotion(self._registry, self._database, meter, result.cause, reason)
 
-    def _finish_retune(self, job: _Job, answer: Answer, is_outdated: bool) -> None:
+    def _finish_retune(self, job: _RunningJob, result: JobResult, is_outdated: bool) -> None:
         self.duration.observe(time.monotonic() - job.started_s)
-        meter, verdict = job.meter, answer.verdict
+        meter, verdict = job.meter, result.verdict
         if meter.info.labels_revision != job.labels_revision and not meter.info.pinned:
             self.outcomes["superseded"] += 1
             self._start_retune(meter)
@@ -161,11 +159,11 @@ class RetuneRunner:
             verdict = Verdict("superseded", "the parameters were set or pinned meanwhile")
         elif not verdict.failed:
             self.last_success_s = time.time()
-        if verdict.outcome == "promoted" and verdict.params and answer.expectation:
-            provenance = Provenance("tuned", verdict.after, windows=answer.windows)
+        if verdict.outcome == "promoted" and verdict.params and result.expectation:
+            provenance = Provenance("tuned", verdict.after, windows=result.windows)
             self._registry.swap(meter, verdict.params, provenance)
             since_s = meter.last_time_s or 0.0
-            meter.set_watch(Watch(answer.expectation, since_s, checked_s=since_s))
+            meter.set_watch(Watch(result.expectation, since_s, checked_s=since_s))
             verdict = replace(verdict, version=meter.version)
         self._report(meter, verdict)
 
@@ -192,12 +190,12 @@ def _is_check_due(meter: Meter) -> bool:
     return abs(meter.last_time_s - watch.checked_s) >= wait_s  # a clock can be set back
 
 
-def _read_answer(process: subprocess.Popen[bytes]) -> Answer:
+def _read_result(process: subprocess.Popen[bytes]) -> JobResult:
     last_line = b"".join(process.communicate()[0].splitlines()[-1:]).decode(errors="replace")
     if process.returncode == 0:
         with suppress(ValueError):
-            return from_json(last_line, Answer)
+            return from_json(last_line, JobResult)
     reason = f"the job ended with status {process.returncode}: {last_line[:300]}"
     if process.returncode == -signal.SIGKILL:  # how Linux ends a process when memory is short
         reason = f"the job was killed, most likely because {OUT_OF_MEMORY}"
-    return Answer(Verdict("failed", reason))
+    return JobResult(Verdict("failed", reason))

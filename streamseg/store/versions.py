@@ -1,10 +1,10 @@
-"""Each meter's history of parameters, and what its retunes came to.
+"""Each meter's history of parameters, and the verdicts of its retunes.
 
 The types here are stored, and published, as JSON objects under their field names. So a name never
 changes, and a field that is added later needs a default.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -13,6 +13,7 @@ from streamseg.store.database import Database, from_json, to_json
 from streamseg.store.windows import Interval
 
 Scores = dict[str, int | float]  # by name, as `evaluate --json` prints them
+StoredExpectation = dict[str, Any]  # tuning's `Expectation`, which only the retune job reads
 Origin = Literal["config", "calibrated", "set", "rollback", "tuned"]
 Outcome = Literal["promoted", "kept", "too_few_labels", "superseded", "failed", "timeout"]
 RollbackCause = Literal["chatter", "deaf", "labels_deleted"]
@@ -67,23 +68,10 @@ class Verdict(Struct, frozen=True, omit_defaults=True):
         return self.outcome in ("failed", "timeout")
 
 
-class Yardstick(Struct, frozen=True):
-    params: Params
-    ratio: float
-
-
-class Expectation(Struct, frozen=True):
-    """How promoted parameters should behave. tuning/guard.py explains the fields."""
-
-    yardsticks: tuple[Yardstick, ...]
-    ignored_w: float
-    labels_a_day: float
-
-
 class Watch(Struct, frozen=True):
-    """A promotion that is still on trial. Times are those of the meter's readings."""
+    """A promotion that is still being checked. Times are those of the meter's readings."""
 
-    expectation: Expectation
+    expectation: StoredExpectation
     since_s: float
     checked_s: float
     checks: int = 0
@@ -100,7 +88,7 @@ def add(database: Database, meter_id: int, entry: ParamsVersion) -> None:
 
 
 def read_all(database: Database, meter_id: int) -> list[ParamsVersion]:
-    """Newest first."""
+    """The meter's versions, newest first."""
     rows = database.query(
         "SELECT record FROM versions WHERE meter_id = ? ORDER BY version DESC", meter_id
     )

@@ -1,17 +1,20 @@
-"""The changes in power that a person would see on a chart, found without any parameter.
+"""Change points in power, found without any parameter: what a person would see on a chart.
 
-Labels are aligned with these. The engine cannot serve for that: labels that were moved onto its
-transitions would always agree with the parameters that found them.
+Labels are aligned with these, and the web page snaps labels to them. The engine cannot serve for
+that: labels that were moved onto its transitions would always agree with the parameters that found
+them.
+
+Power is resampled on a grid of cells. A change is a jump between two cells that the medians on
+either side confirm, and that stands out from the noise around it.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from streamseg.tuning.series import Floats, Series
+from streamseg.tuning.series import Floats, Ints, LongSeries
 
 _CELL_MS = 2000  # power is looked at this often, whatever the feed's rate
 _MOST_CELLS = 15  # for one reading: a longer silence shows nothing new
@@ -19,42 +22,49 @@ _SIDE = 5  # cells on each side of a change that give its two levels
 _APART = 2  # cells within which only the strongest change counts
 _NOISE_CELLS = 32
 _LEAST_NOISE_W = 0.05
-_LEAST_CLARITY = 2.0
+_LEAST_SNR = 2.0
 _PULSE_SHARE = 0.1  # of its height: what a pulse counts for beside a step that lasts
 _LONGEST_WAIT_S = 60.0  # a feed that was silent for longer reports on change, and so at once
 _HELD_CELLS, _ODD_CELLS = 20, 3
 
 
 class Changes(NamedTuple):
-    """In order of time."""
+    """Change points in order of time, with an entry of each array for each."""
 
     time_s: Floats  # of the first reading that shows it
     wait_s: Floats  # how long before that reading it may have happened
-    size_w: Floats
-    clarity: Floats  # its size over the noise around it
+    step_w: Floats  # negative for a fall; of a pulse, only a share of its height
+    snr: Floats  # its size over the noise around it
     is_pulse: NDArray[np.bool_]  # over within a few seconds
-    is_plain: NDArray[np.bool_]  # a clear step between two levels that each hold for a while
+    is_sustained: NDArray[np.bool_]  # a step between two levels that each hold for a while
+
+    @property
+    def size_w(self) -> Floats:
+        return np.abs(self.step_w)
+
+    def select(self, chosen: NDArray[Any]) -> "Changes":
+        return Changes._make(column[chosen] for column in self)
 
 
-NO_CHANGES = Changes._make(np.empty(0, kind) for kind in [float] * 4 + [bool] * 2)
+_NO_CHANGES = Changes._make(np.empty(0, kind) for kind in [float] * 4 + [bool] * 2)
 
 
-def join_changes(parts: Sequence[Changes]) -> Changes:
-    return Changes(*(np.concatenate(column) for column in zip(NO_CHANGES, *parts, strict=True)))
+def find_changes_in_parts(readings: LongSeries) -> Changes:
+    found = [_NO_CHANGES]
+    for series, start_s, end_s in readings.parts():
+        changes = find_changes(series.times_ms, series.powers_mw)
+        found.append(changes.select((start_s <= changes.time_s) & (changes.time_s < end_s)))
+    return Changes._make(map(np.concatenate, zip(*found, strict=True)))
 
 
-def select_changes(changes: Changes, chosen: NDArray[Any]) -> Changes:
-    return Changes._make(column[chosen] for column in changes)
-
-
-def find_changes(series: Series) -> Changes:
-    waits_ms = np.diff(series.times_ms, prepend=series.times_ms[:1])
+def find_changes(times_ms: Ints, powers_mw: Ints) -> Changes:
+    if not len(times_ms):
+        return _NO_CHANGES
+    waits_ms = np.diff(times_ms, prepend=times_ms[0])
     clock_ms = np.cumsum(np.clip(waits_ms, 0, _MOST_CELLS * _CELL_MS))
-    cells_ms = np.arange(0, clock_ms.max(initial=0) + _CELL_MS, _CELL_MS)
+    cells_ms = np.arange(0, clock_ms[-1] + _CELL_MS, _CELL_MS)
     reading = clock_ms.searchsorted(cells_ms, "right") - 1  # the one in force in each cell
-    if not len(series):
-        return NO_CHANGES
-    powers_w = series.powers_mw[reading] / 1000
+    powers_w = powers_mw[reading] / 1000
 
     jumps_w = np.diff(powers_w, prepend=powers_w[0])
     medians_w = np.sort(sliding_window_view(np.pad(powers_w, _SIDE, "edge"), _SIDE))[:, _SIDE // 2]
@@ -65,25 +75,25 @@ def find_changes(series: Series) -> Changes:
     at = _peaks(strength_w)
 
     is_pulse = np.abs(steps_w[at]) < _PULSE_SHARE * np.abs(jumps_w[at])
-    size_w = np.where(is_pulse, _PULSE_SHARE * np.abs(jumps_w[at]), np.abs(steps_w[at]))
-    clarity = size_w / _noise_w(jumps_w)[at // _NOISE_CELLS]
-    clear = clarity >= _LEAST_CLARITY
-    at, size_w, clarity, is_pulse = at[clear], size_w[clear], clarity[clear], is_pulse[clear]
+    step_w = np.where(is_pulse, _PULSE_SHARE * jumps_w[at], steps_w[at])
+    snr = np.abs(step_w) / _noise_w(jumps_w)[at // _NOISE_CELLS]
+    clear = snr >= _LEAST_SNR
+    at, step_w, snr, is_pulse = at[clear], step_w[clear], snr[clear], is_pulse[clear]
 
     first = reading[at]
     for i in np.flatnonzero(first - reading[at - 1] > 1):  # a fast feed: which of its readings?
         earlier = reading[at[i] - 1]
-        jumps_mw = np.diff(series.powers_mw[earlier : first[i] + 1]) * np.sign(jumps_w[at[i]])
+        jumps_mw = np.diff(powers_mw[earlier : first[i] + 1]) * np.sign(jumps_w[at[i]])
         first[i] = earlier + 1 + jumps_mw.argmax()
     changes = Changes(
-        series.times_ms[first] / 1000,
+        times_ms[first] / 1000,
         np.where(waits_ms[first] > _LONGEST_WAIT_S * 1000, 0, np.abs(waits_ms[first]) / 1000),
-        size_w,
-        clarity,
+        step_w,
+        snr,
         is_pulse,
-        ~is_pulse & _holds(powers_w, at, size_w),
+        ~is_pulse & _holds(powers_w, at, np.abs(step_w)),
     )
-    return select_changes(changes, changes.time_s.argsort(kind="stable"))  # a clock can turn back
+    return changes.select(changes.time_s.argsort(kind="stable"))  # a clock can turn back
 
 
 def _peaks(values: Floats) -> NDArray[np.intp]:
@@ -97,7 +107,7 @@ def _peaks(values: Floats) -> NDArray[np.intp]:
 
 
 def _noise_w(jumps_w: Floats) -> Floats:
-    """The usual jump in each block of cells."""
+    """The median jump in each block of cells."""
     blocks = np.pad(np.abs(jumps_w), (0, -len(jumps_w) % _NOISE_CELLS), "symmetric")
     usual_w = np.sort(blocks.reshape(-1, _NOISE_CELLS))[:, _NOISE_CELLS // 2]
     return np.asarray(np.maximum(usual_w, _LEAST_NOISE_W))

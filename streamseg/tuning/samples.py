@@ -1,5 +1,6 @@
-"""A recording's samples as arrays, laid out as the live engine's look-ahead sees them."""
+"""A series' samples as arrays, padded and smoothed as the live engine's look-ahead does it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from streamseg.tuning.series import Ints, Series
 
 Powers = NDArray[Any]  # of 32 bits where that is enough: half the memory, and twice the speed
+
+_CHUNK = 16_384  # keeps all ranks of a chunk in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Samples:
         )
 
     def stretch_edges(self) -> list[int]:
-        """A stretch of samples lies between two gaps."""
+        """The first sample after each gap, and the end."""
         return list(self.piece_edges[np.append(self.after_gap, True)].tolist())
 
     def piece(self, indices: Any) -> Any:
@@ -49,7 +52,10 @@ class Samples:
 
 @dataclass(frozen=True)
 class Padded:
-    """The pieces of one period, end to end, each padded on both sides as a window pads it."""
+    """The pieces of one period, end to end, each padded with the values at its edges.
+
+    One pass of a sliding window then serves all of them, and never mixes two.
+    """
 
     period_ms: int
     powers_mw: Powers
@@ -83,3 +89,30 @@ class Padded:
     def ranked(self, positions: Ints, count: int) -> Powers:
         """The `count` samples from each position on, sorted, with a row for each rank."""
         return np.sort(self.powers_mw[positions[:, None] + np.arange(count)]).T
+
+
+def running_medians(values: NDArray[Any], reaches: Collection[int]) -> dict[int, NDArray[Any]]:
+    """For each reach, the median around every value that has `max(reaches)` on both sides.
+
+    An insertion sort of all windows together: widening them by one value takes a minimum and a
+    maximum for each rank, and every narrower median is passed on the way.
+    """
+    widest = max(reaches)
+    size = len(values) - 2 * widest
+    medians = {reach: np.empty(size, values.dtype) for reach in reaches}
+    for start in range(0, size, _CHUNK):
+        count = min(_CHUNK, size - start)
+        middle = start + widest
+        ranks = [values[middle : middle + count].copy()]
+        spare = np.empty(count, values.dtype)
+        for reach in range(1, widest + 1):
+            for offset in (-reach, reach):
+                carried = values[middle + offset : middle + offset + count].copy()
+                for i, rank in enumerate(ranks):
+                    ranks[i] = np.minimum(rank, carried, out=spare)
+                    np.maximum(rank, carried, out=carried)
+                    spare = rank
+                ranks.append(carried)
+            if reach in medians:
+                medians[reach][start : start + count] = ranks[reach]
+    return medians

@@ -1,20 +1,27 @@
-"""The search for the parameters that fit labelled data."""
+"""The search for the parameters that score best on labelled data.
 
+Optuna runs it, by any of the paper's five methods. The default is the tree-structured Parzen
+estimator (TPE), whose last trials go to a coordinate search.
+"""
+
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, astuple, dataclass
+from itertools import cycle, pairwise
+from typing import Any
 
 import numpy as np
 import optuna
+from optuna import Study, samplers
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
 
 from streamseg.core.params import Params
 from streamseg.tuning.batch import BatchSegmenter
-from streamseg.tuning.labelled import Labelled
-from streamseg.tuning.polish import Point, polish
-from streamseg.tuning.samplers import make_sampler
-from streamseg.tuning.scores import DEFAULT_ALPHA, DEFAULT_TAU, Scores
+from streamseg.tuning.scores import DEFAULT_ALPHA, DEFAULT_TAU, Evaluation, LabelledSeries
 from streamseg.tuning.series import Spans
-from streamseg.tuning.space import Space
+from streamseg.tuning.space import Axis, Space
 
 DEFAULT_TRIALS = 100
 
@@ -22,18 +29,31 @@ _DIAGONAL = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)  # positions of delta; epsilon is hal
 _LEAST_TPE_TRIALS = 30  # its first ten are random
 _NEAR_EQUAL = 0.005  # of the composite; a label or two can move it as much
 
+Point = dict[str, float]
+
+# For the coordinate search:
+_NEAR = 0.05  # of an axis
+_LOSS_SCALE = 0.004  # of the score: this much worse is e times less promising
+_MOST_LOSS = 0.015  # beyond this all are alike, as a good stripe can lie between two bad ones
+
+METHODS = ("tpe", "grid", "random", "pso", "ga")
+
 
 @dataclass(frozen=True)
 class Trial:
     params: Params
-    scores: Scores
+    scores: Evaluation
 
 
 class Objective:
     """Scores any point of a space."""
 
     def __init__(
-        self, data: Labelled, space: Space, tau: int = DEFAULT_TAU, alpha: float = DEFAULT_ALPHA
+        self,
+        data: LabelledSeries,
+        space: Space,
+        tau: int = DEFAULT_TAU,
+        alpha: float = DEFAULT_ALPHA,
     ) -> None:
         self.space = space
         smooth = space["smooth"]
@@ -50,7 +70,7 @@ class Objective:
         return Trial(params, self._scorer.score(self.transitions(params)))
 
     def transitions(self, params: Params) -> Spans:
-        """For a point of the space."""
+        """The batch segmenter's transitions. `params` must lie in the space."""
         return self._batch.transitions(*astuple(params))
 
 
@@ -62,22 +82,23 @@ def search(
     seed: int = 0,
     starts: Sequence[Params] = (),
     pareto: bool = False,
-    polished: bool = True,
+    refine: bool = True,
     on_trial: Callable[[], object] = lambda: None,
 ) -> list[Trial]:
-    """Every trial, in order. The first are `starts`, which keep TPE off a flat of zeros.
+    """Run a search, and return every trial in order.
 
-    If `polished`, TPE also begins along the diagonal, and leaves its last trials to `polish`.
+    The first trials are `starts`, without which TPE may see only scores of zero. If `refine`, TPE
+    also begins along the diagonal, and leaves its last trials to `coordinate_search`.
     """
     space = objective.space
-    free = {name: axis for name, axis in space.items() if axis.low < axis.high}
+    free = _free_axes(space)
     point = {name: axis.low for name, axis in space.items()}
     if not free:
         return [objective(**point)]
     done: list[Trial] = []
-    polishing = 0
-    if polished and method == "tpe" and not pareto:
-        polishing = max(0, min(trials // 2, trials - _LEAST_TPE_TRIALS))
+    refining = 0
+    if refine and method == "tpe" and not pareto:
+        refining = max(0, min(trials // 2, trials - _LEAST_TPE_TRIALS))
         starts = [*starts, *_diagonal(space)]
 
     def score(values: Point) -> float:
@@ -97,24 +118,29 @@ def search(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
         study = optuna.create_study(
-            sampler=make_sampler(method, free, trials, seed),
+            sampler=_make_sampler(method, free, trials, seed),
             directions=["maximize"] * (2 if pareto else 1),
         )
         for start in map(asdict, starts if method != "grid" else ()):
             study.enqueue_trial({name: axis.clip(start[name]) for name, axis in free.items()})
-        study.optimize(run, n_trials=trials - polishing)
+        study.optimize(run, n_trials=trials - refining)
         best = max(done, key=lambda trial: trial.scores.composite)
         if best.scores.event_f1 < 1:
-            polish(score, free, asdict(best.params), best.scores.composite, polishing)
+            coordinate_search(score, free, asdict(best.params), best.scores.composite, refining)
         else:  # no error is left to mend, and TPE maps the plateau better for `choose`
-            study.optimize(run, n_trials=polishing)
+            study.optimize(run, n_trials=refining)
     return done
 
 
-def _diagonal(space: Space) -> list[Params]:
-    """Either threshold alone can hold back noise, so the score has two ridges that form an L.
+def _free_axes(space: Space) -> Space:
+    return {name: axis for name, axis in space.items() if axis.low < axis.high}
 
-    The best point is near their corner. From random starts TPE can settle far out on one ridge.
+
+def _diagonal(space: Space) -> list[Params]:
+    """Starting points at which epsilon is half of delta.
+
+    Either threshold alone can hold back noise, so the score has two ridges that form an L. The
+    best point is near their corner. From random starts TPE can settle far out on one ridge.
     """
     deltas_w = map(space["delta"].value, _DIAGONAL)
     return [Params(delta_w / 2, delta_w, guess(space).smooth) for delta_w in deltas_w]
@@ -128,7 +154,7 @@ def choose(trials: Sequence[Trial], space: Space) -> Trial:
     """Of the near-equal best trials, the most central: one at the edge fails on new data."""
     top = max(trial.scores.composite for trial in trials)
     best = [trial for trial in trials if trial.scores.composite >= top - _NEAR_EQUAL]
-    free = {name: axis for name, axis in space.items() if axis.low < axis.high}
+    free = _free_axes(space)
     positions = np.array(
         [[axis.position(getattr(t.params, n)) for n, axis in free.items()] for t in best]
     )
@@ -143,3 +169,115 @@ def pareto_front(trials: Sequence[Trial]) -> list[Trial]:
         if not front or trial.scores.nmi > front[-1].scores.nmi:
             front.append(trial)
     return front
+
+
+def coordinate_search(
+    score: Callable[[Point], float], free: Space, best: Point, top: float, trials: int
+) -> None:
+    """Improve on `best`, which scored `top`, along one axis at a time, in at most `trials` calls.
+
+    A score changes only where a threshold crosses the size of some step, so it is a patchwork of
+    narrow stripes that run along the axes. TPE finds the right region, but its model is smooth and
+    the best stripe is often a hundredth of an axis wide. A stripe that is good here is mostly good
+    along its whole length, so each axis can be searched on its own.
+    """
+    # For each axis, by how much each value that was tried falls short of the best.
+    losses = {name: {best[name]: 0.0} for name in free}
+    names, idle = cycle(free), 0
+    while trials and idle < len(free):
+        name = next(names)
+        if (value := _next_value(free[name], losses[name], best[name])) is None:
+            idle += 1
+            continue
+        trials, idle = trials - 1, 0
+        loss = losses[name][value] = top - score(best | {name: value})
+        if loss < 0:
+            best, top = best | {name: value}, top - loss
+            losses[name] = {tried: other - loss for tried, other in losses[name].items()}
+
+
+def _next_value(axis: Axis, losses: dict[float, float], best: float) -> float | None:
+    """The middle of the most promising interval between values that were tried, if any is left.
+
+    Promise grows with its width, and falls with its distance from the best point and with how much
+    worse its better end scored.
+    """
+    centre = axis.position(best)
+    promises = {}
+    for low, high in pairwise(sorted({axis.low, axis.high, *losses})):
+        start, end = axis.position(low), axis.position(high)
+        # On an axis with steps, the middle can be an end.
+        choices = (axis.value((start + end) / 2), low, high)
+        if (value := next((v for v in choices if v not in losses), None)) is not None:
+            loss = min(losses.get(low, _MOST_LOSS), losses.get(high, _MOST_LOSS), _MOST_LOSS)
+            distance = _NEAR + max(0, start - centre, centre - end)
+            promises[value] = (end - start) / distance * math.exp(-loss / _LOSS_SCALE)
+    return max(promises, key=promises.__getitem__, default=None)
+
+
+def _make_sampler(method: str, free: Space, trials: int, seed: int) -> samplers.BaseSampler:
+    if method == "tpe":  # its good set is the best 10% already
+        return samplers.TPESampler(seed=seed, multivariate=True, constant_liar=False)
+    if method == "random":
+        return samplers.RandomSampler(seed)
+    if method == "grid":
+        count = max(2, int(trials ** (1 / len(free)) + 1e-9))
+        return samplers.GridSampler({name: axis.values(count) for name, axis in free.items()}, seed)
+    if method == "ga":
+        return samplers.NSGAIISampler(
+            population_size=10,
+            crossover=samplers.nsgaii.SBXCrossover(eta=20),
+            mutation=samplers.nsgaii.PolynomialMutation(eta=20),
+            seed=seed,
+        )
+    if method == "pso":
+        return _SwarmSampler(free, seed)
+    raise ValueError(f"no such method: {method}")
+
+
+class _SwarmSampler(samplers.BaseSampler):
+    """Particle swarm optimisation with the paper's constants; Optuna has none."""
+
+    _PARTICLES = 20
+    _INERTIA = 0.7298
+    _PULL = 1.49445
+
+    def __init__(self, free: Space, seed: int) -> None:
+        self._free = free
+        self._random = np.random.default_rng(seed)
+        self._positions = self._random.random((self._PARTICLES, len(free)))
+        self._velocities = np.zeros_like(self._positions)
+        self._best_positions = self._positions.copy()
+        self._best_values = np.full(self._PARTICLES, -np.inf)
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        if trial.number < self._PARTICLES:
+            return
+        i = trial.number % self._PARTICLES
+        position = self._positions[i]
+        own, shared = self._PULL * self._random.random((2, len(self._free)))
+        self._velocities[i] = (
+            self._INERTIA * self._velocities[i]
+            + own * (self._best_positions[i] - position)
+            + shared * (self._best_positions[self._best_values.argmax()] - position)
+        )
+        self._positions[i] = np.clip(position + self._velocities[i], 0, 1)
+
+    def after_trial(self, study: Study, trial: FrozenTrial, state: Any, values: Any) -> None:
+        i = trial.number % self._PARTICLES
+        # An enqueued trial did not start where its particle stood.
+        self._positions[i] = [axis.position(trial.params[n]) for n, axis in self._free.items()]
+        if values and sum(values) > self._best_values[i]:
+            self._best_values[i], self._best_positions[i] = sum(values), self._positions[i]
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, _: BaseDistribution
+    ) -> float:
+        position = self._positions[trial.number % self._PARTICLES]
+        return self._free[param_name].value(float(position[list(self._free).index(param_name)]))
+
+    def infer_relative_search_space(self, *_: Any) -> dict[str, BaseDistribution]:
+        return {}
+
+    def sample_relative(self, *_: Any) -> dict[str, Any]:
+        return {}

@@ -1,11 +1,18 @@
-"""A recording as arrays, put in order by the live engine's own timeline."""
+"""Readings as arrays, put in order by the live engine's own timeline.
+
+A `Series` holds them whole. A `LongSeries` gives one part at a time as a `Series`, so that the
+memory for working on it does not grow with its length.
+"""
 
 import math
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, pairwise
+from math import inf
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +27,13 @@ from streamseg.core.timeline import HOLD_MS, Timeline, repeats
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-_SAMPLED = 49  # times in a run at which the calibrated parameters are noted
+_CALIBRATION_PROBES = 49  # times in a run at which the calibrated parameters are noted
+
+# A part takes about 200 bytes for each reading while it is searched.
+PART_READINGS = 250_000
+
+_MARGIN = 300  # readings shared with each neighbour, for the engine to warm up
+_SAMPLE_S, _MOST_SAMPLES = 2.0, 8  # a slow feed's reading is repeated, and costs that many
 
 
 class Spans(NamedTuple):
@@ -39,20 +52,20 @@ class Piece(NamedTuple):
 
 
 class Series:
-    """`times_ms`, `powers_mw` and `repeats` describe the readings that the engine accepts."""
+    """The readings that the engine accepts, as `times_ms`, `powers_mw` and `repeats`."""
 
     def __init__(self, times_s: Floats, powers_w: Floats, gap_after_s: float | None = None) -> None:
         """NaN for a power means that the source was unavailable at that time."""
-        self.given = (times_s, powers_w)
+        self.raw = (times_s, powers_w)
         self._gap_after_s = gap_after_s
-        layout = _Layout(Timeline(Feed(gap_after_s=gap_after_s).checked()))
-        layout.walk(_whole(times_s), _whole(np.nan_to_num(powers_w)), np.isnan(powers_w))
-        self.times_ms: Ints = np.asarray(layout.times_ms)
-        self.powers_mw: Ints = np.asarray(layout.powers_mw)
-        self.repeats: Ints = np.asarray(layout.repeats)
-        self.paused: Ints = np.asarray(layout.paused)  # the readings that a `Pause` follows
-        self.pieces = layout.pieces
-        self.drops = layout.drops
+        builder = _SeriesBuilder(Timeline(Feed(gap_after_s=gap_after_s).checked()))
+        builder.walk(thousandths(times_s), thousandths(np.nan_to_num(powers_w)), np.isnan(powers_w))
+        self.times_ms: Ints = np.asarray(builder.times_ms)
+        self.powers_mw: Ints = np.asarray(builder.powers_mw)
+        self.repeats: Ints = np.asarray(builder.repeats)
+        self.paused: Ints = np.asarray(builder.paused)  # the readings that a `Pause` follows
+        self.pieces = builder.pieces
+        self.drops = builder.drops
 
     @classmethod
     def from_readings(
@@ -65,13 +78,19 @@ class Series:
         return len(self.times_ms)
 
     def readings(self) -> Iterator[tuple[float, float | None]]:
-        return from_columns(*self.given)
+        return _from_columns(*self.raw)
+
+    def span_s(self) -> tuple[float, float]:
+        """The earliest time and the latest."""
+        return self.times_ms.min() / 1000, self.times_ms.max() / 1000
+
+    def ordered_ms(self) -> Ints:
+        """The times, made never to fall. The timeline can turn back after a wild time."""
+        return np.minimum.accumulate(self.times_ms[::-1])[::-1]
 
     def index(self, times_s: Sequence[float] | Floats) -> Ints:
         """The first reading at or after each time."""
-        # The timeline can turn back after a wild time; a search needs order.
-        ordered_ms = np.minimum.accumulate(self.times_ms[::-1])[::-1]
-        return np.searchsorted(ordered_ms, _whole(np.asarray(times_s, np.float64)))
+        return np.searchsorted(self.ordered_ms(), thousandths(np.asarray(times_s, np.float64)))
 
     def spans(self, intervals_s: Sequence[tuple[float, float]]) -> Spans:
         starts_s, ends_s = np.reshape(intervals_s, (-1, 2)).T
@@ -95,9 +114,8 @@ class Series:
             else:  # the first run begins at that time, and is the first to reach its decision
                 begun, decided = (round(t * 1000) for t in (event.time_s, event.detected_at_s))
                 matches = np.flatnonzero(self.times_ms == begun)
-                later = np.flatnonzero(
-                    self.times_ms[matches[0] :] >= decided - 1
-                )  # a stop adds 1 ms
+                # A stop adds 1 ms to the time of the decision.
+                later = np.flatnonzero(self.times_ms[matches[0] :] >= decided - 1)
                 stop = matches[0] + later[0] if len(later) else len(self)
                 index = int(matches[matches <= stop][-1])
             if event.cause == "drift":
@@ -121,35 +139,21 @@ class LiveRun:
         return self._segmenter.run(chain.from_iterable(self._pieces()))
 
     @property
-    def usual_params(self) -> Params:
-        """Afterwards: what calibration mostly chose. Its last choice may be for a noisy hour."""
+    def median_params(self) -> Params:
+        """Calibration's median choice in the finished run. Its last may be for a noisy hour."""
         return sorted(self._sampled, key=lambda params: params.delta or 0)[len(self._sampled) // 2]
 
     def _pieces(self) -> Iterator[Iterator[tuple[float, float | None]]]:
-        for columns in zip(*(np.array_split(c, _SAMPLED) for c in self._series.given), strict=True):
-            yield from_columns(*columns)
+        for columns in zip(
+            *(np.array_split(c, _CALIBRATION_PROBES) for c in self._series.raw), strict=True
+        ):
+            yield _from_columns(*columns)
             self._sampled.append(self._segmenter.effective_params)
 
 
-def to_rows(readings: Iterable[tuple[float, float | None]]) -> Floats:
-    """Rows of time and watts, with NaN where the source was unavailable."""
-    pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
-    return np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
+class _SeriesBuilder:
+    """Runs readings through a timeline, and collects what it accepts."""
 
-
-def from_columns(times_s: Floats, powers_w: Floats) -> Iterator[tuple[float, float | None]]:
-    """The readings again, as the live engine takes them."""
-    times_s, powers_w = map(np.ascontiguousarray, (times_s, powers_w))
-    for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):
-        yield time_s, None if math.isnan(power_w) else power_w
-
-
-def _whole(values: Floats) -> Ints:
-    """Thousandths, rounded as the live engine does."""
-    return np.floor(values * 1000.0 + 0.5).astype(np.int64)
-
-
-class _Layout:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
         self._next_piece: Piece | None = Piece(0, timeline.period_ms, True)
@@ -159,7 +163,7 @@ class _Layout:
         self.drops: Counter[str] = Counter()
 
     def walk(self, times_ms: Ints, powers_mw: Ints, unavailable: NDArray[np.bool_]) -> None:
-        """Stretches of readings that are plainly on time are copied whole."""
+        """Take all readings. For speed, runs that are plainly on time bypass the timeline."""
         timeline = self._timeline
         intervals_ms = np.diff(times_ms, prepend=0)
         stops_by_period: dict[int, Ints] = {}
@@ -212,3 +216,90 @@ class _Layout:
                 case Gap():
                     assert self._next_piece  # a flush comes before every gap
                     self._next_piece = self._next_piece._replace(after_gap=True)
+
+
+class Part(NamedTuple):
+    """One part of a `LongSeries`: from `start_s` to before `end_s`. `series` adds margins."""
+
+    series: Series
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class LongSeries:
+    """Raw readings that may be too many for one `Series`."""
+
+    times_s: Floats
+    powers_w: Floats  # NaN where the source was unavailable
+    gap_after_s: float | None = None
+
+    @classmethod
+    def from_readings(
+        cls, readings: Iterable[tuple[float, float | None]], gap_after_s: float | None = None
+    ) -> Self:
+        rows = to_rows(readings)
+        return cls(rows[:, 0], rows[:, 1], gap_after_s)
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    def columns(self) -> tuple[Sequence[float], Sequence[float]]:
+        """Its times and powers as plain floats, with no copy made."""
+        return cast(Sequence[float], self.times_s.data), cast(Sequence[float], self.powers_w.data)
+
+    def tail(self) -> Series:
+        """As much of its end as a part holds."""
+        own = slice(-PART_READINGS, None)
+        return Series(self.times_s[own], self.powers_w[own], self.gap_after_s)
+
+    def parts(self) -> Iterator[Part]:
+        if len(self._edges) == 2:
+            yield from [self._only_part] if len(self._only_part.series) else []
+            return
+        # A median, so that one wild time does not decide where a part ends.
+        middles_s = [np.median(self.times_s[i - 2 : i + 3]) for i in self._edges[1:-1]]
+        bounds_s = np.maximum.accumulate([-inf, *middles_s, inf]).tolist()
+        for (first, stop), bounds in zip(pairwise(self._edges), pairwise(bounds_s), strict=True):
+            own = slice(max(0, first - _MARGIN), stop + _MARGIN)
+            series = Series(self.times_s[own], self.powers_w[own], self.gap_after_s)
+            if len(series):
+                yield Part(series, *bounds)
+
+    @cached_property
+    def _only_part(self) -> Part:
+        return Part(Series(self.times_s, self.powers_w, self.gap_after_s), -inf, inf)
+
+    @cached_property
+    def _edges(self) -> list[int]:
+        """The first reading of each part, and the end."""
+        count = len(self.times_s)
+        waits_s = np.diff(self.times_s[:PART_READINGS])
+        cost = np.clip(waits_s / _SAMPLE_S, 1, _MOST_SAMPLES).mean() if count > 1 else 1
+        parts = max(1, int(np.ceil(count * cost / PART_READINGS)))
+        return [count * part // parts for part in range(parts + 1)]
+
+
+def to_rows(readings: Iterable[tuple[float, float | None]]) -> Floats:
+    """Rows of time and watts, with NaN where the source was unavailable."""
+    pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
+    return np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
+
+
+def _from_columns(times_s: Floats, powers_w: Floats) -> Iterator[tuple[float, float | None]]:
+    """The readings again, as the live engine takes them."""
+    times_s, powers_w = map(np.ascontiguousarray, (times_s, powers_w))
+    for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):
+        yield time_s, None if math.isnan(power_w) else power_w
+
+
+def thousandths(values: Floats) -> Ints:
+    """Milliseconds or milliwatts, rounded as the live engine does."""
+    return np.floor(values * 1000.0 + 0.5).astype(np.int64)
+
+
+def expand_ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """For every index in these half-open ranges: the range that it is in, and the index."""
+    sizes = (stops - starts).astype(np.intp)
+    which = np.repeat(np.arange(len(sizes)), sizes)
+    return which, np.arange(len(which)) + (starts - np.cumsum(sizes) + sizes)[which]

@@ -1,4 +1,4 @@
-"""Where to search: bounds that come from the labelled data."""
+"""The search space: a range for each parameter, derived from the labelled data."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W
 from streamseg.core.timeline import PERIODS_MS
-from streamseg.tuning.labelled import Labelled
+from streamseg.tuning.scores import LabelledSeries
 
 DEFAULT_MAX_DELAY = 10  # readings
 
@@ -51,7 +51,7 @@ Space = dict[str, Axis]  # by the names of Params
 
 
 def derive_space(
-    data: Labelled,
+    data: LabelledSeries,
     fixed: dict[str, float],
     max_delay: int = DEFAULT_MAX_DELAY,
     paper_bounds: bool = False,
@@ -67,7 +67,7 @@ def derive_space(
     return space | {name: Axis(value, value, value) for name, value in fixed.items()}
 
 
-def _step_quartiles_w(data: Labelled) -> tuple[float, float]:
+def _step_quartiles_w(data: LabelledSeries) -> tuple[float, float]:
     labels, powers_mw = data.scorer().labels, data.series.powers_mw
     side = np.arange(_SIDE)
     before = np.median(powers_mw.take(labels.start[:, None] - 1 - side, mode="clip"), axis=1)
@@ -84,7 +84,7 @@ def _step_quartiles_w(data: Labelled) -> tuple[float, float]:
     return small_w, large_w
 
 
-def _smooth_axis(data: Labelled, max_delay: int) -> Axis:
+def _smooth_axis(data: LabelledSeries, max_delay: int) -> Axis:
     series = data.series
     # A period counts if it holds for more than the few readings it takes to learn the real one.
     sizes = np.diff([*(piece.start for piece in series.pieces), len(series)])

@@ -11,7 +11,7 @@ from streamseg.meters.commands import Request, execute
 from streamseg.meters.registry import Registry
 from streamseg.retune import runner as runner_module
 from streamseg.retune import work
-from streamseg.retune.orders import RetuneOrder
+from streamseg.retune.job import RetuneInput
 from streamseg.retune.runner import RetuneRunner
 from streamseg.settings.model import Settings
 from streamseg.store import versions
@@ -55,14 +55,14 @@ class Gateway:
         return responses[0].result
 
     def let_a_job_end(self):
-        """Its answer is then fixed, and the runner has not yet collected it."""
+        """Its result is then fixed, and the runner has not yet collected it."""
         self.runner.tend()
         self.registry.commit()
         assert self.runner._job.process.wait(40) == 0
 
     def retune_in_process(self):
         last_s, folder = self.registry.get("a").last_time_s, str(self.database.path.parent)
-        return work.retune(RetuneOrder(folder, 1, DEAF, None, last_s, 60, 12, 10))
+        return work.retune(RetuneInput(folder, 1, DEAF, None, last_s, 60, 12, 10))
 
 
 @pytest.fixture
@@ -170,15 +170,15 @@ def test_the_verdict_says_what_became_of_each_window(gateway):
     gateway.feed(power_w for _, power_w in readings)
     for times_s in ([t + 10 for t in truth[:14]], [t + 3600 for t in truth[30:44]]):
         gateway.ask("labels", {"start": times_s[0] - 20, "end": times_s[-1], "events": times_s})
-    answer = gateway.retune_in_process()
-    verdict = answer.verdict
+    result = gateway.retune_in_process()
+    verdict = result.verdict
     assert verdict.outcome == "promoted"
     assert [(r.window, r.problem, r.moved) for r in verdict.labels] == [
         (2, "zone", 0),
         (1, None, 14),
     ]
     assert all(words in verdict.reason for words in ("time zone", "10 s late"))
-    assert answer.windows == ((truth[0] - 10, truth[13] + 10),)
+    assert result.windows == ((truth[0] - 10, truth[13] + 10),)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
 
-from streamseg.tuning.alignment import align
-from streamseg.tuning.changes import find_changes
-from streamseg.tuning.labelled import Window
-from streamseg.tuning.review import review
-from streamseg.tuning.series import Series
+from streamseg.tuning.alignment import align, review
+from streamseg.tuning.changes import find_changes_in_parts
+from streamseg.tuning.scores import LabelledWindow
+from streamseg.tuning.series import LongSeries
 from tests.support.streams import START_S, home, timed
 
 READINGS, TRUTH = home(9000)
-CHANGES = find_changes(Series.from_readings(READINGS))
+CHANGES = find_changes_in_parts(LongSeries.from_readings(READINGS))
 MARKED = np.array(TRUTH[60:90])
 
 
@@ -18,11 +17,13 @@ def instants(times_s):
 
 
 def changes_of(powers, period_s=2):
-    return find_changes(Series.from_readings(timed(powers, period_s)))
+    return find_changes_in_parts(LongSeries.from_readings(timed(powers, period_s)))
 
 
 def reviewed(times_s, changes=CHANGES):
-    return review(changes, [Window(min(times_s) - 5, max(times_s) + 5, instants(times_s))])[0]
+    return review(changes, [LabelledWindow(min(times_s) - 5, max(times_s) + 5, instants(times_s))])[
+        0
+    ]
 
 
 def share_right(alignment, truth_s):

@@ -8,16 +8,13 @@ from hypothesis import strategies as st
 
 from benchmarks.retuning import KINDS
 from streamseg import Params, StreamsegError
-from streamseg.tuning import contest
-from streamseg.tuning import recording as recordings
-from streamseg.tuning.contest import Contest
-from streamseg.tuning.guard import History
-from streamseg.tuning.labelled import Labelled, Window
-from streamseg.tuning.promotion import Retuning
-from streamseg.tuning.recording import Recording
-from streamseg.tuning.review import review
-from streamseg.tuning.scores import score_counts
-from streamseg.tuning.series import Series
+from streamseg.tuning import promotion, series
+from streamseg.tuning.alignment import review
+from streamseg.tuning.behaviour import BehaviourCheck
+from streamseg.tuning.changes import find_changes_in_parts
+from streamseg.tuning.promotion import Retuning, Validator, compare, cross_validate
+from streamseg.tuning.scores import Count, LabelledSeries, LabelledWindow, score_counts
+from streamseg.tuning.series import LongSeries, Series
 from tests.support.streams import START_S, home, rough_readings, timed
 
 DEAF, CHATTY = Params(5000, 5000, 0), Params(1, 1, 0)
@@ -29,16 +26,23 @@ def instants(times_s):
 
 
 def retuning(readings, times_s, end_s=None, later=()):
-    recording = Recording.from_readings(readings)
+    recording = LongSeries.from_readings(readings)
     windows = review(
-        recording.changes(), [Window(START_S, end_s or readings[-1][0], instants(times_s))]
+        find_changes_in_parts(recording),
+        [LabelledWindow(START_S, end_s or readings[-1][0], instants(times_s))],
     )
-    return Retuning(recording, windows, History(Series.from_readings([*readings, *later])), 30, 10)
+    return Retuning(
+        recording, windows, BehaviourCheck(Series.from_readings([*readings, *later])), 30, 10
+    )
 
 
 def later_f1(params):
     readings, truth = home(4000, seed=2)
-    return Labelled.whole(Series.from_readings(readings), instants(truth)).evaluate(params).event_f1
+    return (
+        LabelledSeries.whole(Series.from_readings(readings), instants(truth))
+        .evaluate(params)
+        .event_f1
+    )
 
 
 def faint_lamp(switches):
@@ -113,15 +117,18 @@ def test_too_few_labels_are_said_to_be_so():
 
 def test_a_recording_in_parts_gives_the_same_counts_as_in_one(monkeypatch):
     def outcome():
-        recording = Recording.from_readings(READINGS)
-        rivals = Contest(recording, [Window(START_S, READINGS[-1][0], instants(TRUTH))])
-        counts = rivals.run_live(Params(10, 30, 10)).tally.sum(axis=1)
-        plain_s = recording.changes().time_s[recording.changes().is_plain].tolist()
-        _, best = rivals.search(Params(10, 30, 10), 5, 10)
-        return len(list(recording.parts())), score_counts(counts), plain_s, best.tally[0].sum()
+        recording = LongSeries.from_readings(READINGS)
+        validator = Validator(
+            recording, [LabelledWindow(START_S, READINGS[-1][0], instants(TRUTH))]
+        )
+        counts = validator.run_live(Params(10, 30, 10)).counts.sum(axis=1)
+        changes = find_changes_in_parts(recording)
+        sustained_s = changes.time_s[changes.is_sustained].tolist()
+        _, best = validator.search(Params(10, 30, 10), 5, 10)
+        return len(list(recording.parts())), score_counts(counts), sustained_s, best.counts[0].sum()
 
     whole = outcome()
-    monkeypatch.setattr(recordings, "PART_READINGS", 1000)
+    monkeypatch.setattr(series, "PART_READINGS", 1000)
     assert outcome() == (4, *whole[1:])
     assert (whole[0], whole[1].labels) == (1, len(TRUTH))
 
@@ -132,18 +139,65 @@ def test_any_readings_and_labels_get_a_decision_or_a_clear_refusal(readings, dat
     times_s = [time_s for time_s, _ in readings]
     jumps_s = [now[0] for before, now in pairwise(readings) if before[1] != now[1]]
     labels_s = jumps_s[:: data.draw(st.integers(1, 5))]
-    recording = Recording.from_readings(readings)
+    recording = LongSeries.from_readings(readings)
     (window,) = review(
-        recording.changes(), [Window(min(times_s), max(times_s), instants(labels_s))]
+        find_changes_in_parts(recording),
+        [LabelledWindow(min(times_s), max(times_s), instants(labels_s))],
     )
     assert len(window.aligned.labels_s) == len(labels_s)
     with suppress(StreamsegError):
-        found = Retuning(recording, [window], History(recording.tail()), 3, 10)
+        found = Retuning(recording, [window], BehaviourCheck(recording.tail()), 3, 10)
         decision = found.decide(DEAF)
         assert decision.outcome == "kept" or decision.after.event_f1 >= 0.5
 
 
 def test_a_lucky_trial_among_poor_neighbours_loses_to_a_good_region():
     places = np.array([[0, 0, 0], [0, 0.1, 0], [0, 0.2, 0], [0, 3, 0], [0, 3.1, 0], [0, 3.2, 0]])
-    merits = contest._with_neighbours(np.array([0.5, 0.95, 0.5, 0.9, 0.9, 0.9]), places)
+    merits = promotion._with_neighbours(np.array([0.5, 0.95, 0.5, 0.9, 0.9, 0.9]), places)
     assert merits.argmax() >= 3
+
+
+def block_counts(matched, false=0):
+    """A block with one label for each entry of `matched`."""
+    counts = np.zeros((len(Count), len(matched)), np.int64)
+    counts[Count.LABELS], counts[Count.READINGS] = 1, 100
+    counts[Count.MATCHED] = matched
+    counts[Count.FOUND] = np.add(matched, false)
+    return counts
+
+
+@pytest.mark.parametrize(("labels", "most_share"), [(15, 0.05), (100, 0.13)])
+def test_equally_good_parameters_are_seldom_proven_better(labels, most_share):
+    rng = np.random.default_rng(0)
+    pairs = (
+        [block_counts(rng.random(labels) < 0.8, rng.poisson(0.2, labels)) for _ in range(2)]
+        for _ in range(600)
+    )
+    assert 0 < np.mean([compare(*pair).is_significant for pair in pairs]) < most_share
+
+
+def test_the_same_gain_is_proven_by_as_many_more_labels_as_were_asked_for():
+    few = compare(block_counts([0] + [1] * 9), block_counts([1] * 10))
+    assert few.is_gain
+    assert not few.is_significant
+    assert few.labels_needed() == 20
+    assert compare(block_counts(([0] + [1] * 9) * 3), block_counts([1] * 30)).is_significant
+
+
+def test_one_burst_of_false_transitions_proves_nothing_but_many_do():
+    clean = block_counts([1] * 12)
+    assert not compare(block_counts([1] * 12, [500] + [0] * 11), clean).is_significant
+    assert compare(block_counts([1] * 12, [500] + [3] * 11), clean).is_significant
+
+
+def test_a_choice_is_judged_on_labels_that_it_was_not_made_on():
+    # Each candidate is right in one fold alone, so the best on the other folds always fails.
+    counts = np.array([block_counts(np.repeat(np.arange(5) == fold, 2)) for fold in range(5)])
+    _, held_out = cross_validate(counts, lambda event_f1, _: int(event_f1.argmax()))
+    assert held_out[Count.LABELS].sum() == 10
+    assert held_out[Count.MATCHED].sum() == 0
+
+
+@pytest.mark.parametrize("matched", [[0] * 8, [1] * 8])
+def test_equal_counts_are_no_gain(matched):
+    assert not compare(block_counts(matched), block_counts(matched)).is_gain

@@ -3,10 +3,16 @@ from dataclasses import astuple, replace
 import pytest
 
 from streamseg import Params
-from streamseg.tuning.labelled import Labelled
-from streamseg.tuning.polish import polish
-from streamseg.tuning.samplers import METHODS
-from streamseg.tuning.search import Objective, Trial, choose, pareto_front, search
+from streamseg.tuning.scores import LabelledSeries
+from streamseg.tuning.search import (
+    METHODS,
+    Objective,
+    Trial,
+    choose,
+    coordinate_search,
+    pareto_front,
+    search,
+)
 from streamseg.tuning.series import Series
 from streamseg.tuning.space import Axis, derive_space
 from tests.support.streams import home, timed
@@ -15,7 +21,7 @@ DEAF = Params(5000, 5000, 0)
 
 
 def labelled(readings, times_s):
-    return Labelled.whole(Series.from_readings(readings), [(t, t) for t in times_s])
+    return LabelledSeries.whole(Series.from_readings(readings), [(t, t) for t in times_s])
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +66,7 @@ def test_the_pareto_front_holds_exactly_the_unbeaten(data):
     assert {(t.scores.event_f1, t.scores.nmi) for t in pareto_front(trials)} == unbeaten
 
 
-def test_polish_finds_a_narrow_stripe_on_each_axis():
+def test_coordinate_search_finds_a_narrow_stripe_on_each_axis():
     def score(point):
         tried.append(point)
         near = -0.1 * (abs(point["epsilon"] - 0.5) + abs(point["delta"] - 0.5))
@@ -69,15 +75,17 @@ def test_polish_finds_a_narrow_stripe_on_each_axis():
         )
 
     tried, space = [], {"epsilon": Axis(0, 1, 0), "delta": Axis(0, 1, 0)}
-    polish(score, space, {"epsilon": 0.5, "delta": 0.5}, 0.0, 50)
+    coordinate_search(score, space, {"epsilon": 0.5, "delta": 0.5}, 0.0, 50)
     assert len(tried) == 50
     assert any(0.56 < p["epsilon"] < 0.58 and 0.43 < p["delta"] < 0.45 for p in tried)
 
 
-def test_polish_tries_each_value_of_a_stepped_axis_once_and_stops():
+def test_coordinate_search_tries_each_value_of_a_stepped_axis_once_and_stops():
     tried = []
     axis = Axis(0, 8, 0, step=2)
-    polish(lambda point: tried.append(point["smooth"]) or 0, {"smooth": axis}, {"smooth": 4}, 1, 50)
+    coordinate_search(
+        lambda point: tried.append(point["smooth"]) or 0, {"smooth": axis}, {"smooth": 4}, 1, 50
+    )
     assert sorted(tried) == [0, 2, 6, 8]
 
 
