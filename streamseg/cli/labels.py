@@ -5,6 +5,7 @@ A window must mark every transition in it. Where windows overlap, the later one 
 
 import argparse
 import json
+from collections import Counter
 from pathlib import Path
 
 from streamseg.cli.arguments import stored_number
@@ -16,7 +17,7 @@ from streamseg.daemon.control import ask
 from streamseg.meters.commands import Request, WindowDeleted, WindowStored
 from streamseg.meters.labels import describe_window
 from streamseg.settings.model import Settings
-from streamseg.store import saved_meters, windows
+from streamseg.store import history, saved_meters, windows
 from streamseg.store.database import Database
 from streamseg.traces.export import readings_csv
 
@@ -86,15 +87,30 @@ def _add(settings: Settings, args: argparse.Namespace) -> WindowStored:
 def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     # Here, because numpy is slow to load and no other action needs it.
     from streamseg.cli.score_options import remark, report_outside
-    from streamseg.traces.recordings import prepare_import
+    from streamseg.tuning.alignment import review
+    from streamseg.tuning.changes import find_changes_in_parts
+    from streamseg.tuning.scores import whole_window
     from streamseg.tuning.series import LongSeries
 
-    labels_s, readings = open_labels(args.labels, args), open_readings(args)
-    reviewed, drops, argument = prepare_import(
-        LongSeries.from_readings(readings, readings.gap_after_s), labels_s
-    )
+    labels_s, file = open_labels(args.labels, args), open_readings(args)
+    readings = LongSeries.from_readings(file, file.gap_after_s)
+    edges_s: list[float] = []
+    drops: Counter[str] = Counter()
+    for series, _, _ in readings.parts():
+        edges_s += series.span_s()
+        drops += series.drops
+    window = whole_window(min(edges_s), max(edges_s), labels_s)
+    (reviewed,) = review(find_changes_in_parts(readings), [window])
     report_drops(drops)
-    report_outside(labels_s, reviewed.given)
+    report_outside(labels_s, window)
+
+    # The labels are stored as they were given, since each retune aligns them anew.
+    events = [
+        {"start": max(start_s, window.start_s), "end": min(end_s, window.end_s)}
+        for start_s, end_s in window.labels_s
+    ]
+    packed = history.pack(*readings.columns())
+    argument = {"start": window.start_s, "end": window.end_s, "events": events, "readings": packed}
     stored = ask(settings, Request("labels/import", args.meter, argument), WindowStored)
     if stored.note:
         notice(stored.note)

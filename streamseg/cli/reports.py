@@ -10,9 +10,7 @@ from streamseg.core.params import Params
 from streamseg.tuning.scores import Evaluation, Intervals, LabelledSeries
 from streamseg.tuning.search import Objective, Trial, pareto_front
 from streamseg.tuning.series import Series
-from streamseg.web.reports import search
-from streamseg.web.reports.page import write_page
-from streamseg.web.reports.trace import trace_figure
+from streamseg.web.reports import convergence, heat_map, pareto, trace_figure, write_page
 
 
 def write_plot(
@@ -50,13 +48,13 @@ def write_report(
     events, _ = data.series.run_live(after.params)
     figures = {
         "Tuned events against the labels": trace_figure(data.series, events, data.labels),
-        f"Score over ε and Δ, at smooth {after.params.smooth:g} s": search.heat_map(
+        f"Score over ε and Δ, at smooth {after.params.smooth:g} s": heat_map(
             objective, trials, after
         ),
-        "Convergence": search.convergence(trials),
+        "Convergence": convergence(trials),
     }
     if args.pareto:
-        figures["Pareto front"] = search.pareto(trials, pareto_front(trials))
+        figures["Pareto front"] = pareto(trials, pareto_front(trials))
     write_page(args.report, f"Tuning on {Path(args.file).name}", lines, figures)
 
 

@@ -10,11 +10,13 @@ from itertools import accumulate, chain, islice, pairwise, tee
 from operator import attrgetter, sub
 from typing import Any, NamedTuple
 
+import msgspec
+
 from streamseg.core.timeline import Reading
 from streamseg.store import journal
 from streamseg.store.database import Database
 
-MARGIN_S = 120  # kept around a labelled window, for the engine to find its feet
+MARGIN_S = 120  # kept around a labelled window, for the engine to warm up
 
 # An import has millions of readings, so they are packed and unpacked in pieces: of this many
 # numbers, and of this many compressed bytes.
@@ -54,9 +56,14 @@ def pack(times_s: Sequence[float], powers_w: Sequence[float]) -> bytes:
 
 
 def unpack(blob: bytes) -> Iterator[Reading]:
-    intervals_ms, powers_mw = (chain.from_iterable(_read_list(blob, i)) for i in range(2))
-    for time_ms, power_mw in zip(accumulate(intervals_ms), powers_mw, strict=True):
+    for time_ms, power_mw in zip(*_read_columns(blob), strict=True):
         yield time_ms / 1000, None if power_mw is None else power_mw / 1000
+
+
+def _read_columns(blob: bytes) -> tuple[Iterator[int], Iterator[int | None]]:
+    """The times in milliseconds, and the powers in milliwatts."""
+    intervals_ms, powers_mw = (chain.from_iterable(_read_list(blob, i)) for i in range(2))
+    return accumulate(intervals_ms), powers_mw
 
 
 def _write_list(values: Iterator[int | None]) -> Iterator[str]:
@@ -74,13 +81,14 @@ def _read_list(blob: bytes, wanted: int) -> Iterator[list[Any]]:
         *lists, open_list = text.split(b"]")
         whole, _, rest = open_list.rpartition(b",")  # its last number may go on
         if 0 <= wanted - ended <= len(lists):
-            yield json.loads(b"[%s]" % [*lists, whole][wanted - ended].lstrip(b","))
+            yield msgspec.json.decode(b"[%s]" % [*lists, whole][wanted - ended].lstrip(b","))
         ended += len(lists)
     if not unpacker.eof:
         raise zlib.error("the packed readings are cut short")
 
 
 def ageing_s(times_s: Sequence[float]) -> float:
+    """What these readings add to a meter's age, which is the clock that retention goes by."""
     return sum(
         _LEAST_AGE_S if b - a < _LEAST_AGE_S else _MOST_AGE_S if b - a > _MOST_AGE_S else b - a
         for a, b in pairwise(times_s)
@@ -99,6 +107,7 @@ def append(
 
 
 def purge(database: Database, meter_id: int, before_age_s: float) -> None:
+    """Delete the chunks from before that age, except those that a labelled window needs."""
     database.defer(
         "DELETE FROM history WHERE meter_id = ?1 AND age_s < ?2 AND NOT EXISTS ("
         " SELECT 1 FROM windows WHERE meter_id = ?1 AND windows.readings IS NULL"
@@ -110,7 +119,7 @@ def purge(database: Database, meter_id: int, before_age_s: float) -> None:
 
 
 def read(database: Database, meter_id: int, start_s: float, end_s: float) -> Iterator[Reading]:
-    """What the engine was given, in that order, from the reading in force at the start."""
+    """The readings in the order that they came, from the one in force at the start."""
     in_force: list[Reading] | None = []
     for reading in _read_around(database, meter_id, start_s, end_s):
         if start_s <= reading[0] <= end_s:
@@ -123,7 +132,7 @@ def read(database: Database, meter_id: int, start_s: float, end_s: float) -> Ite
 
 
 class Chunks:
-    """Those that hold what `read` gives, and a little more, in order of their starts.
+    """The chunks that cover a stretch of time, in order of their starts.
 
     They can be gone through several times, and only one is unpacked at a time.
     """
@@ -145,8 +154,8 @@ class Chunks:
         ordered = f"SELECT id FROM history WHERE id IN ({_AROUND}) ORDER BY start_s, id"
         for (chunk_id,) in query(ordered, *self._where):
             (blob,) = query("SELECT readings FROM history WHERE id = ?", chunk_id).fetchone()
-            intervals_ms, powers_mw = json.loads(zlib.decompress(blob))
-            times_s = array("d", [time_ms / 1000 for time_ms in accumulate(intervals_ms)])
+            times_ms, powers_mw = _read_columns(blob)
+            times_s = array("d", [time_ms / 1000 for time_ms in times_ms])
             powers_w = array("d", [math.nan if mw is None else mw / 1000 for mw in powers_mw])
             yield Chunk(min(times_s), times_s, powers_w)
 

@@ -36,7 +36,7 @@ def delete(database: Database, window_id: int) -> None:
 
 
 def read_all(database: Database, meter_id: int) -> list[Window]:
-    """In the order they were added."""
+    """The meter's windows, in the order they were added."""
     rows = database.query(
         "SELECT id, start_s, end_s, labels, readings IS NOT NULL FROM windows"
         " WHERE meter_id = ? ORDER BY id",
@@ -49,7 +49,7 @@ def read_all(database: Database, meter_id: int) -> list[Window]:
 
 
 def without_overlaps(windows: list[Window]) -> list[Window]:
-    """In order of time. Where windows overlap, the later one says what happened."""
+    """The windows in order of time, each without the parts that a later one covers."""
     parts: list[Window] = []
     for window in windows:
         # A millisecond apart, since both ends of a window belong to it.

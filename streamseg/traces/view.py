@@ -18,11 +18,9 @@ from streamseg.settings.model import Settings
 from streamseg.store import history, saved_meters, windows
 from streamseg.store.database import Database
 from streamseg.store.saved_meters import MeterInfo
-from streamseg.traces import blocks, cycles, spans
+from streamseg.traces import cycles, line, spans
 from streamseg.traces.cycles import Cycle
-from streamseg.traces.downsample import Extremes
 from streamseg.traces.spans import Span
-from streamseg.traces.steps import Noise, Steps
 from streamseg.tuning.series import Floats
 
 MOST_POINTS = 3000
@@ -34,7 +32,10 @@ _Time = Annotated[float, Meta(ge=0, le=MAX_TIME_S)]
 
 
 class View(Struct):
-    """With `smooth`, the states are those that these parameters would have given."""
+    """The stretch of time that the page asks for.
+
+    With `smooth` it is a preview: the states are those that these parameters would have given.
+    """
 
     meter: str
     start_s: _Time
@@ -61,7 +62,7 @@ class Trace(Struct):
     labelled: list[windows.Window]
 
 
-class _States:
+class _StateSummary:
     """What a view needs of its states, which may be too many to keep."""
 
     def __init__(self, states: Iterable[Span], view: View) -> None:
@@ -85,9 +86,10 @@ class _States:
 def read_trace(settings: Settings, view: View) -> Trace:
     with Database.read(settings.state_dir) as database:
         meter_id, record = saved_meters.find(database, view.meter)
-        published = _States(spans.published(database, meter_id, view.start_s, view.end_s), view)
+        states = spans.published(database, meter_id, view.start_s, view.end_s)
+        published = _StateSummary(states, view)
         preview = _preview(database, meter_id, record, view)
-        shown = _States(preview, view) if preview else published
+        shown = _StateSummary(preview, view) if preview else published
         points, steps = _line_and_steps(database, meter_id, view, shown.gap_starts_s)
         return Trace(
             times_s=points[:, 0].tolist(),
@@ -119,7 +121,7 @@ def suggest_labels(settings: Settings, view: View) -> list[windows.Interval]:
 
 
 def latest_s(meter: MeterStatus) -> float:
-    """Where its trace ends: now if a live feed holds its level, but a replay is in the past."""
+    """Where a meter's chart ends: now if a live feed is steady, or else at its last reading."""
     if not meter.last_reading:
         return time.time()
     last_s = parse_time(meter.last_reading)
@@ -128,33 +130,35 @@ def latest_s(meter: MeterStatus) -> float:
 
 
 def _with_margins(view: View) -> tuple[float, float]:
-    """They let the engine find its feet, and look ahead."""
+    """The view's start and end, with margins for the engine to warm up and to look ahead."""
     return view.start_s - history.MARGIN_S, view.end_s + history.MARGIN_S
 
 
 def _line_and_steps(
     database: Database, meter_id: int, view: View, breaks_s: Iterable[float]
 ) -> tuple[Floats, list[tuple[float, float]]]:
-    """The readings are read twice, since what is kept depends on their number and their noise."""
+    """The points to draw, and the steps to snap to.
+
+    The readings are read twice, since how far they are thinned depends on their number.
+    """
     times_s = _with_margins(view)
     chunks = history.Chunks(database, meter_id, *times_s)
 
     def read() -> Iterator[Floats]:
-        return blocks.with_breaks(blocks.in_order(chunks, *times_s), breaks_s)
+        return line.with_breaks(line.in_order(chunks, *times_s), breaks_s)
 
-    noise, count, before_start, before_end = Noise(), 0, 0, 0
+    steps = line.LargestSteps(MOST_STATES)
+    count = before_start = before_end = 0
     for rows in read():
-        noise.add(rows)
+        steps.add(rows)
         count += len(rows)
         before_start += int(rows[:, 0].searchsorted(view.start_s))
         before_end += int(rows[:, 0].searchsorted(view.end_s))
     # One reading beyond each edge, so that the line reaches both.
-    line = Extremes(range(max(before_start - 1, 0), min(before_end + 1, count)), MOST_POINTS)
-    steps = Steps(noise.median_w(), MOST_STATES)
+    points = line.Extremes(range(max(before_start - 1, 0), min(before_end + 1, count)), MOST_POINTS)
     for rows in read():
-        line.add(rows)
-        steps.add(rows)
-    return line.finish(), steps.finish()
+        points.add(rows)
+    return points.finish(), steps.finish()
 
 
 def _preview(
@@ -176,6 +180,6 @@ def _labelled(database: Database, meter_id: int, view: View) -> list[windows.Win
 
 
 def _is_switch(state: Span, view: View) -> bool:
-    """In the view. A drift has no instant at which something switched, so it is no label."""
+    """Whether it is a step within the view. A drift has no instant, so it cannot be a label."""
     is_step = state.type == "transition" and not state.is_drift
     return is_step and view.start_s <= state.start_s <= view.end_s

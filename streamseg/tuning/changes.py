@@ -33,20 +33,17 @@ class Changes(NamedTuple):
 
     time_s: Floats  # of the first reading that shows it
     wait_s: Floats  # how long before that reading it may have happened
-    step_w: Floats  # negative for a fall; of a pulse, only a share of its height
+    step_w: Floats  # from the level before it to the level after
+    size_w: Floats  # the step without its sign; for a pulse, a share of its height
     snr: Floats  # its size over the noise around it
-    is_pulse: NDArray[np.bool_]  # over within a few seconds
+    is_pulse: NDArray[np.bool_]  # all or most of it is over within a few seconds
     is_sustained: NDArray[np.bool_]  # a step between two levels that each hold for a while
-
-    @property
-    def size_w(self) -> Floats:
-        return np.abs(self.step_w)
 
     def select(self, chosen: NDArray[Any]) -> "Changes":
         return Changes._make(column[chosen] for column in self)
 
 
-_NO_CHANGES = Changes._make(np.empty(0, kind) for kind in [float] * 4 + [bool] * 2)
+_NO_CHANGES = Changes._make(np.empty(0, kind) for kind in [float] * 5 + [bool] * 2)
 
 
 def find_changes_in_parts(readings: LongSeries) -> Changes:
@@ -75,10 +72,10 @@ def find_changes(times_ms: Ints, powers_mw: Ints) -> Changes:
     at = _peaks(strength_w)
 
     is_pulse = np.abs(steps_w[at]) < _PULSE_SHARE * np.abs(jumps_w[at])
-    step_w = np.where(is_pulse, _PULSE_SHARE * jumps_w[at], steps_w[at])
-    snr = np.abs(step_w) / _noise_w(jumps_w)[at // _NOISE_CELLS]
+    size_w = np.where(is_pulse, _PULSE_SHARE * np.abs(jumps_w[at]), np.abs(steps_w[at]))
+    snr = size_w / _noise_w(jumps_w)[at // _NOISE_CELLS]
     clear = snr >= _LEAST_SNR
-    at, step_w, snr, is_pulse = at[clear], step_w[clear], snr[clear], is_pulse[clear]
+    at, size_w, snr, is_pulse = at[clear], size_w[clear], snr[clear], is_pulse[clear]
 
     first = reading[at]
     for i in np.flatnonzero(first - reading[at - 1] > 1):  # a fast feed: which of its readings?
@@ -88,10 +85,11 @@ def find_changes(times_ms: Ints, powers_mw: Ints) -> Changes:
     changes = Changes(
         times_ms[first] / 1000,
         np.where(waits_ms[first] > _LONGEST_WAIT_S * 1000, 0, np.abs(waits_ms[first]) / 1000),
-        step_w,
+        steps_w[at],
+        size_w,
         snr,
         is_pulse,
-        ~is_pulse & _holds(powers_w, at, np.abs(step_w)),
+        ~is_pulse & _holds(powers_w, at, size_w),
     )
     return changes.select(changes.time_s.argsort(kind="stable"))  # a clock can turn back
 

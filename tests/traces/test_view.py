@@ -1,4 +1,4 @@
-"""A view is worked out a block at a time. It must equal what the whole arrays give."""
+"""A view is worked out a block at a time. Its line must be that of the whole arrays."""
 
 import json
 import math
@@ -15,9 +15,7 @@ from streamseg.settings.model import Settings
 from streamseg.store import events, history
 from streamseg.store.database import Database
 from streamseg.store.journal import Journal
-from streamseg.traces import blocks, view
-from streamseg.traces.downsample import extremes
-from streamseg.traces.steps import Noise, Steps
+from streamseg.traces import line, view
 from streamseg.traces.view import View, read_trace
 from streamseg.tuning.series import to_rows
 from tests.support import streams
@@ -47,7 +45,7 @@ def store(folder, rows, chunk_readings, unsaved=0, told=()):
     return settings
 
 
-def plain_line_and_steps(rows, asked, breaks_s):
+def plain_points_and_rows(rows, asked, breaks_s):
     rows = rows[rows[:, 0].argsort(kind="stable")]
     from_s, to_s = asked.start_s - history.MARGIN_S, asked.end_s + history.MARGIN_S
     around = [rows[rows[:, 0] < from_s][-1:], rows[(from_s <= rows[:, 0]) & (rows[:, 0] <= to_s)]]
@@ -55,26 +53,27 @@ def plain_line_and_steps(rows, asked, breaks_s):
     rows = rows[rows[:, 0].argsort(kind="stable")]
     first, last = rows[:, 0].searchsorted([asked.start_s, asked.end_s])
     inside = rows[max(first - 1, 0) : last + 1]
-    noise = Noise()
-    noise.add(rows)
-    steps = Steps(noise.median_w(), MOST)
-    steps.add(rows)
-    return inside[extremes(inside[:, 1], MOST)], steps.finish()
+    points = line.Extremes(range(len(inside)), MOST)
+    points.add(inside)
+    return points.finish(), rows
 
 
 def check(rows, asked, chunk_readings, block_readings, unsaved=0, told=()):
     with (
         TemporaryDirectory() as folder,
-        patch.object(blocks, "BLOCK_READINGS", block_readings),
+        patch.object(line, "BLOCK_READINGS", block_readings),
         patch.multiple(view, MOST_POINTS=MOST, MOST_STATES=MOST),
     ):
         trace = read_trace(store(folder, rows, chunk_readings, unsaved, told), asked)
     in_force = [event for event in told if event.time_s < asked.start_s][-1:]
     inside = [event for event in told if asked.start_s <= event.time_s <= asked.end_s]
     breaks_s = [event.time_s for event in in_force + inside if event.type == "gap"]
-    line, steps = plain_line_and_steps(rows, asked, breaks_s)
-    np.testing.assert_array_equal([trace.times_s, trace.powers_w], line.T)
-    assert trace.steps == steps
+    points, rows = plain_points_and_rows(rows, asked, breaks_s)
+    np.testing.assert_array_equal([trace.times_s, trace.powers_w], points.T)
+    known = rows[~np.isnan(rows[:, 1])]
+    jumps_s = known[1:, 0][np.diff(known[:, 1]) != 0]
+    assert {time_s for time_s, _ in trace.steps} <= set(jumps_s.tolist())
+    assert [time_s for time_s, _ in trace.steps] == sorted(time_s for time_s, _ in trace.steps)
     return trace
 
 
@@ -101,9 +100,9 @@ def test_blocks_stay_small_though_one_reading_is_dated_long_before_its_neighbour
     rows[4000, 0] = START_S + 1
     with (
         Database.read(store(tmp_path, rows, 50).state_dir) as database,
-        patch.object(blocks, "BLOCK_READINGS", 200),
+        patch.object(line, "BLOCK_READINGS", 200),
     ):
-        sizes = list(map(len, blocks.in_order(history.Chunks(database, 1, 0, 2e9), 0, 2e9)))
+        sizes = list(map(len, line.in_order(history.Chunks(database, 1, 0, 2e9), 0, 2e9)))
     assert sum(sizes) == 5000
     assert max(sizes) <= 300
 
@@ -116,5 +115,6 @@ def test_a_crowded_view_counts_every_transition_and_draws_the_long_states(levels
     trace = check(to_rows(readings), View("a", START_S, START_S + 4000), 100, 100, told=told)
     assert (trace.published, trace.crowded) == (levels - 1, crowded)
     edges_s = START_S + 2 * np.cumsum([0, *lengths])
+    assert [time_s for time_s, _ in trace.steps] == edges_s[1:-1].tolist()
     wanted_s = [a for a, b in pairwise(edges_s) if not crowded or b - a > 100]
     assert [state.start_s for state in trace.states if state.type == "steady"] == wanted_s

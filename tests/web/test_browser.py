@@ -41,7 +41,8 @@ def test_open_label_retune_and_see_the_swap(site, site_daemon, peer, visit):
     meter.click(*early_s)
     meter.has_labels(len(early_s))
     meter.save()
-    assert saved(site_daemon, "house") == pytest.approx(early_s, abs=2, rel=0)
+    # A soft start's label snaps to the middle of its ramp.
+    assert saved(site_daemon, "house") == pytest.approx(early_s, abs=4, rel=0)
 
     meter.press("Retune")
     expect(meter.page.locator("#verdict")).to_contain_text("held-out labels", timeout=120_000)

@@ -2,7 +2,7 @@
 
 from streamseg import Segmenter
 from streamseg.tuning.series import Series
-from streamseg.web.reports.trace import trace_figure
+from streamseg.web.reports import trace_figure
 from tests.support.programs import cli
 from tests.support.streams import START_S, home, timed, write_csv
 
