@@ -7,13 +7,10 @@ from pathlib import Path
 
 from streamseg.core.events import Event
 from streamseg.core.params import Params
-from streamseg.tuning.labelled import Intervals, Labelled
-from streamseg.tuning.scores import Scores
+from streamseg.tuning.scores import Evaluation, Intervals, LabelledSeries
 from streamseg.tuning.search import Objective, Trial, pareto_front
 from streamseg.tuning.series import Series
-from streamseg.web.reports import search
-from streamseg.web.reports.page import write_page
-from streamseg.web.reports.trace import trace_figure
+from streamseg.web.reports import convergence, heat_map, pareto, trace_figure, write_page
 
 
 def write_plot(
@@ -28,7 +25,7 @@ def write_plot(
     lines = [
         f"{len(series):,} readings, {causes['step']:,} transitions{drifts}. {params.describe()}."
     ]
-    data = None if labels_s is None else Labelled.whole(series, labels_s)
+    data = None if labels_s is None else LabelledSeries.whole(series, labels_s)
     if data:
         lines.append(_summary(data.scorer().score(series.transitions(events))))
     figure = trace_figure(series, events, data.labels if data else None)
@@ -37,7 +34,7 @@ def write_plot(
 
 def write_report(
     args: argparse.Namespace,
-    data: Labelled,
+    data: LabelledSeries,
     objective: Objective,
     trials: Sequence[Trial],
     before: Trial,
@@ -51,17 +48,17 @@ def write_report(
     events, _ = data.series.run_live(after.params)
     figures = {
         "Tuned events against the labels": trace_figure(data.series, events, data.labels),
-        f"Score over ε and Δ, at smooth {after.params.smooth:g} s": search.heat_map(
+        f"Score over ε and Δ, at smooth {after.params.smooth:g} s": heat_map(
             objective, trials, after
         ),
-        "Convergence": search.convergence(trials),
+        "Convergence": convergence(trials),
     }
     if args.pareto:
-        figures["Pareto front"] = search.pareto(trials, pareto_front(trials))
+        figures["Pareto front"] = pareto(trials, pareto_front(trials))
     write_page(args.report, f"Tuning on {Path(args.file).name}", lines, figures)
 
 
-def _summary(scores: Scores) -> str:
+def _summary(scores: Evaluation) -> str:
     return (
         f"Event F1 {scores.event_f1:.3f}, NMI {scores.nmi:.3f}, composite {scores.composite:.3f}; "
         f"{scores.matched} of {scores.labels} labels matched."
