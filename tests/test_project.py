@@ -4,6 +4,7 @@ import ast
 import json
 import subprocess
 import sys
+from collections import defaultdict
 
 import jsonschema
 import pytest
@@ -26,7 +27,7 @@ MAY_IMPORT = {
     "web": {"core", "tuning", "store", "settings", "meters", "daemon", "traces"},
 }
 PURE = {
-    *("array", "bisect", "collections", "dataclasses", "datetime", "difflib", "functools"),
+    *("abc", "array", "bisect", "collections", "dataclasses", "datetime", "difflib", "functools"),
     *("hashlib", "itertools", "math", "numbers", "operator", "streamseg", "typing"),
 }
 
@@ -61,6 +62,30 @@ def test_no_object_writes_the_fields_of_another():
             for node in ast.walk(ast.parse(path.read_text())):
                 is_write = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
                 assert not is_write or ast.unparse(node.value) in own, f"{path}:{node.lineno}"
+
+
+def test_no_two_types_have_one_name():
+    def is_type(name):
+        return name[0].isupper() and not name.isupper()
+
+    places = defaultdict(list)
+    for path in (ROOT / "streamseg").rglob("*.py"):
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.ClassDef):
+                places[node.name.lstrip("_")].append(path)
+            elif isinstance(node, ast.Assign):  # an alias
+                places[ast.unparse(node.targets[0]).lstrip("_")].append(path)
+    assert {name: paths for name, paths in places.items() if is_type(name) and paths[1:]} == {}
+
+
+def test_the_folders_of_the_tests_are_those_of_the_source():
+    def folders(root, pattern):
+        return {str(path.parent.relative_to(root)) for path in root.rglob(pattern)}
+
+    of_the_whole = {"deploy", "real", "upgrade"}
+    assert folders(ROOT / "tests", "test_*.py") - of_the_whole == folders(
+        ROOT / "streamseg", "*.py"
+    )
 
 
 def test_the_core_has_no_io_clock_or_library():

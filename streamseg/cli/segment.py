@@ -10,7 +10,7 @@ from streamseg.cli.records import add_kind_option, print_records
 from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Event
 from streamseg.core.kinds import find_records, pipeline_for
-from streamseg.core.states import States
+from streamseg.core.states.detector import States
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,1 +1,1 @@
-"""The engine. Standard library only: no I/O, no clock, no randomness."""
+"""The pipeline and its detectors. Standard library only: no I/O, no clock, no randomness."""

@@ -21,7 +21,7 @@ from streamseg.core.events import State
 from streamseg.core.feed import Feed
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
-from streamseg.core.states import States
+from streamseg.core.states.detector import States
 from streamseg.core.timeline import Reading
 
 

@@ -1,8 +1,9 @@
-"""What the user, the calibration or the tuner chooses."""
+"""The parameters, and the checks on the numbers that callers hand to the Python API."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
 
-from streamseg.core.arguments import is_number
 from streamseg.core.errors import StreamsegError, quote
 
 MAX_POWER_W = 1e9
@@ -56,3 +57,30 @@ def parse_params(fields: object, base: Params) -> Params:
 def threshold_mw(threshold_w: float) -> int:
     """Whole milliwatts make ties exact. A threshold above 0 stays so: equal readings join."""
     return max(round(threshold_w * 1000), int(threshold_w > 0))
+
+
+_COARSEST_TIME_S = 0.05
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def as_float(name: str, value: Any) -> float:
+    if not isinstance(value, Real):
+        raise StreamsegError(f"{name} must be a number, not {quote(value)}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise StreamsegError(f"{name} must be finite, not {quote(value)}") from None
+
+
+def as_time_s(value: Any) -> float:
+    """A 32-bit float holds today's time to two minutes, so most readings would seem repeated."""
+    time_s = as_float("time_s", value)
+    if time_s + _COARSEST_TIME_S != time_s and value + _COARSEST_TIME_S == value:
+        raise StreamsegError(
+            f"time_s must be more exact than a {type(value).__name__} is at {time_s:.0f}:"
+            " keep times as float64 or as integers"
+        )
+    return time_s

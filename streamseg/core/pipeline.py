@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from math import floor
 from typing import Self, TypeVar
 
-from streamseg.core.arguments import as_float, as_time_s
 from streamseg.core.detector import (
     AssumeUnchanged,
     Context,
@@ -27,7 +26,7 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.feed import Feed
 from streamseg.core.formats import FORMAT, DamagedStateError, upgrade
 from streamseg.core.notices import Accepted, Gap, Notice, Repeat, Silence
-from streamseg.core.params import Params
+from streamseg.core.params import Params, as_float, as_time_s
 from streamseg.core.timeline import HOLD_MS, Reading, Timeline
 from streamseg.core.times import MAX_TIME_S
 

@@ -5,14 +5,13 @@ from collections.abc import Iterable, Iterator
 from math import floor
 from typing import Any, Self, cast
 
-from streamseg.core.arguments import as_float, as_time_s
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event, State
 from streamseg.core.feed import Feed
 from streamseg.core.formats import DamagedStateError
-from streamseg.core.params import Params
+from streamseg.core.params import Params, as_float, as_time_s
 from streamseg.core.pipeline import POWER_LIMIT_W, TIME_LIMIT_S, Pipeline, Rewind, SetFeed
-from streamseg.core.states import SetParams, States
+from streamseg.core.states.detector import SetParams, States
 
 _Events = list[Event]
 

@@ -16,7 +16,7 @@ from streamseg.core.feed import Feed
 from streamseg.core.kinds import KINDS, retained_kinds
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline
-from streamseg.core.states import States
+from streamseg.core.states.detector import States
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory

@@ -19,7 +19,7 @@ from streamseg.core.events import Cause, Event
 from streamseg.core.feed import Feed
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
-from streamseg.core.states import SetParams
+from streamseg.core.states.detector import SetParams
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.checkpoints import Checkpoints

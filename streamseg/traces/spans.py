@@ -1,4 +1,4 @@
-"""Events as spans to draw: those that were published, or those of other parameters."""
+"""Records as spans to draw: states, as published or under other parameters, and cycles."""
 
 import json
 import math
@@ -8,11 +8,12 @@ from itertools import chain
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamseg.core.detector import Json
 from streamseg.core.events import State
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
 from streamseg.core.timeline import Reading
-from streamseg.core.times import parse_time
+from streamseg.core.times import MAX_TIME_S, parse_time
 from streamseg.store import records
 from streamseg.store.database import Database
 
@@ -65,3 +66,39 @@ def _closed(beginnings: Iterable[Span]) -> Iterator[Span]:
         last = span
     if last:
         yield last
+
+
+class Cycle(Struct, frozen=True):
+    """The fields after `start_s` are None while it runs."""
+
+    start_s: float
+    end_s: float | None = None
+    energy_wh: float | None = None
+    peak_w: float | None = None
+    complete: bool | None = None
+
+
+def finished_cycles(database: Database, meter_id: int, start_s: float, end_s: float) -> list[Cycle]:
+    """The cycles that overlap this time, oldest first."""
+    found = map(
+        _cycle, map(json.loads, records.stream(database, meter_id, "cycle", start_s, end_s))
+    )
+    return [cycle for cycle in found if cycle.end_s is not None]
+
+
+def latest_cycles(database: Database, meter_id: int, count: int, is_running: bool) -> list[Cycle]:
+    """Newest first. A start whose finish was lost is left out, since it does not run."""
+    found = map(_cycle, records.last(database, meter_id, "cycle", 0, MAX_TIME_S, 2 * count)[::-1])
+    return [
+        cycle
+        for index, cycle in enumerate(found)
+        if cycle.end_s is not None or (is_running and index == 0)
+    ][:count]
+
+
+def _cycle(record: Json) -> Cycle:
+    time_s = parse_time(record["time"])
+    if record["type"] == "started":
+        return Cycle(time_s)
+    start_s = parse_time(record["start"])
+    return Cycle(start_s, time_s, record["energy_wh"], record["peak_w"], record["complete"])

@@ -18,9 +18,8 @@ from streamseg.settings.model import Settings
 from streamseg.store import history, saved_meters, windows
 from streamseg.store.database import Database
 from streamseg.store.saved_meters import MeterInfo
-from streamseg.traces import cycles, line, spans
-from streamseg.traces.cycles import Cycle
-from streamseg.traces.spans import Span
+from streamseg.traces import line, spans
+from streamseg.traces.spans import Cycle, Span
 from streamseg.tuning.series import Floats
 
 MOST_POINTS = 3000
@@ -99,7 +98,7 @@ def read_trace(settings: Settings, view: View) -> Trace:
             published=published.transitions,
             previewed=shown.transitions if preview else None,
             drifts=shown.drifts,
-            cycles=cycles.finished(database, meter_id, view.start_s, view.end_s),
+            cycles=spans.finished_cycles(database, meter_id, view.start_s, view.end_s),
             steps=steps,
             labelled=_labelled(database, meter_id, view),
         )

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamseg.core import early, steps
-from streamseg.core.judge import JudgeState
-from streamseg.core.lookahead import MEMORY_MS, MOST_SAMPLES
 from streamseg.core.params import threshold_mw
+from streamseg.core.states import early, steps
+from streamseg.core.states.judge import JudgeState
+from streamseg.core.states.lookahead import MEMORY_MS, MOST_SAMPLES
 from streamseg.core.timeline import PAUSE_MS
 from streamseg.tuning.samples import Padded, Powers, Samples, running_medians
 from streamseg.tuning.series import Ints, Series, Spans, expand_ranges

@@ -13,7 +13,7 @@ from streamseg.meters.commands import COMMANDS, Request
 from streamseg.settings.model import Settings
 from streamseg.store import records, saved_meters, versions, windows
 from streamseg.store.database import Database
-from streamseg.traces import cycles
+from streamseg.traces.spans import latest_cycles
 from streamseg.traces.view import View, latest_s, read_trace, suggest_labels
 from streamseg.web.downloads import download_events, download_readings
 
@@ -50,7 +50,7 @@ def _meter(settings: Settings, request: _MeterQuery) -> object:
             "problems": status.problems,
             "versions": versions.read_all(database, meter_id),
             "events": records.last(database, meter_id, "event", 0, MAX_TIME_S, _RECENT_EVENTS),
-            "cycles": cycles.latest(database, meter_id, _RECENT_CYCLES, meter.in_cycle),
+            "cycles": latest_cycles(database, meter_id, _RECENT_CYCLES, meter.in_cycle),
             "windows": [asdict(window) | {"labels": len(window.labels)} for window in stored],
         }
 

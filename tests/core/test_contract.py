@@ -12,7 +12,7 @@ from streamseg.core.cycles.records import CycleOptions
 from streamseg.core.detector import AssumeUnchanged, Created, Input, RestoredFromBackup, Switch
 from streamseg.core.feed import Feed
 from streamseg.core.pipeline import Pipeline, SetFeed
-from streamseg.core.states import SetParams, States
+from streamseg.core.states.detector import SetParams, States
 from streamseg.core.times import parse_time
 from streamseg.feeds.simulator import Phase
 from tests.core.cycles.machines import changes_only, uses

@@ -7,7 +7,7 @@ import pytest
 from streamseg import Segmenter
 from streamseg.core.feed import Feed
 from streamseg.core.pipeline import Pipeline, SetFeed
-from streamseg.core.states import States
+from streamseg.core.states.detector import States
 from tests.support.streams import START_S, outline, segment, timed
 
 HOUR_S = 3600

@@ -12,7 +12,7 @@ from streamseg.core import kinds
 from streamseg.core.cycles.records import CycleOptions
 from streamseg.core.energy import Energy
 from streamseg.core.feed import Feed
-from streamseg.core.states import States
+from streamseg.core.states.detector import States
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.simulator import WASH, Phase
 from streamseg.meters.registry import Registry

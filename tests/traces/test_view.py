@@ -1,6 +1,5 @@
 """A view is worked out a block at a time. Its line must be that of the whole arrays."""
 
-import json
 import math
 from itertools import pairwise
 from tempfile import TemporaryDirectory
@@ -12,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamseg.settings.model import Settings
-from streamseg.store import events, history
+from streamseg.store import history, records
 from streamseg.store.database import Database
 from streamseg.store.journal import Journal
 from streamseg.traces import line, view
@@ -39,7 +38,7 @@ def store(folder, rows, chunk_readings, unsaved=0, told=()):
         journal.append(1, time_s, power_w)
     journal.close_row([])
     for number, event in enumerate(told, 1):
-        events.append(database, number, 1, 0, event.time_s, json.dumps(event.to_dict()).encode())
+        records.append(database, number, 1, "event", 0, event.to_dict())
     database.commit()
     database.close()
     return settings

@@ -11,8 +11,10 @@ Delta is the larger of two needs:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import sub
+
+from streamseg.core.params import Params, threshold_mw
 
 BLOCK_SAMPLES = 64  # between two looks at the stream
 FIRST_BLOCK_SAMPLES = 12  # a quiet plug must be known for one before its first switch
@@ -108,3 +110,33 @@ def _noise_w(block_mw: Sequence[int]) -> float:
     jump_mw = jumps_mw[len(jumps_mw) * 2 // 5]
     closest_mw: int = min(map(sub, ordered_mw[len(ordered_mw) // 3 :], ordered_mw))
     return min(jump_mw, 2 * closest_mw) / 1000
+
+
+@dataclass(slots=True)
+class Thresholds:
+    given: Params
+    version: int = 1
+    calibration: Calibration = field(default_factory=Calibration)
+
+    def effective(self, params: Params | None = None) -> Params:
+        """The given parameters, or these others, with the calibrated values filled in."""
+        params = params or self.given
+        return Params(*self._watts(params), params.smooth)
+
+    def epsilon_and_delta_mw(self) -> tuple[int, int]:
+        epsilon_w, delta_w = self._watts(self.given)
+        return threshold_mw(epsilon_w), threshold_mw(delta_w)
+
+    def swap(self, params: Params) -> None:
+        self.given = params
+        self.version += 1
+
+    def calibrate(self, samples_mw: Sequence[int], period_ms: int) -> bool:
+        """Learn from the latest samples, and tell whether that changed the thresholds."""
+        changed = self.calibration.observe(samples_mw, period_ms) and self.given.delta is None
+        self.version += changed
+        return changed
+
+    def _watts(self, given: Params) -> tuple[float, float]:
+        delta_w = float(self.calibration.delta_w) if given.delta is None else given.delta
+        return delta_w / 2 if given.epsilon is None else given.epsilon, delta_w

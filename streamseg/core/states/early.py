@@ -18,8 +18,8 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from streamseg.core.lookahead import MEMORY_MS, MOST_SAMPLES, LookAhead
-from streamseg.core.steps import middle_mw
+from streamseg.core.states.lookahead import MEMORY_MS, MOST_SAMPLES, LookAhead
+from streamseg.core.states.steps import middle_mw
 
 
 class Evidence(NamedTuple):

@@ -3,18 +3,17 @@
 from array import array
 from typing import TYPE_CHECKING, Any
 
-from streamseg.core.calibration import Calibration
 from streamseg.core.detector import Context, Json
-from streamseg.core.drift import Announced
 from streamseg.core.formats import pack, to_fields, to_list, unpack
-from streamseg.core.judge import JudgeState
-from streamseg.core.ledger import Ledger
-from streamseg.core.lookahead import LookAhead
 from streamseg.core.params import Params
-from streamseg.core.thresholds import Thresholds
+from streamseg.core.states.calibration import Calibration, Thresholds
+from streamseg.core.states.drift import Announced
+from streamseg.core.states.judge import JudgeState
+from streamseg.core.states.ledger import Ledger
+from streamseg.core.states.lookahead import LookAhead
 
 if TYPE_CHECKING:
-    from streamseg.core.states import States
+    from streamseg.core.states.detector import States
 
 _PARAMS = ("epsilon", "delta", "smooth")
 _CALIBRATION = (

@@ -16,8 +16,8 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from operator import mul, sub
 
-from streamseg.core import steps
-from streamseg.core.calibration import FIRST_BLOCK_SAMPLES
+from streamseg.core.states import steps
+from streamseg.core.states.calibration import FIRST_BLOCK_SAMPLES
 from streamseg.core.timeline import PERIODS_MS
 
 MEMORY_MS = 300_000

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from streamseg import Segmenter
-from streamseg.core.calibration import Calibration
+from streamseg.core.states.calibration import Calibration
 from tests.support.streams import START_S, home, segment, steps, timed
 
 

@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from streamseg.core.lookahead import LookAhead
+from streamseg.core.states.lookahead import LookAhead
 from streamseg.core.timeline import HOLD_MS, LONG_HOLD_MS
 
 # Wander that stays within delta of its mean can end a little more than delta from where it began.

@@ -32,18 +32,17 @@ Three things always hold:
 from dataclasses import dataclass, field
 from typing import Self
 
-from streamseg.core import early, steps
-from streamseg.core.calibration import BLOCK_SAMPLES, FIRST_BLOCK_SAMPLES
 from streamseg.core.detector import Context, Detector, Input, Json, Records
-from streamseg.core.drift import Announced, find_drift
 from streamseg.core.events import Event, State
-from streamseg.core.judge import JudgeState
-from streamseg.core.ledger import Change, Ledger
-from streamseg.core.lookahead import LookAhead
 from streamseg.core.notices import Flush, Gap, Hold, Notice, Pause
 from streamseg.core.params import Params
-from streamseg.core.saved import dump, load
-from streamseg.core.thresholds import Thresholds
+from streamseg.core.states import early, steps
+from streamseg.core.states.calibration import BLOCK_SAMPLES, FIRST_BLOCK_SAMPLES, Thresholds
+from streamseg.core.states.drift import Announced, find_drift
+from streamseg.core.states.judge import JudgeState
+from streamseg.core.states.ledger import Change, Ledger
+from streamseg.core.states.lookahead import LookAhead
+from streamseg.core.states.saved import dump, load
 
 _REVIEW_SAMPLES = 24  # 48 s, so that a level is right after two flat minutes
 _PAIR: tuple[State, State] = ("transition", "steady")

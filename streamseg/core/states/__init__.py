@@ -1,0 +1,1 @@
+"""States: steady, transition and gap, told as events. `detector.py` has the theory."""
