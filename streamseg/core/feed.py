@@ -25,7 +25,7 @@ from typing import Literal, NamedTuple
 from streamseg.core.errors import StreamsegError
 from streamseg.core.times import MAX_TIME_S
 
-Kind = Literal["regular", "changes"]
+FeedKind = Literal["regular", "changes"]
 
 QUICK_MS = 15_000  # all shorter intervals are alike, since networks blur them
 BURST_MS = 50  # closer readings are a backlog, and say nothing of the feed's rate
@@ -49,7 +49,7 @@ _SWITCH_MW, _SWITCH_SHARE = 20_000, 0.5  # one beyond both is a switch
 class Feed(NamedTuple):
     """What a preset, a device or the user has stated."""
 
-    kind: Kind | None = None
+    kind: FeedKind | None = None
     gap_after_s: float | None = None  # the silence that is a gap; with no kind, it implies changes
     tells_offline: bool = False
 
@@ -62,10 +62,10 @@ class Feed(NamedTuple):
         return self._replace(gap_after_s=min(self.gap_after_s, MAX_TIME_S))
 
     @property
-    def stated_kind(self) -> Kind | None:
+    def stated_kind(self) -> FeedKind | None:
         return self.kind or (None if self.gap_after_s is None else "changes")
 
-    def kind_given(self, rhythm: "Rhythm", power_mw: int) -> Kind:
+    def kind_given(self, rhythm: "Rhythm", power_mw: int) -> FeedKind:
         """For the silence after a reading of that power."""
         # One `gap_after` may cover both kinds of plug, and must not count a regular one's outages.
         if self.kind is None and rhythm.is_proven and abs(power_mw) > STILL_MW:

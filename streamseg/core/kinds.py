@@ -43,7 +43,7 @@ class Entity(NamedTuple):
     options: Mapping[str, Any] = {}
 
 
-class Series(NamedTuple):
+class MeterMetric(NamedTuple):
     """The Prometheus series `streamseg_meter_<name>`, read from a retained kind's message."""
 
     name: str
@@ -56,7 +56,7 @@ class Kind(NamedTuple):
     detector: type[Detector] | None  # None where the daemon itself makes the message
     stored: Stored | None = None  # None for a retained kind
     entities: tuple[Entity, ...] = ()
-    series: tuple[Series, ...] = ()
+    series: tuple[MeterMetric, ...] = ()
 
 
 _WATTS = {"device_class": "power", "unit_of_measurement": "W"}
@@ -84,11 +84,11 @@ def _last_cycle_sensor(what: str, field: str, divisor: int, unit: Mapping[str, s
     return Entity(f"last_cycle_{what}", "sensor", f"Last cycle {what}", template, unit)
 
 
-def _last_cycle_series(name: str, field: str, factor: int) -> Series:
+def _last_cycle_series(name: str, field: str, factor: int) -> MeterMetric:
     def read(usage: Json) -> float | None:
         return usage["last_cycle"][field] * factor if usage["last_cycle"] else None
 
-    return Series(f"last_cycle_{name}", "Of its last cycle.", read)
+    return MeterMetric(f"last_cycle_{name}", "Of its last cycle.", read)
 
 
 # A detector may read those in the rows above its own.
@@ -134,8 +134,8 @@ KINDS: dict[str, Kind] = {
             _last_cycle_sensor("duration", "duration_s", 60, _MINUTES),
         ),
         series=(
-            Series("cycles", "Cycles that it has started, ever.", lambda u: u["cycles"], True),
-            Series("running", "1 while a cycle is under way.", lambda u: u["running"]),
+            MeterMetric("cycles", "Cycles that it has started, ever.", lambda u: u["cycles"], True),
+            MeterMetric("running", "1 while a cycle is under way.", lambda u: u["running"]),
             _last_cycle_series("duration_seconds", "duration_s", 1),
             _last_cycle_series("energy_joules", "energy_wh", JOULES_PER_WH),
         ),

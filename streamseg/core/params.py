@@ -10,6 +10,7 @@ MAX_POWER_W = 1e9
 MAX_SMOOTH_S = 120.0
 DEFAULT_SMOOTH_S = 16.0
 PARAM_NAMES = ("epsilon", "delta", "smooth")
+_COARSEST_TIME_S = 0.05
 
 # What the params topic carries beside them, so that its payload can be sent back as it is.
 _REMARKS = ("version", "origin", "scores", "pinned", "time")
@@ -17,7 +18,7 @@ _REMARKS = ("version", "origin", "scores", "pinned", "time")
 
 @dataclass(frozen=True, slots=True)
 class Params:
-    """A threshold left as None calibrates itself on the stream."""
+    """The parameters of the states. A threshold left as None calibrates itself on the stream."""
 
     epsilon: float | None = None  # watts from the last value within which a reading joins the run
     delta: float | None = None  # watts from the run's mean within which a reading joins the run
@@ -38,7 +39,7 @@ class Params:
             object.__setattr__(self, name, float(value))
 
     def describe(self) -> str:
-        """For parameters with nothing left to calibrate."""
+        """The three values in words. Nothing may be left to calibrate."""
         return f"ε {self.epsilon:g} W, Δ {self.delta:g} W, smooth {self.smooth:g} s"
 
 
@@ -55,11 +56,8 @@ def parse_params(fields: object, base: Params) -> Params:
 
 
 def threshold_mw(threshold_w: float) -> int:
-    """Whole milliwatts make ties exact. A threshold above 0 stays so: equal readings join."""
+    """In whole milliwatts, which make ties exact. One above 0 stays so, to let equals join."""
     return max(round(threshold_w * 1000), int(threshold_w > 0))
-
-
-_COARSEST_TIME_S = 0.05
 
 
 def is_number(value: object) -> bool:
@@ -76,7 +74,7 @@ def as_float(name: str, value: Any) -> float:
 
 
 def as_time_s(value: Any) -> float:
-    """A 32-bit float holds today's time to two minutes, so most readings would seem repeated."""
+    """A time as a float. A 32-bit one is refused, as it holds today's time only to minutes."""
     time_s = as_float("time_s", value)
     if time_s + _COARSEST_TIME_S != time_s and value + _COARSEST_TIME_S == value:
         raise StreamsegError(

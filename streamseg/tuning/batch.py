@@ -160,7 +160,7 @@ class BatchSegmenter:
 
 
 class _Walk:
-    """One trial: the rules of core/states.py, on the few samples where a step is possible.
+    """One trial: the rules of core/states/detector.py, on the few samples where a step is possible.
 
     All indices are of samples. Only the result is in readings.
     """
@@ -268,7 +268,7 @@ class _Walk:
 
 
 class _EarlyFinder:
-    """Finds where a series may have early steps, by the rules of core/early.py.
+    """Finds where a series may have early steps, by the rules of core/states/early.py.
 
     Two conditions are left to `_Walk`: the size against delta, and that the state is steady.
     """
