@@ -25,8 +25,8 @@ from streamseg.cli.display import notice, print_table, say
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.feeds.devices import Source, topics
-from streamseg.feeds.devices.discovery import Discovery, FoundMeter, Heard, Unread, discover
-from streamseg.feeds.devices.keepalive import Keepalives
+from streamseg.feeds.devices.discovery import Discovery, FoundMeter, Heard, UnreadTopic, discover
+from streamseg.feeds.devices.families import Keepalives
 from streamseg.feeds.devices.router import MAX_PAYLOAD_BYTES
 from streamseg.mqtt.client import connected_client
 from streamseg.settings.model import MqttSettings
@@ -152,7 +152,7 @@ def _report(found: Discovery) -> None:
         print(f"\n{more:,} more topics hold numbers; narrow --topic to see them.")
 
 
-def _report_unread(unread: Unread) -> None:
+def _report_unread(unread: UnreadTopic) -> None:
     sample = " ".join(unread.sample.decode(errors="replace").split())
     sample = "".join(filter(str.isprintable, sample))
     print(f"\n{unread.topic}")

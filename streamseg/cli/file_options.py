@@ -13,24 +13,21 @@ from streamseg.cli.display import notice
 from streamseg.core.errors import quote
 from streamseg.core.feed import Feed
 from streamseg.core.timeline import Reading
+from streamseg.feeds.files.energy import COUNTER, DAILY, INTERVAL
 from streamseg.feeds.files.labels import read_labels
-from streamseg.feeds.files.options import (
-    COUNTER,
-    DAILY,
-    EXCEL,
-    INTERVAL,
-    SECONDS_PER_UNIT,
-    WATT_HOURS_PER_UNIT,
-    WATTS_PER_UNIT,
-    FileOptions,
-)
 from streamseg.feeds.files.readings import ReadingsFile
 from streamseg.feeds.files.report import Report
-from streamseg.feeds.files.source import Source
-from streamseg.feeds.files.table import Table
+from streamseg.feeds.files.table import FileOptions, Table
+from streamseg.feeds.files.text import TextFile
+from streamseg.feeds.files.times import EXCEL, SECONDS_PER_UNIT
+from streamseg.feeds.units import (
+    Quantity,
+    symbols_of,
+)
 from streamseg.feeds.zones import to_zone
 
 _LARGE_BYTES = 1_000_000
+_UNITS = symbols_of(Quantity.POWER, Quantity.ENERGY)
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +42,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--unit",
         type=_unit,
-        choices=[*WATTS_PER_UNIT, *WATT_HOURS_PER_UNIT],
+        choices=list(_UNITS),
         help="of the values (default: W)",
     )
     add(
@@ -91,26 +88,22 @@ def add_gap_option(parser: argparse.ArgumentParser) -> None:
 
 
 class Readings:
-    """Iterable once: `(time_s, power_w)`, oldest first, the power None while unavailable."""
+    """A file's `(time_s, power_w)`, oldest first, with None while unavailable. Iterable once."""
 
-    def __init__(
-        self, file: ReadingsFile, source: Source, report: Report, gap_after_s: float | None
-    ) -> None:
-        self.gap_after_s = file.gap_after_s if gap_after_s is None else gap_after_s
-        self.name = file.name
-        self._file = file
-        self._source = source
-        self._report = report
+    def __init__(self, table: Table, gap_after_s: float | None) -> None:
+        self._table, self._file = table, ReadingsFile(table)
+        self.gap_after_s = self._file.gap_after_s if gap_after_s is None else gap_after_s
+        self.name = self._file.name
 
     def __iter__(self) -> Iterator[Reading]:
         return chain.from_iterable(self._chunks())
 
     def _chunks(self) -> Iterator[Iterable[Reading]]:
         chunks = self._file.chunks()
-        if self._source.size_bytes >= _LARGE_BYTES and sys.stderr.isatty():
+        if self._table.file.size_bytes >= _LARGE_BYTES and sys.stderr.isatty():
             chunks = self._with_bar(chunks)
         yield from chunks
-        self._report.note_skipped()
+        self._table.report.note_skipped()
 
     def _with_bar(self, chunks: Iterator[Iterable[Reading]]) -> Iterator[Iterable[Reading]]:
         from rich.console import Console
@@ -127,29 +120,28 @@ class Readings:
 
 
 def open_readings(args: argparse.Namespace) -> Readings:
-    options, source, table = _open(args.file, args)
+    table = _open(args.file, args)
     given = Feed(gap_after_s=getattr(args, "gap_after", None)).checked()
-    return Readings(ReadingsFile(table, options), source, table.report, given.gap_after_s)
+    return Readings(table, given.gap_after_s)
 
 
 def open_labels(path: str | Path, args: argparse.Namespace) -> list[tuple[float, float]]:
-    """Sorted `(start_s, end_s)`, the two equal for an instant."""
-    options, _, table = _open(path, args)
-    labels = read_labels(table, options)
+    """A file's labels as sorted `(start_s, end_s)`, the two equal for an instant."""
+    table = _open(path, args)
+    labels = read_labels(table)
     table.report.note_skipped()
     return labels
 
 
-def _open(path: str | Path, args: argparse.Namespace) -> tuple[FileOptions, Source, Table]:
+def _open(path: str | Path, args: argparse.Namespace) -> Table:
     options = FileOptions(**{each.name: getattr(args, each.name) for each in fields(FileOptions)})
     name = "standard input" if str(path) == "-" else str(path)
-    report = Report(name, notice)
-    source = Source(path, options.encoding, report)
-    return options, source, Table(source, options.decimal, report)
+    return Table(TextFile(path, options.encoding, Report(name, notice)), options)
 
 
 def _unit(text: str) -> str:
-    return {"w": "W", "kw": "kW", "wh": "Wh", "kwh": "kWh"}.get(text.lower(), text)
+    """The unit's symbol in any case, except where the case tells milli from mega."""
+    return {each.lower(): each for each in _UNITS if each[0] not in "mM"}.get(text.lower(), text)
 
 
 def _zone(text: str) -> tzinfo:

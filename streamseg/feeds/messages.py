@@ -1,4 +1,4 @@
-"""What an MQTT message can turn out to hold."""
+"""What decoding an MQTT message gives: a reading, an offline notice, nothing, or an error."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,6 +13,8 @@ OWN_ATTRIBUTE = "streamseg"
 
 
 class PowerReport(NamedTuple):
+    """One reading of a meter, as its device sent it."""
+
     meter: str
     power_w: float  # finite, within the source's plausible range; import is positive
     time_s: float | None  # as the device states it; a MeterClock decides whether it is used
@@ -21,7 +23,7 @@ class PowerReport(NamedTuple):
 
 
 class Offline(NamedTuple):
-    """A device says that it has gone. `meters` are those known to be its own."""
+    """A device's notice that it is offline. `meters` are those known to be its own."""
 
     device: str
     meters: tuple[str, ...]
@@ -34,7 +36,7 @@ class Ignored(NamedTuple):
     device: str
     reason: str  # one of a few fixed words: it becomes a metric label
     detail: str  # completes "412 messages, ...", as in "none with field ENERGY.Power"
-    may_be_meter: bool = False  # so someone may be waiting for its readings
+    may_be_meter: bool = False  # the user may expect readings from it, so status shows the detail
 
 
 Decoded = PowerReport | Offline | Ignored

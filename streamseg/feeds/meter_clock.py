@@ -41,12 +41,12 @@ OUR_STEP_BACK_S = 60.0  # if our own clock goes back less, the readings just wai
 _STEP_S = 0.001  # the engine's resolution
 _JITTER_S = 1.5  # many stamps are whole seconds, and networks add their own delay
 _PACE_S = 5.0  # for how long stamps must keep pace
-_PATIENCE_S, _PATIENCE_READINGS = 30.0, 3  # old stamps that go on so long are no resent messages
+_RESEND_S, _RESEND_READINGS = 30.0, 3  # old stamps for longer than this were not resent
 _MOST_HELD = 200
 _MOST_UNSTAMPED = 8  # after so many in a row, the device counts as having no clock
 _OFFSET_LASTS_S = 600.0  # and after this long, its offset no longer moves them
 _QUICK_S = 60.0
-_JUMP_S, _YOUNG_READINGS = 20.0, 3  # a jump that more readings have followed is believed
+_JUMP_S, _JUMP_READINGS = 20.0, 3  # a jump is accepted once more readings have followed it
 _DAY_S = 86_400.0
 
 
@@ -62,12 +62,12 @@ class _OldStamps:
     def outlasts_resending(self, offset_s: float, arrival_s: float) -> bool:
         lasted_s = arrival_s - self.since_s
         is_slow = offset_s - self.offset_s <= lasted_s  # no more than twice the pace
-        return is_slow and lasted_s >= _PATIENCE_S and self.count >= _PATIENCE_READINGS
+        return is_slow and lasted_s >= _RESEND_S and self.count >= _RESEND_READINGS
 
 
 @dataclass(slots=True)
 class _Jump:
-    """The times that a recording skipped, while one wild stamp may yet prove to be the cause."""
+    """A recent forward jump of the times, which is undone if one wild stamp caused it."""
 
     from_s: float
     to_s: float
@@ -76,7 +76,7 @@ class _Jump:
 
 @dataclass(slots=True)
 class MeterClock:
-    """Stored under the names of its fields.
+    """The timing state of one meter. It is stored under the names of its fields.
 
     >>> clock, drops = MeterClock(), Counter()
     >>> for second in range(1000, 1010, 2):  # live, from a clock that is two minutes ahead
@@ -117,7 +117,7 @@ class MeterClock:
 
     @property
     def shown_offset_s(self) -> float | None:
-        """The best figure that there is. Until stamps have kept pace it includes their delay."""
+        """The offset to show in status. Until stamps have kept pace, it includes their delay."""
         if self.offset_s is None or self.fault == "frozen":
             return self.pace_offset_s
         return self.offset_s
@@ -129,13 +129,13 @@ class MeterClock:
 
     @property
     def lessons(self) -> object:
-        """Changes whenever the clock has learnt something that `catch_up` could not make good."""
+        """The state that `catch_up` cannot rebuild. When it changes, the clock must be saved."""
         offset_s = self.offset_s if abs(self.offset_s or 0) > AGREES_S else None
         held = self.old.held[-1] if self.old and self.old.held else None
         return self.in_use, self.fault, offset_s, held
 
     def describe_fault(self) -> str | None:
-        """Completes "its clock ..."."""
+        """The fault in words that follow "its clock", or None if there is no fault."""
         if not self.fault:
             return None
         if self.in_use == "corrected":
@@ -148,7 +148,7 @@ class MeterClock:
         return self.newest_s > arrival_s + OUR_STEP_BACK_S
 
     def catch_up(self, time_s: float, power_w: float) -> None:
-        """Learn of a reading that was timed after this clock was saved."""
+        """Replay a reading from the journal, which was timed after this clock was saved."""
         if time_s > self.newest_s:
             self.arrived_s += time_s - self.newest_s + self.skipped_s
             self.newest_s, self.skipped_s, self.jump = time_s, 0.0, None
@@ -158,12 +158,12 @@ class MeterClock:
                 self.seen_stamp_s, self.seen_since_s, self.seen_w = time_s, self.arrived_s, power_w
 
     def time_of(self, stamp_s: float, arrival_s: float) -> float | None:
-        """For a stamp that belongs to no reading; None if it is in the future."""
+        """The corrected time of a stamp that has no reading; None if it is in the future."""
         time_s = stamp_s - self._correction_s()
         return None if time_s > arrival_s + AHEAD_S else time_s
 
     def skip_to(self, time_s: float) -> None:
-        """A gap begins at that time, so no later reading may lie before it."""
+        """Note that a gap begins at that time, so that no later reading lies before it."""
         self.skipped_s += max(time_s - self.newest_s, 0.0)
         self.newest_s = max(self.newest_s, time_s)
 
@@ -175,7 +175,7 @@ class MeterClock:
         queued: bool,
         drops: Counter[str],
     ) -> list[Timed]:
-        """The readings to use now: mostly this one, at times none, or held ones as well.
+        """Time a reading, and return those to use now: mostly it alone, or none, or held ones too.
 
         `queued` says that the message may have waited for us, as just after a reconnection.
         """
@@ -190,7 +190,7 @@ class MeterClock:
         is_change = abs(stamp_s - self.seen_stamp_s) < _STEP_S and power_w != self.seen_w
         if self._is_frozen(stamp_s, power_w, in_backlog):
             self.fault, self.unstamped = "frozen", _MOST_UNSTAMPED
-            return [*self._release(self.seen_since_s, drops), self._give(arrival_s, power_w)]
+            return [*self._release(self.seen_since_s, drops), self._emit(arrival_s, power_w)]
         if self.corrected and abs(offset_s) <= AGREES_S and not (in_backlog or in_burst):
             self.corrected, self.used_stamp_s, self.offset_s = False, None, offset_s
 
@@ -242,6 +242,7 @@ class MeterClock:
     def _take_old(
         self, stamp_s: float, power_w: float, is_change: bool, queued: bool, drops: Counter[str]
     ) -> list[Timed]:
+        """Drop or hold a reading whose stamp is no later than the last one used (rules 3, 4)."""
         arrival_s = self.arrived_s
         if queued:
             self._drop_held(drops)
@@ -272,7 +273,7 @@ class MeterClock:
         """End the run of old stamps: use the readings that came since then, and drop the rest."""
         held, self.old = self.old.held if self.old else [], None
         since_s = max(since_s, self.newest_s)
-        released = [self._give(*each) for each in held if each[0] >= since_s]
+        released = [self._emit(*each) for each in held if each[0] >= since_s]
         if len(released) < len(held):
             drops["backward"] += len(held) - len(released)
         return released
@@ -289,17 +290,17 @@ class MeterClock:
         self.interval_s = stamp_s - (self.used_stamp_s or stamp_s)
         self.used_stamp_s, self.used_at_s, self.unstamped = stamp_s, self.arrived_s, 0
         self.fault = ("ahead" if self._correction_s() > 0 else "behind") if self.corrected else None
-        return self._give(time_s, power_w)
+        return self._emit(time_s, power_w)
 
     def _by_arrival(self, power_w: float, in_backlog: bool) -> Timed:
         amid_stamps = self.unstamped < _MOST_UNSTAMPED
         self.unstamped += amid_stamps
         if in_backlog and amid_stamps and self.interval_s <= _QUICK_S:
-            return self._give(self.newest_s, power_w)  # its arrival says nothing; its place does
+            return self._emit(self.newest_s, power_w)  # only its order is known
         time_s = self.arrived_s + self._neighbours_offset_s()
         if time_s > self.newest_s + _DAY_S:
             self.jump = _Jump(self.newest_s, time_s - _DAY_S)
-        return self._give(time_s, power_w)
+        return self._emit(time_s, power_w)
 
     def _neighbours_offset_s(self) -> float:
         if self.corrected or self.arrived_s - self.used_at_s > _OFFSET_LASTS_S:
@@ -312,16 +313,20 @@ class MeterClock:
         return 0.0 if races or offset_s < -_DAY_S else offset_s
 
     def _undoes_jump(self, time_s: float, in_backlog: bool) -> bool:
-        """Only in a recording. A live clock that jumps back is corrected, which loses nothing."""
+        """Whether the time is back inside a jump, which shows the jump to be a wild stamp.
+
+        This holds only in a replay or a backlog. A live clock that jumps back is corrected instead,
+        which loses nothing.
+        """
         jump = self.jump
         if not (jump and jump.from_s < time_s < jump.to_s):
             return False
         return self.offset_s is None or in_backlog
 
-    def _give(self, time_s: float, power_w: float) -> Timed:
+    def _emit(self, time_s: float, power_w: float) -> Timed:
         if self.jump:
             self.jump.readings += 1
-            if self.jump.readings > _YOUNG_READINGS:
+            if self.jump.readings > _JUMP_READINGS:
                 self.jump = None
         if time_s < self.newest_s + 2 * _STEP_S:
             time_s = max(_ms(time_s), _ms(self.newest_s) + 1) / 1000
@@ -330,5 +335,5 @@ class MeterClock:
 
 
 def _ms(time_s: float) -> int:
-    """As the engine rounds it. Two readings within one millisecond would be one to it."""
+    """Milliseconds, rounded as in the engine, to which readings within one are the same."""
     return floor(time_s * 1000 + 0.5)

@@ -6,10 +6,10 @@ A name is split into words, and these rules are tried in order:
 2. A unit at the end decides: `Power (kWh)` is energy, and `Verbrauch_W` is power.
 3. Otherwise the last word that names a quantity decides, because the device's own name comes
    first: `energy_meter_power` is power, and `power_plug_voltage` is not.
-4. Power is no measurement if a word close by makes it a limit, a setpoint, a command or a
+4. Power is not a measurement if a word close by makes it a limit, a setpoint, a command or a
    switch: `max_power`, `power_limit_w`, `power_state`.
 
-A name is evidence and no proof. `Power_total` is watts in one script and kWh in the next, so a
+A name can mislead. `Power_total` is watts in one script and kWh in the next, so a
 caller that has the values, or the names beside this one, should weigh them too.
 """
 
@@ -18,14 +18,11 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-
-class Quantity(Enum):
-    POWER = auto()  # active power, as measured
-    APPARENT_POWER = auto()
-    ENERGY = auto()
-    POWER_OR_ENERGY = auto()  # "consumption", "Verbrauch"
-    OTHER = auto()  # voltage, reactive power, a relay, a limit, a command...
-    UNKNOWN = auto()
+from streamseg.feeds.units import (
+    POWER_UNITS,
+    UNITS,
+    Quantity,
+)
 
 
 class Direction(Enum):
@@ -48,18 +45,12 @@ def _any_of(*patterns: str) -> re.Pattern[str]:
     return re.compile("|".join(" ".join(patterns).split()))
 
 
+# The words for units, in lower case, where milli and mega look the same.
 _UNITS = {
-    **dict.fromkeys(("w", "watt", "watts"), (Quantity.POWER, "W")),
-    **dict.fromkeys(("kw", "kwatt", "kwatts", "kilowatt", "kilowatts"), (Quantity.POWER, "kW")),
-    **dict.fromkeys(("milliwatt", "milliwatts"), (Quantity.POWER, "mW")),
-    **dict.fromkeys(("megawatt", "megawatts"), (Quantity.POWER, "MW")),
-    "mw": (Quantity.POWER, "mw"),
-    "va": (Quantity.APPARENT_POWER, "VA"),
-    "kva": (Quantity.APPARENT_POWER, "kVA"),
-    "wh": (Quantity.ENERGY, "Wh"),
-    "kwh": (Quantity.ENERGY, "kWh"),
-    "mwh": (Quantity.ENERGY, "mwh"),
-}
+    word: (unit.quantity, symbol)
+    for symbol, unit in UNITS.items()
+    for word in (symbol.lower(), *unit.words)
+} | {"mw": (Quantity.POWER, "mw"), "mwh": (Quantity.ENERGY, "mwh")}
 _NOW = "current currently curr cur akt aktuell(?:e[rs]?)? momentan(?:e[rs]?)? actual actueel"
 _NOW += " actuelle? instant instantaneous instantan[ée]e? inst now live present huidig"
 _TOTAL = "total tot totale totaal sum summe gesamt ges all"
@@ -129,7 +120,8 @@ _OBIS = re.compile(r"(?<![\d.])(\d{1,2})([._-])([78])\2(\d|255)(?!\d|[._-]\d)")
 
 @lru_cache(maxsize=4096)
 def meaning_of(name: str) -> Meaning:
-    """
+    """What the name says, by the rules at the top of this module.
+
     >>> meaning_of("ActivePower_L2 (kW)")[:4]
     (<Quantity.POWER: 1>, 'kW', None, 2)
     """
@@ -137,9 +129,9 @@ def meaning_of(name: str) -> Meaning:
     spaced = _spaced(_DURATION.sub(" ", name))
     words = re.findall(r"[^\W\d_]+", spaced)
     # In `2kw_heater_power` the unit is part of the device's name.
-    telling = [word for word in words if _named_by(word)]
-    telling = telling if _UNIT_IN_BRACKETS.search(name) else telling[-1:]
-    unit = next((_UNITS[word][1] for word in reversed(telling) if word in _UNITS), None)
+    quantity_words = [word for word in words if _named_by(word)]
+    quantity_words = quantity_words if _UNIT_IN_BRACKETS.search(name) else quantity_words[-1:]
+    unit = next((_UNITS[word][1] for word in reversed(quantity_words) if word in _UNITS), None)
     if unit in ("mw", "mwh") and (exact := re.search(r"(?<![A-Z])[mM]Wh?(?![A-Za-z])", name)):
         unit = exact[0]
     if code := _OBIS.search(name):
@@ -159,6 +151,16 @@ def meaning_of(name: str) -> Meaning:
     )
 
 
+def quantity_of(name: str) -> Quantity:
+    return meaning_of(name).quantity
+
+
+def unit_in_name(name: str) -> str | None:
+    """The unit of power that the name states, if any."""
+    unit = meaning_of(name).unit
+    return unit if unit in POWER_UNITS else None
+
+
 def is_power(name: str) -> bool:
     """Whether the name says, beyond doubt, that it is measured active power."""
     meaning = meaning_of(name)
@@ -166,7 +168,7 @@ def is_power(name: str) -> bool:
 
 
 def _spaced(name: str) -> str:
-    """`activePower_kW` is `active power kw`."""
+    """The name as lower-case words: `activePower_kW` becomes `active power kw`."""
     name = _UNIT_IN_CASE.sub(lambda unit: f" {unit[1].lower()} ", name)
     spaced = re.sub(r"[\W_]+", " ", _WORD_BREAK.sub(" ", name)).lower()
     spaced = re.sub(r"\b(?:k|kilo) (?=watt|wh?r?s?\b)", "k", spaced)  # `kWatts` was split
@@ -206,7 +208,7 @@ def _named_by(word: str) -> Quantity | None:
 
 
 def _qualified(quantity: Quantity, words: list[str], index: int) -> Quantity:
-    """What the words around `words[index]`, which names power, make of it."""
+    """The quantity of `words[index]`, a word for power, given the words around it."""
     while index and _named_by(words[index - 1]) is quantity:  # as in `max_power_w`
         index -= 1
     before, after = words[:index], words[index + 1 :]
@@ -222,7 +224,10 @@ def _qualified(quantity: Quantity, words: list[str], index: int) -> Quantity:
 
 
 def _of_obis(measured: int, is_energy: bool) -> Meaning:
-    """IEC 62056-61: 1 to 20 are sums over the phases, and each further 20 repeat them for one."""
+    """The meaning of an OBIS code (IEC 62056-61).
+
+    Codes 1 to 20 are sums over the phases, and each further 20 repeat them for one phase.
+    """
     phase, kind = divmod(measured, 20)
     if phase <= 3 and kind in (1, 2, 15, 16):
         quantity = Quantity.ENERGY if is_energy else Quantity.POWER

@@ -10,9 +10,9 @@ _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?"
 
 class Abbreviation(NamedTuple):
     offset_h: float  # east of UTC, where the name follows a time
-    # Exports head a whole year with one name, and follow this zone's summer time below it.
+    # The zone that it means in a header, where one name covers summer and winter time alike.
     # None where the name's users disagree on summer time, or where it is also a common word.
-    heads: str | None = None
+    header_zone: str | None = None
 
 
 # BST, AST and IST are left out, since each is in wide use for several zones. CST is China's
@@ -63,7 +63,7 @@ def named_offset_s(name: str, wall: datetime, zone: tzinfo | None) -> float | No
 
 
 def to_zone(name: str) -> tzinfo:
-    """The zone `Europe/Berlin`, `UTC`, `+01:00` or `UTC+1`; ValueError if there is none."""
+    """The zone for `Europe/Berlin`, `UTC`, `+01:00` or `UTC+1`; ValueError if there is none."""
     if name.upper() == "UTC":
         return UTC
     if offset := _OFFSET.fullmatch(name):

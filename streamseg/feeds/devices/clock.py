@@ -1,4 +1,4 @@
-"""The time that a device states. Whether to trust it is for `feeds/meter_clock.py` to say."""
+"""Parses the time that a device states. `feeds/meter_clock.py` decides whether to trust it."""
 
 import re
 from datetime import UTC, datetime, tzinfo
@@ -20,7 +20,7 @@ class Relative(NamedTuple):
 
 
 def stated_time_s(stated: object, zone: tzinfo | None, now_s: float) -> float | None:
-    """None if it is ambiguous, or comes from a clock that is not set."""
+    """The time in epoch seconds; None if it is ambiguous, or from a clock that is not set."""
     candidates_s: list[float] = []
     if isinstance(stated, Relative):
         candidates_s = [now_s + stated.after_arrival_s]

@@ -13,20 +13,19 @@ from typing import NamedTuple
 
 from streamseg.feeds.devices import topics
 from streamseg.feeds.devices.guesses import Guess, guess_sources, is_command_or_description
+from streamseg.feeds.devices.known_meters import KW_BELOW
 from streamseg.feeds.devices.presets import PRESETS
 from streamseg.feeds.devices.router import Router
-from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.source import DEVICE_MARK, Source, match_topic
 from streamseg.feeds.devices.statestream import is_named_as_ours
-from streamseg.feeds.devices.topic_match import DEVICE_MARK, match_topic
 from streamseg.feeds.devices.topic_reader import NOT_NAMED_AS_POWER
-from streamseg.feeds.devices.units import KW_BELOW
 from streamseg.feeds.messages import OWN_ATTRIBUTE, BadPayloadError, Decoded, Ignored, PowerReport
 from streamseg.feeds.power_names import is_power
 
 _TRIES_PER_TOPIC = 20
 _STATESTREAM = re.compile(r"(.+)/([a-z_]+)/([^/]+)/(\w+)")  # base, domain, entity, attribute
 _STATESTREAM_ONLY = ("unit_of_measurement", "last_updated", "last_changed", "friendly_name")
-_EXPLAINING = ("/unit_of_measurement", f"/{OWN_ATTRIBUTE}", "_last_step/state")
+_ATTRIBUTES = ("/unit_of_measurement", f"/{OWN_ATTRIBUTE}", "_last_step/state")
 # Tasmota's and Shelly's own topics, in which a Power that the preset leaves is a relay or a copy.
 _FIRMWARE_TOPIC = re.compile(
     r"(?:^|/)(?:SENSOR|STATE|RESULT|MARGINS|STATUS\d*|INFO\d)$|(?:^|/)stat/(?:.*/)?POWER\d*$"
@@ -60,7 +59,7 @@ class FoundMeter:
         return (self.arrivals_s[-1] - self.arrivals_s[0]) / intervals if intervals > 0 else None
 
 
-class Unread(NamedTuple):
+class UnreadTopic(NamedTuple):
     """A topic that may be a meter, and that the proposed sources do not read."""
 
     topic: str
@@ -73,7 +72,7 @@ class Unread(NamedTuple):
 class Discovery(NamedTuple):
     sources: list[Source]
     meters: dict[str, FoundMeter]
-    unread: list[Unread]  # the likely ones first
+    unread: list[UnreadTopic]  # the likely ones first
 
 
 def discover(heard: Sequence[Heard]) -> Discovery:
@@ -92,31 +91,30 @@ def discover(heard: Sequence[Heard]) -> Discovery:
 
 def reads_generic(sources: Sequence[Source], topic: str) -> bool:
     """Whether the sources make a reading of a generic message on this topic."""
-    message = Heard(topic, b'{"power": 1.0, "time": 1e9}', False, 1e9)
-    return any(isinstance(outcome, PowerReport) for _, outcome in _outcomes(sources, [message]))
+    return _reads(sources, [Heard(topic, b'{"power": 1.0, "time": 1e9}', False, 1e9)])
 
 
 class _Survey:
-    """Each step takes the topics that it can account for, and leaves the rest to the next."""
+    """The search for sources. Each step takes the topics that it can read, and leaves the rest."""
 
     def __init__(self, by_topic: dict[str, list[Heard]]) -> None:
         self._left = by_topic
         self._first_topics: dict[Source, str] = {}
-        self._unread: list[Unread] = []
-        self._device_topics: set[str] = set()  # how those of a device that is read begin
+        self._unread: list[UnreadTopic] = []
+        self._device_topics: set[str] = set()  # the topic prefixes of devices that are read
 
     def sources(self) -> list[Source]:
         return sorted(self._first_topics, key=self._first_topics.__getitem__)
 
-    def unread(self) -> list[Unread]:
+    def unread(self) -> list[UnreadTopic]:
         return sorted(self._unread, key=lambda each: (not each.is_likely, each.topic))
 
     def try_statestreams(self) -> None:
-        """First, because ESPHome's topics have the same shape."""
+        """Home Assistant's statestreams. They come first, as ESPHome's topics look the same."""
         shaped = [found for topic in self._left if (found := _STATESTREAM.fullmatch(topic))]
         bases = {found[1] for found in shaped if found[4] in _STATESTREAM_ONLY}
         for base in sorted(bases | {"homeassistant", "ha", "hass"}):
-            # A state in JSON is no statestream's, but a device's that borrows the base.
+            # A state in JSON is not from a statestream, but from a device that uses its base.
             streamed = [
                 found[0]
                 for found in shaped
@@ -140,7 +138,8 @@ class _Survey:
                 del self._left[topic]
                 continue
             for preset in _known_anywhere(topic, messages[-1].payload):
-                if _reads(source := Source(preset=preset, topic=topic), messages):
+                source = Source(preset=preset, topic=topic)
+                if _reads([source], messages):
                     self._take(source, topic)
                     break
 
@@ -156,7 +155,7 @@ class _Survey:
                     if doubt:
                         continue
                     doubt = "it may repeat a device that is read already"
-                if not doubt and _reads(guess.source, messages):
+                if not doubt and _reads([guess.source], messages):
                     self._first_topics[guess.source] = topic
                 else:
                     self._report(messages, doubt or "its values were refused", guess)
@@ -199,7 +198,7 @@ class _Survey:
         self._report(messages, f"{len(messages):,} heard, {problem.detail}", guess)
 
     def _report_sensor(self, preset: str, messages: list[Heard], problem: Ignored) -> None:
-        """One of many sensors on topics of one shape, which has no unit to say what it is."""
+        """Report a sensor that has no unit and is not named as power, if it may be power."""
         topic = messages[-1].topic
         sensor = match_topic(Source(preset=preset), topic).sensor or ""
         if problem.detail == NOT_NAMED_AS_POWER and not is_named_as_ours(sensor):
@@ -208,10 +207,10 @@ class _Survey:
                 self._report(messages, guess.doubt or problem.detail, guess._replace(source=source))
 
     def _report(self, messages: list[Heard], why: str, guess: Guess | None) -> None:
-        source = guess.source if guess and _reads(guess.source, messages) else None
+        source = guess.source if guess and _reads([guess.source], messages) else None
         last = messages[-1]
         self._unread.append(
-            Unread(last.topic, last.payload, why, source, not guess or guess.is_named)
+            UnreadTopic(last.topic, last.payload, why, source, not guess or guess.is_named)
         )
 
 
@@ -234,7 +233,7 @@ def _known_anywhere(topic: str, payload: bytes) -> Iterator[str]:
 
 
 def _without_redundant(sources: list[Source], heard: Sequence[Heard]) -> list[Source]:
-    """A device may send one change on several topics. The widest sources stay."""
+    """The widest sources that give every meter, as a device may send on several topics."""
     gives = {
         source: {
             (source.preset, outcome.meter)
@@ -261,7 +260,7 @@ def _without_redundant(sources: list[Source], heard: Sequence[Heard]) -> list[So
 
 
 def _for_source(source: Source, heard: Sequence[Heard]) -> Sequence[Heard]:
-    """Spares a source of one topic the messages of all the others."""
+    """The messages that the source could read, which saves decoding the others."""
     if source.topic and not topics.wildcards(source.topic):
         return [each for each in heard if each.topic == source.topic]
     return heard
@@ -281,19 +280,19 @@ def _meters(sources: Sequence[Source], heard: Sequence[Heard]) -> dict[str, Foun
 
 
 def _attributes_first(heard: list[Heard]) -> list[Heard]:
-    """Retained messages come in no set order, and these say what a sensor's values mean."""
-    return sorted(heard, key=lambda each: not each.topic.endswith(_EXPLAINING))
+    """Units and marks before values, since retained messages come in no set order."""
+    return sorted(heard, key=lambda each: not each.topic.endswith(_ATTRIBUTES))
 
 
-def _reads(source: Source, heard: Sequence[Heard]) -> bool:
-    return any(isinstance(outcome, PowerReport) for _, outcome in _outcomes([source], heard))
+def _reads(sources: Sequence[Source], heard: Sequence[Heard]) -> bool:
+    return any(isinstance(outcome, PowerReport) for _, outcome in _outcomes(sources, heard))
 
 
 def _outcomes(sources: Sequence[Source], heard: Sequence[Heard]) -> Iterator[tuple[Heard, Decoded]]:
     router = Router(sources)
     for message in heard:
         try:
-            # A retained value is no reading, but it does show a feed that is slow to speak.
+            # Retained messages count here, as they show a feed that seldom reports.
             outcomes = router.decode(message.topic, message.payload, False, message.time_s)
         except BadPayloadError as error:
             outcomes = [Ignored(error.device, error.reason, f"refused: {error}", True)]

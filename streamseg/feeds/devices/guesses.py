@@ -4,9 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from streamseg.feeds.devices.errors import BadValue
-from streamseg.feeds.devices.meter_names import device_name, meter_name
-from streamseg.feeds.devices.payloads import lookup, parse, to_text
+from streamseg.feeds.devices.payloads import MISSING, lookup, try_parse
 from streamseg.feeds.devices.power_keys import (
     is_energy,
     is_number,
@@ -15,8 +13,12 @@ from streamseg.feeds.devices.power_keys import (
     power_keys,
 )
 from streamseg.feeds.devices.source import MAX_PATH_LENGTH, Source
-from streamseg.feeds.devices.units import WATTS_PER_UNIT, unit_in_name
-from streamseg.feeds.power_names import Meaning, Quantity, is_power, meaning_of
+from streamseg.feeds.devices.topics import device_name, meter_name
+from streamseg.feeds.power_names import Meaning, is_power, meaning_of, unit_in_name
+from streamseg.feeds.units import (
+    POWER_UNITS,
+    Quantity,
+)
 
 # A topic with one of these levels tells a device what to do, or describes it.
 _NO_MEASUREMENT = re.compile(
@@ -32,7 +34,7 @@ _MAY_BE_POWER = (Quantity.POWER, Quantity.APPARENT_POWER, Quantity.POWER_OR_ENER
 class Guess(NamedTuple):
     source: Source
     doubt: str | None = None  # why it is not proposed
-    is_named: bool = True  # some name speaks for it
+    is_named: bool = True  # a name in the topic or the payload suggests power
 
 
 def is_command_or_description(topic: str) -> bool:
@@ -40,21 +42,21 @@ def is_command_or_description(topic: str) -> bool:
 
 
 def guess_sources(topic: str, payloads: Sequence[bytes], preset: str = "generic") -> list[Guess]:
-    """Those without a doubt, or else the best of the doubtful. `preset` reads the topic's shape."""
-    documents = list(_documents(payloads))
+    """The sources that are by_field, or else the best doubtful one. Each has that `preset`."""
+    documents = [each for each in map(try_parse, payloads) if each is not MISSING]
     name = _name_of(topic)
     base: dict[str, Any] = {"preset": preset, "topic": topic}
     if bare := [each for each in documents if is_number(each)]:
         source = Source(**base, unit=_other_than_w(name))
         return _judged(source, name, meaning_of(name), bare)
-    certain = {
+    by_field = {
         guess.source.field: guess
         for document in documents
         for guess in _by_keys(base, document, documents)
     }
-    if sure := [guess for guess in certain.values() if not guess.doubt]:
+    if sure := [guess for guess in by_field.values() if not guess.doubt]:
         return sure if len(sure) == 1 else [_with_own_name(guess) for guess in sure]
-    guesses = list(certain.values())
+    guesses = list(by_field.values())
     fields = {path: each for p in payloads for path, each in numeric_fields(p).items()}
     for path, meaning in fields.items():
         is_clock_or_id = meaning.quantity is Quantity.UNKNOWN and _NO_READING.search(path)
@@ -70,18 +72,10 @@ def guess_sources(topic: str, payloads: Sequence[bytes], preset: str = "generic"
             guesses += _judged(source, path, meaning._replace(is_doubtful=True), values)
             continue
         stated = str(next((each.get("unit") for each in documents if isinstance(each, dict)), ""))
-        named = f"{name} {stated}" if stated in WATTS_PER_UNIT else name
+        named = f"{name} {stated}" if stated in POWER_UNITS else name
         source = Source(**base, field=path, unit=_other_than_w(named))
         guesses += _judged(source, named, meaning_of(named), values)
     return sorted(guesses, key=lambda guess: (bool(guess.doubt), not guess.is_named))[:1]
-
-
-def _documents(payloads: Sequence[bytes]) -> Iterator[object]:
-    for payload in payloads:
-        try:
-            yield parse(to_text(payload))
-        except BadValue:
-            continue
 
 
 def _name_of(topic: str) -> str:
@@ -135,7 +129,7 @@ def _by_keys(
 
 
 def _with_own_name(guess: Guess) -> Guess:
-    """Sources that share a topic would otherwise share their meter."""
+    """The guess with a meter name of its own, as sources on one topic would share one."""
     source = guess.source
     name = meter_name(device_name(source.topic or ""), tuple((source.field or "power").split(".")))
     return guess._replace(source=source.model_copy(update={"meter": name}))

@@ -2,7 +2,7 @@
 
 Several keys of one meter may be named as power: the present value, import and export, each
 phase, their sum, and even an energy counter. The most certain of them is taken, in the order of
-`_Certainty`. The phases are taken only where nothing speaks for the whole meter.
+`_Certainty`. The phases are taken only where no key covers the whole meter.
 """
 
 import re
@@ -11,11 +11,11 @@ from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from streamseg.feeds.devices.errors import BadValue
-from streamseg.feeds.devices.payloads import NUMBER, parse, to_text
-from streamseg.feeds.power_names import Direction, Meaning, Quantity, meaning_of
-
-Rank = tuple[int, int, str]  # of a key; the lowest is the most certain
+from streamseg.feeds.devices.payloads import NUMBER, Rank, try_parse
+from streamseg.feeds.power_names import Direction, Meaning, meaning_of
+from streamseg.feeds.units import (
+    Quantity,
+)
 
 _TARIFF = re.compile(r"(?i)(?<![a-z])(?:t|tariff?[ _]?)\d|(?<![a-z])[hn]t(?![a-z])")
 _LAST_WORD = re.compile(r"[ _-][^ _-]*$")
@@ -46,13 +46,13 @@ def is_number(value: Any) -> bool:
     return type(value) in (int, float) or bool(isinstance(value, str) and NUMBER.fullmatch(value))
 
 
-def is_relay(name: str, value: Any) -> bool:
-    """Many devices call their relay `power`, and only its values tell it from watts."""
+def _is_relay(name: str, value: Any) -> bool:
+    """Whether a key named `power` holds 0 or 1, as many devices call their relay so."""
     return str(value) in ("0", "1") and _RELAY.fullmatch(name) is not None
 
 
 def is_energy(key: str) -> bool:
-    """Beside the names of energy, a total of nothing in particular is a meter's counter."""
+    """Whether the key names an energy. A total of no stated quantity is taken for one."""
     meaning = meaning_of(key)
     if meaning.quantity in (Quantity.UNKNOWN, Quantity.POWER_OR_ENERGY):
         return meaning.is_total or _COUNTER.search(key) is not None
@@ -60,7 +60,7 @@ def is_energy(key: str) -> bool:
 
 
 def power_keys(values: Mapping[str, Any]) -> list[PowerKey]:
-    """One for each meter in the object."""
+    """The keys to read for each meter in the object."""
     by_channel: dict[tuple[str, ...], dict[str, Meaning]] = defaultdict(dict)
     for key, value in values.items():
         meaning = meaning_of(key)
@@ -83,20 +83,16 @@ def objects(document: Any, path: str = "") -> Iterator[tuple[str, dict[str, Any]
 
 def numeric_fields(payload: bytes) -> dict[str, Meaning]:
     """The path of each number in a JSON payload, with what its key says."""
-    try:
-        document = parse(to_text(payload))
-    except BadValue:
-        return {}
     return {
         path + key: meaning_of(path.rstrip(".").rpartition(".")[2] if key == "value" else key)
-        for path, values in objects(document)
+        for path, values in objects(try_parse(payload))
         for key, value in values.items()
-        if is_number(value) and not is_relay(key, value)
+        if is_number(value) and not _is_relay(key, value)
     }
 
 
 def _is_counter(key: str, values: Mapping[str, Any]) -> bool:
-    """Power has no tariff, and a total in one direction is what a meter counts."""
+    """Whether a key named as power is an energy counter: one for a tariff, or a one-way total."""
     meaning = meaning_of(key)
     if meaning.is_present or meaning.unit:
         return False

@@ -1,8 +1,81 @@
-"""Every device family: its topics, and where the power is in its payloads."""
+"""The presets: for each device family, its topics and where the power is in its payloads.
 
-from streamseg.feeds.devices.families import emonhub, influx, senml, shelly, tasmota, zigbee2mqtt
-from streamseg.feeds.devices.rules import Field, Fields, Preset, Role, Rule
+A preset is a list of rules. The first rule whose pattern matches a topic says which device the
+topic belongs to, what its messages are for, and how to find the power in them.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from streamseg.core.feed import Kind
+from streamseg.feeds.devices.families import (
+    EMONHUB_OTHER_KEY,
+    EMONHUB_POWER_KEY,
+    Z2M_POWER_KEY,
+    find_emonhub_node,
+    find_emonhub_row,
+    find_shelly_rpc,
+    find_shelly_status,
+    find_tasmota,
+    find_z2m_attribute,
+    find_z2m_nested,
+    find_z2m_state,
+    split_emonhub_row,
+    split_tasmota,
+)
+from streamseg.feeds.devices.formats import find_influx, find_senml, split_influx, split_senml
+from streamseg.feeds.devices.payloads import (
+    FieldFinder,
+    FieldPath,
+    Finder,
+    Splitter,
+    bare_value,
+    whole_payload,
+)
 from streamseg.feeds.messages import OWN_ATTRIBUTE
+
+
+class Role(Enum):
+    """What the messages on a topic are for."""
+
+    POWER = auto()
+    AVAILABILITY = auto()  # of one device
+    BRIDGE = auto()  # the availability of every device under the same root
+    UNIT = auto()
+    OWN_MARK = auto()  # says that the sensor is one of our own entities
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How to read the topics that match a pattern, which may have these named groups:
+
+    - `device` and `channel`, which make the meter's name;
+    - `root`, which tells two installations apart and is not in the name;
+    - `sensor`, a name that has to say whether the topic carries power.
+    """
+
+    pattern: str
+    find: Finder = bare_value
+    role: Role = Role.POWER
+    split: Splitter = whole_payload
+    also: tuple[str, ...] = ()  # the topics that belong with this one, made of the same groups
+    kind: Kind | None = None  # of feed, in place of the preset's
+    has_attributes: bool = False  # its unit follows each value, on a topic of its own
+
+
+@dataclass(frozen=True)
+class Preset:
+    topics: tuple[str, ...]  # for a source that names none
+    rules: tuple[Rule, ...]  # the first match applies
+    looks_for: str  # completes "none with ..."
+    unit: str = "W"
+    times: tuple[str, ...] = ()  # the first that can be trusted applies
+    kind: Kind | None = None  # of feed; None leaves it to be guessed from the intervals
+    offline_payload: str | None = None  # a payload on the power topic that means offline
+    tells_offline: bool = False  # it can be relied on to send that
+    has_two_topics: bool = False  # one change may arrive on two topics
+
 
 _DEVICE = "(?P<device>.+)"
 _ROOT = "(?P<root>(?:.*?/)??)"
@@ -14,14 +87,14 @@ _ZIGBEE = "(?P<root>(?:.*?/)??(?:zigbee2mqtt|z2m)[^/]*+|[^/]+)"
 _ZIGBEE_ONLINE = ("{root}/{device}/availability", "{root}/bridge/state")
 _ZWAVE = "(?P<root>(?:.*?/)??zwave(?:js|2mqtt|js2mqtt)?|[^/]+)"
 _AMS_STATUS = ("{device}/status",)
-_AMS_FRAME = Fields(Field("data.P", "data.PO"), Field("P", "PO"))
+_AMS_FRAME = FieldFinder(FieldPath("data.P", "data.PO"), FieldPath("P", "PO"))
 _VICTRON = f"{_ROOT}N/(?P<device>[^/]+)"
-_VALUE = Fields(Field("value"), bare=True)
+_VALUE = FieldFinder(FieldPath("value"), bare=True)
 
 
 def _tasmota(before: str, will: str) -> tuple[Rule, Rule]:
     return (
-        Rule(f"{before}/{_TASMOTA_REPORT}", tasmota.find, split=tasmota.split, also=(will,)),
+        Rule(f"{before}/{_TASMOTA_REPORT}", find_tasmota, split=split_tasmota, also=(will,)),
         Rule(f"{before}/LWT", role=Role.AVAILABILITY),
     )
 
@@ -31,7 +104,7 @@ def _zwave(command_class: str, value: str, *channel: str) -> Rule:
     endpoint = r"(?:endpoint_)?(?:0|(?P<channel>\d+|\+))"
     return Rule(
         f"{_ZWAVE}/{_DEVICE}/(?:{command_class})/{endpoint}/{value}",
-        Fields(Field("value", unit="unit", channel=channel), bare=True),
+        FieldFinder(FieldPath("value", unit="unit", channel=channel), bare=True),
         also=("{root}/{device}/status", "{root}/_CLIENTS/+/status"),
     )
 
@@ -39,7 +112,7 @@ def _zwave(command_class: str, value: str, *channel: str) -> Rule:
 PRESETS = {
     "generic": Preset(
         topics=("meters/+/power",),
-        rules=(Rule(".*", Fields(Field("power"), bare=True)),),
+        rules=(Rule(".*", FieldFinder(FieldPath("power"), bare=True)),),
         looks_for="field power",
         times=("time",),
     ),
@@ -68,9 +141,11 @@ PRESETS = {
                 rf"{_SHELLY}/(?P<channel>(?:[a-z]+|\+)/(?:\d+|\+)|relay)/power", also=_SHELLY_ONLINE
             ),
             Rule(
-                rf"{_SHELLY}/status/(?P<channel>\w+:\d+|\+)", shelly.component, also=_SHELLY_ONLINE
+                rf"{_SHELLY}/status/(?P<channel>\w+:\d+|\+)",
+                find_shelly_status,
+                also=_SHELLY_ONLINE,
             ),
-            Rule(f"{_SHELLY}/events/rpc", shelly.components, also=_SHELLY_ONLINE),
+            Rule(f"{_SHELLY}/events/rpc", find_shelly_rpc, also=_SHELLY_ONLINE),
             Rule(f"{_SHELLY}/online", role=Role.AVAILABILITY),
         ),
         looks_for="field apower or act_power",
@@ -86,12 +161,12 @@ PRESETS = {
             Rule(f"{_ZIGBEE}/{_DEVICE}/[gs]et(?:/.*)?", role=Role.OTHER),
             Rule(f"{_ZIGBEE}/{_DEVICE}/availability", role=Role.AVAILABILITY),
             Rule(
-                f"{_ZIGBEE}/{_DEVICE}/{zigbee2mqtt.POWER_KEY}",
-                zigbee2mqtt.attribute,
+                f"{_ZIGBEE}/{_DEVICE}/{Z2M_POWER_KEY}",
+                find_z2m_attribute,
                 also=_ZIGBEE_ONLINE,
             ),
-            Rule(f"{_ZIGBEE}/(?P<device>.+/.+)", zigbee2mqtt.nested_state, also=_ZIGBEE_ONLINE),
-            Rule(f"{_ZIGBEE}/{_DEVICE}", zigbee2mqtt.state, also=_ZIGBEE_ONLINE),
+            Rule(f"{_ZIGBEE}/(?P<device>.+/.+)", find_z2m_nested, also=_ZIGBEE_ONLINE),
+            Rule(f"{_ZIGBEE}/{_DEVICE}", find_z2m_state, also=_ZIGBEE_ONLINE),
         ),
         looks_for="field power",
         times=("last_seen",),
@@ -143,7 +218,9 @@ PRESETS = {
             ),
             Rule(
                 "(?P<device>.+?)(?:/json)?",
-                Fields(Field("electricity_currently_delivered", "electricity_currently_returned")),
+                FieldFinder(
+                    FieldPath("electricity_currently_delivered", "electricity_currently_returned")
+                ),
             ),
         ),
         looks_for="field electricity_currently_delivered",
@@ -189,11 +266,11 @@ PRESETS = {
     "emonhub": Preset(
         topics=("emon/+", "emon/+/+"),
         rules=(
-            Rule(f"{_ROOT}rx/(?P<device>[^/]+)/values", emonhub.row, split=emonhub.split_row),
-            Rule(f"(?P<root>[^/]+)/{_DEVICE}/(?P<channel>{emonhub.SHORT_POWER_KEY})"),
-            Rule(f"[^/]+/{_DEVICE}/(?:{emonhub.SHORT_OTHER_KEY})", role=Role.OTHER),
+            Rule(f"{_ROOT}rx/(?P<device>[^/]+)/values", find_emonhub_row, split=split_emonhub_row),
+            Rule(f"(?P<root>[^/]+)/{_DEVICE}/(?P<channel>{EMONHUB_POWER_KEY})"),
+            Rule(f"[^/]+/{_DEVICE}/(?:{EMONHUB_OTHER_KEY})", role=Role.OTHER),
             Rule(f"(?P<root>[^/]+)/{_DEVICE}/(?P<channel>(?P<sensor>[^/]+))"),
-            Rule(f"(?P<root>[^/]+)/{_DEVICE}", emonhub.node),
+            Rule(f"(?P<root>[^/]+)/{_DEVICE}", find_emonhub_node),
         ),
         looks_for="a field such as power1 or P1",
         times=("time",),
@@ -205,7 +282,9 @@ PRESETS = {
         rules=(
             Rule(
                 f"{_ROOT}(?P<device>[^/]+)/SENSOR/electricitymeter",
-                Fields(Field("electricitymeter.power.value", unit="electricitymeter.power.units")),
+                FieldFinder(
+                    FieldPath("electricitymeter.power.value", unit="electricitymeter.power.units")
+                ),
             ),
         ),
         looks_for="field electricitymeter.power.value",
@@ -261,7 +340,7 @@ PRESETS = {
         rules=(
             Rule(
                 f"{_ROOT}(?P<device>[^/]+)",
-                Fields(Field("PAPP.value"), Field("SINSTS.value", "SINSTI.value")),
+                FieldFinder(FieldPath("PAPP.value"), FieldPath("SINSTS.value", "SINSTI.value")),
             ),
         ),
         looks_for="field PAPP.value or SINSTS.value",
@@ -270,12 +349,12 @@ PRESETS = {
     ),
     "influx": Preset(
         topics=("telegraf/#",),
-        rules=(Rule(f"(?P<root>(?:telegraf/)?){_DEVICE}", influx.find, split=influx.split),),
+        rules=(Rule(f"(?P<root>(?:telegraf/)?){_DEVICE}", find_influx, split=split_influx),),
         looks_for="a field named as power",
     ),
     "senml": Preset(
         topics=("senml/#",),
-        rules=(Rule(f"(?P<root>(?:senml/)?){_DEVICE}", senml.find, split=senml.split),),
+        rules=(Rule(f"(?P<root>(?:senml/)?){_DEVICE}", find_senml, split=split_senml),),
         looks_for="a record in W",
     ),
 }

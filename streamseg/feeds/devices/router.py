@@ -1,4 +1,9 @@
-"""Hands each message to the source that it is for."""
+"""Hands each message to the source that it is for.
+
+The first message on a topic chooses a handler for it, by the role of the matching rule: a
+`TopicReader` for power, or the functions for availability and for Home Assistant's attributes. The
+handler is cached, so later messages cost one look-up.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
@@ -8,21 +13,30 @@ from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.feeds.devices import topics
-from streamseg.feeds.devices.availability import read_availability
-from streamseg.feeds.devices.generic_shortcut import GenericShortcut, has_shortcut
-from streamseg.feeds.devices.keepalive import Keepalives
+from streamseg.feeds.devices.families import Keepalives
 from streamseg.feeds.devices.known_meters import MAX_REMEMBERED, KnownMeters
-from streamseg.feeds.devices.meter_names import belongs_to, check_meter_name, device_name
-from streamseg.feeds.devices.rules import Role
-from streamseg.feeds.devices.source import Source
+from streamseg.feeds.devices.payloads import to_word
+from streamseg.feeds.devices.presets import Role
+from streamseg.feeds.devices.source import (
+    DEVICE_MARK,
+    Source,
+    TopicMatch,
+    match_topic,
+    related_topics,
+)
 from streamseg.feeds.devices.statestream import Statestream
-from streamseg.feeds.devices.topic_match import TopicMatch, match_topic, related_topics
-from streamseg.feeds.devices.topic_reader import TopicReader
-from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored
+from streamseg.feeds.devices.topic_reader import GenericShortcut, TopicReader, has_shortcut
+from streamseg.feeds.devices.topics import belongs_to, check_meter_name, device_name
+from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, Offline
 
 MAX_PAYLOAD_BYTES = 65_536
 
-Handler = Callable[[bytes, bool, float], list[Decoded]]
+TopicHandler = Callable[[bytes, bool, float], list[Decoded]]  # of payload, retained flag and time
+
+_OFFLINE = {"offline", "false", "0", "off", "unavailable", "disconnected", "lost", "dead"}
+
+
+# SECTION devices.router
 
 
 class _Subscription(NamedTuple):
@@ -32,7 +46,7 @@ class _Subscription(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class _Unread:
+class _IgnoredTopic:
     """The handler of a topic that no rule reads, on which a payload of any size is harmless."""
 
     ignored: Ignored
@@ -56,10 +70,10 @@ def _narrowest_first(subscription: _Subscription) -> tuple[bool, int, bool]:
 
 
 class Router:
-    """The narrowest filter for a topic reads it; several sources may share that filter.
+    """Decodes messages. The narrowest filter for a topic reads it; sources may share that filter.
 
-    With `waits_for_units`, a value may be kept back until a later message or `overdue`.
-    `meters` is where it keeps what it learns of each meter.
+    `meters` is where it keeps what it learns of each meter. With `waits_for_units`, a Home
+    Assistant value may be held until a later message or `overdue` releases it.
     """
 
     def __init__(
@@ -73,7 +87,7 @@ class Router:
         self.filters = topics.without_covered(each.filter for each in subscriptions)
         self._exact: dict[str, list[_Subscription]] = {}
         self._wide: list[_Subscription] = []
-        self._handlers: OrderedDict[str, Handler] = OrderedDict()
+        self._handlers: OrderedDict[str, TopicHandler] = OrderedDict()
         self._meters = meters or KnownMeters()
         self._keepalives = Keepalives()
         self._statestream = Statestream(waits_for_units)
@@ -87,7 +101,7 @@ class Router:
                 self._keepalives.notice(each.filter)
 
     def decode(self, topic: str, payload: bytes, retained: bool, now_s: float) -> list[Decoded]:
-        """Never empty. Raises BadPayloadError if the message is bad and has no good part."""
+        """What the message holds, never empty. Raises BadPayloadError if no part of it is good."""
         handler = self._handlers.get(topic)
         if handler is None:
             if len(topic) > topics.MAX_TOPIC_LENGTH:
@@ -96,7 +110,7 @@ class Router:
             handler = self._handlers[topic] = self._route(topic)
             if len(self._handlers) > MAX_REMEMBERED:
                 self._handlers.popitem(last=False)
-        if len(payload) > MAX_PAYLOAD_BYTES and not isinstance(handler, _Unread):
+        if len(payload) > MAX_PAYLOAD_BYTES and not isinstance(handler, _IgnoredTopic):
             detail = f"{len(payload):,} bytes, and the limit is {MAX_PAYLOAD_BYTES:,}"
             raise BadPayloadError(topic[:200], "too_large", detail)
         return handler(payload, retained, now_s)
@@ -113,7 +127,7 @@ class Router:
         return any(of == readers[0][0] and belongs_to(meter, name) for of, name in readers)
 
     def overdue(self, now_s: float) -> list[Decoded]:
-        """What was kept back and can wait no longer. To be asked about once a second."""
+        """The held values that can wait no longer. Call it about once a second."""
         return self._statestream.overdue(now_s)
 
     def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
@@ -123,8 +137,8 @@ class Router:
     def reconnected(self) -> None:
         self._keepalives.restart()
 
-    def _route(self, topic: str) -> Handler:
-        handlers: dict[object, Handler] = {}
+    def _route(self, topic: str) -> TopicHandler:
+        handlers: dict[object, TopicHandler] = {}
         served: set[int] = set()
         device = reader = None
         is_wanted = False
@@ -152,15 +166,14 @@ class Router:
                 attribute = self._statestream.unit if role is Role.UNIT else self._statestream.mark
                 handlers[id(source)] = partial(attribute, match)
             else:
-                handlers[id(source)] = partial(read_availability, match, self._meters)
+                handlers[id(source)] = partial(_read_availability, match, self._meters)
         if not handlers:
             device = device or device_name(topic)
-            ignored = Ignored(device, "other_topic", "none on a power topic", is_wanted)
-            return _Unread(ignored)
+            return _IgnoredTopic(Ignored(device, "other_topic", "none on a power topic", is_wanted))
         first, *others = handlers.values()
-        return partial(_all, [first, *others]) if others else first
+        return partial(_run_all, [first, *others]) if others else first
 
-    def _reader(self, match: TopicMatch, is_export: bool) -> Handler:
+    def _reader(self, match: TopicMatch, is_export: bool) -> TopicHandler:
         try:
             check_meter_name(match.name)
         except StreamsegError as error:
@@ -175,7 +188,9 @@ def _refuse(device: str, cause: str, *_: object) -> list[Decoded]:
     raise BadPayloadError(device, "name", cause)
 
 
-def _all(handlers: list[Handler], payload: bytes, retained: bool, now_s: float) -> list[Decoded]:
+def _run_all(
+    handlers: list[TopicHandler], payload: bytes, retained: bool, now_s: float
+) -> list[Decoded]:
     outcomes: list[Decoded] = []
     errors = []
     for handler in handlers:
@@ -186,3 +201,49 @@ def _all(handlers: list[Handler], payload: bytes, retained: bool, now_s: float) 
     if errors and all(isinstance(each, Ignored) for each in outcomes):
         raise errors[0]
     return outcomes + [Ignored(e.device, e.reason, f"in part bad: {e}", True) for e in errors]
+
+
+# SECTION devices.availability
+
+
+def _read_availability(
+    match: TopicMatch, meters: KnownMeters, payload: bytes, retained: bool, now_s: float
+) -> list[Decoded]:
+    """Note that a device is online, or say which meters its being offline concerns.
+
+    `match` is of the availability topic, or of the power topics that a configured one covers.
+    """
+    word = to_word(payload).lower()
+    if word not in _OFFLINE:
+        # An empty message clears the topic, as when a device is renamed or no longer watched.
+        # A topic from the settings is not remembered, since it may be taken out of them.
+        is_watched = bool(word) and not match.source.availability_topic
+        meters.note_availability(match.device, is_watched=is_watched)
+        return [Ignored(match.name, "availability", "only saying that it is online")]
+    if match.rule.role is Role.BRIDGE:
+        behind = {name: m for name, m in meters if m.device[:2] == match.device[:2]}
+        for meter in behind.values():
+            meter.cache_due = True
+        return [Offline(_no_meter(match), tuple(behind))]
+    source = match.source
+    if match.is_many_devices:
+        filters = (match.topic,) if source.topic else source.filters
+        names = [
+            name
+            for each in filters
+            for name, meter in meters.under(each)
+            if meter.device.preset == source.preset
+        ]
+        return [Offline(match.name, tuple(names))]
+    seen = meters.names_of(match.device)
+    # Under a fixed name, any device that the filter matches might be mistaken for ours.
+    fixed = source.meter and DEVICE_MARK not in source.meter
+    unsure = fixed and not seen and topics.wildcards(source.filters[0])
+    if unsure or meters.belongs_to_other(match.name, match.device):
+        return [Offline(_no_meter(match), seen)]
+    return [Offline(match.name, seen)]
+
+
+def _no_meter(match: TopicMatch) -> str:
+    """A device name that no meter can belong to, because it has a slash."""
+    return f"{match.device.preset}/{match.device.name}"

@@ -1,6 +1,11 @@
-"""One `[[sources]]` table of the settings."""
+"""A source, which is one `[[sources]]` table of the settings, and how topics match it.
 
-from typing import Self
+`Source` checks the settings. `related_topics` gives the further topics that it must subscribe to,
+and `match_topic` says which rule, device and channel a topic stands for.
+"""
+
+import re
+from typing import NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -9,11 +14,19 @@ from streamseg.core.feed import Feed
 from streamseg.core.params import MAX_POWER_W
 from streamseg.core.spelling import did_you_mean
 from streamseg.feeds.cycle_settings import CycleSettings
-from streamseg.feeds.devices.meter_names import check_meter_name
-from streamseg.feeds.devices.presets import PRESETS
-from streamseg.feeds.devices.rules import Rule
-from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, is_filter, wildcards
-from streamseg.feeds.devices.units import WATTS_PER_UNIT
+from streamseg.feeds.devices import topics
+from streamseg.feeds.devices.known_meters import Device
+from streamseg.feeds.devices.payloads import Channel
+from streamseg.feeds.devices.presets import PRESETS, Role, Rule
+from streamseg.feeds.devices.topics import (
+    MAX_NAME_LENGTH,
+    MAX_TOPIC_LENGTH,
+    check_meter_name,
+    device_name,
+)
+from streamseg.feeds.units import (
+    POWER_UNITS,
+)
 from streamseg.feeds.zones import to_zone
 
 NO_TIME = "none"
@@ -21,6 +34,14 @@ NO_TIME = "none"
 # Above a three-phase 80 A supply, and below a negative number wrapped to 16 bits.
 _PLAUSIBLE_W = 56_000.0
 MAX_PATH_LENGTH = 200
+
+DEVICE_MARK = "{device}"
+
+_GENERIC = PRESETS["generic"]
+_UNKNOWN = Rule(".*", role=Role.OTHER)
+
+
+# SECTION devices.source
 
 
 class Source(BaseModel):
@@ -46,7 +67,7 @@ class Source(BaseModel):
     )
     unit: str | None = Field(
         default=None,
-        description=f"One of {', '.join(WATTS_PER_UNIT)}."
+        description=f"One of {', '.join(POWER_UNITS)}."
         " Default: what the device states, or else the preset's.",
     )
     sign: int = Field(default=1, description="-1 for a meter that shows import as negative.")
@@ -114,7 +135,7 @@ class Source(BaseModel):
     @field_validator("topic", "export_topic", "availability_topic")
     @classmethod
     def _valid_filter(cls, text: str | None) -> str | None:
-        if text is not None and not is_filter(text):
+        if text is not None and not topics.is_filter(text):
             raise ValueError(
                 f"{quote(text)} is not an MQTT filter; give 1 to {MAX_TOPIC_LENGTH} printable"
                 " characters, with + only as a whole level and # only as the last"
@@ -132,9 +153,9 @@ class Source(BaseModel):
     @field_validator("unit")
     @classmethod
     def _known_unit(cls, unit: str | None) -> str | None:
-        if unit is not None and unit not in WATTS_PER_UNIT:
+        if unit is not None and unit not in POWER_UNITS:
             raise ValueError(
-                f"{quote(unit)} is not a unit of power; use one of {', '.join(WATTS_PER_UNIT)}"
+                f"{quote(unit)} is not a unit of power; use one of {', '.join(POWER_UNITS)}"
             )
         return unit
 
@@ -154,18 +175,20 @@ class Source(BaseModel):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        ours = wildcards(self.topic or "")
+        ours = topics.wildcards(self.topic or "")
         if not self.min_w < self.max_w:
             raise ValueError("min_w must be below max_w")
         if self.export_field and not (self.field or self.export_topic):
             raise ValueError("export_field needs field, which says where the imported power is")
         if self.export_topic and (
-            self.topic in (None, self.export_topic) or wildcards(self.export_topic) != ours
+            self.topic in (None, self.export_topic) or topics.wildcards(self.export_topic) != ours
         ):
             raise ValueError(
                 "export_topic needs topic: another one, with the same wildcards, for the import"
             )
-        if not wildcards(self.filters[0]).startswith(wildcards(self.availability_topic or "")):
+        if not topics.wildcards(self.filters[0]).startswith(
+            topics.wildcards(self.availability_topic or "")
+        ):
             raise ValueError("availability_topic has wildcards that topic lacks; leave them out")
         return self
 
@@ -177,3 +200,75 @@ class Source(BaseModel):
     @property
     def filters(self) -> tuple[str, ...]:
         return (self.topic,) if self.topic else PRESETS[self.preset].topics
+
+
+# SECTION devices.topic_match
+
+
+class TopicMatch(NamedTuple):
+    """What one topic means to one source."""
+
+    source: Source
+    topic: str
+    rule: Rule
+    device: Device
+    name: str  # of the device, after the source's `meter`
+    channel: Channel
+    sensor: str | None
+    is_many_devices: bool  # `topic` is a filter that leaves the device open
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the source names exactly this topic, with no wildcard."""
+        return topics.unshared(self.source.topic or "") == self.topic
+
+
+def related_topics(source: Source) -> list[str]:
+    """The availability and other topics that go with the source's own."""
+    preset = PRESETS[source.preset]
+    found = []
+    for ours in map(topics.unshared, source.filters):
+        # A filter that ends in # has the preset's usual shapes in it.
+        shapes = [topics.overlap(ours, usual) for usual in preset.topics if ours.endswith("#")]
+        for shape in filter(None, [ours.replace("#", "+"), *shapes]):
+            rule, groups = _rule_for(source, shape)
+            found += [template.format_map(groups) for template in rule.also]
+    if source.availability_topic:
+        found = [each for each in found if _rule_for(source, each)[0].role is not Role.AVAILABILITY]
+    return [each for each in dict.fromkeys(found) if topics.is_filter(each)]
+
+
+def match_topic(source: Source, topic: str) -> TopicMatch:
+    rule, groups = _rule_for(source, topic)
+    if "device" in groups:
+        device = Device(source.preset, groups.get("root", ""), device_name(groups["device"]))
+    else:
+        device = _by_wildcards(source, topic)
+    name = device.name
+    if source.meter:
+        name = source.meter.replace(DEVICE_MARK, name)[: MAX_NAME_LENGTH + 1]
+    channel = tuple(re.split("[/:]", groups["channel"])) if groups.get("channel") else ()
+    is_many_devices = bool(topics.wildcards(groups.get("device", topic)))
+    return TopicMatch(
+        source, topic, rule, device, name, channel, groups.get("sensor"), is_many_devices
+    )
+
+
+def _rule_for(source: Source, topic: str) -> tuple[Rule, dict[str, str]]:
+    for rule in PRESETS[source.preset].rules:
+        if found := re.fullmatch(rule.pattern, topic, re.DOTALL):
+            return rule, found.groupdict("")
+    # A source that gives both topic and field needs nothing of the preset's layout.
+    is_ours = source.topic and topics.covers(topics.unshared(source.topic), topic)
+    return (_GENERIC.rules[0] if source.field and is_ours else _UNKNOWN), {}
+
+
+def _by_wildcards(source: Source, topic: str) -> Device:
+    """The device for a rule that names none: what the source's wildcards stand for."""
+    ours = topics.unshared(source.topic or _GENERIC.topics[0])
+    if not topics.wildcards(ours) and topics.covers(_GENERIC.topics[0], topic):
+        ours = _GENERIC.topics[0]
+    values = topics.captures(ours, topic)
+    if values and topics.wildcards(ours) == "+":
+        return Device(source.preset, ours, values[0])
+    return Device(source.preset, ours, device_name("/".join(values or []) or topic))

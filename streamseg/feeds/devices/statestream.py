@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 
 from streamseg.feeds.devices.known_meters import MAX_REMEMBERED, Device
 from streamseg.feeds.devices.payloads import NUMBER, to_word
-from streamseg.feeds.devices.topic_match import TopicMatch
+from streamseg.feeds.devices.source import TopicMatch
 from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, PowerReport
 
 UNIT_WAIT_S = 5.0
@@ -31,7 +31,7 @@ _PROMPT_S = 0.5  # after a wait this short, the time of the release will do for 
 # Home Assistant names an entity after its device and itself, and numbers the names that clash.
 _OWN_NAME = re.compile(r"(.+?)_(level|last_step|last_cycle_[a-z]+)(_\d+)?")
 
-Read = Callable[[bytes, bool, float, str | None], list[Decoded]]  # the last is the unit
+ReadState = Callable[[bytes, bool, float, str | None], list[Decoded]]  # the last is the unit
 
 
 def is_named_as_ours(sensor: str) -> bool:
@@ -45,7 +45,7 @@ class _Sensor:
     has_waited: bool = False
     was_unavailable: bool = False
     last_value: float = 0.0
-    waiting: list[tuple[Read, bytes, float]] = field(default_factory=list)
+    waiting: list[tuple[ReadState, bytes, float]] = field(default_factory=list)
 
     def is_in_doubt(self, value: float) -> bool:
         if self.unit is None:
@@ -61,7 +61,7 @@ class Statestream:
         self._deadlines_s: dict[Device, float] = {}  # of the sensors whose values wait
 
     def state(
-        self, match: TopicMatch, read: Read, payload: bytes, retained: bool, now_s: float
+        self, match: TopicMatch, read: ReadState, payload: bytes, retained: bool, now_s: float
     ) -> list[Decoded]:
         device, sensor = match.device, self._sensor(match.device)
         if sensor.is_marked or (not match.is_exact and self._has_our_names(device)):
@@ -96,7 +96,7 @@ class Statestream:
         return [_own_entity(match.name)]
 
     def overdue(self, now_s: float) -> list[Decoded]:
-        """What the values give whose unit has not come in time."""
+        """Release the values whose unit has not come in time."""
         late = [
             device
             for device, deadline_s in self._deadlines_s.items()
@@ -122,7 +122,7 @@ class Statestream:
         return outcomes
 
     def _has_our_names(self, device: Device) -> bool:
-        """For an entity whose mark is missing. Only ours have a Last step beside them."""
+        """Whether an unmarked entity is ours by its name, and by a Last step sensor beside it."""
         named = _OWN_NAME.fullmatch(device.name)
         if not named:
             return False

@@ -1,29 +1,49 @@
-"""Turns the messages on one topic of one source into readings."""
+"""Turns the messages on one topic of one source into readings.
 
-from collections.abc import Iterator
+`TopicReader` takes each power value that the rule finds, scales it to watts, nets import against
+export, checks its range and adds the device's time. A bad value does not cost the others in its
+message. `GenericShortcut` is a fast path in front of it for the generic format.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import islice
 
+import msgspec
+
 from streamseg.core.errors import quote
 from streamseg.core.feed import Feed
-from streamseg.feeds.devices.clock import stated_time_s
-from streamseg.feeds.devices.errors import BadValue, NoReading
-from streamseg.feeds.devices.known_meters import KnownMeter, KnownMeters
-from streamseg.feeds.devices.meter_names import meter_name
-from streamseg.feeds.devices.net_power import NetPower
-from streamseg.feeds.devices.payloads import MISSING, lookup, to_number, to_text
+from streamseg.feeds.devices.clock import EARLIEST_S, stated_time_s
+from streamseg.feeds.devices.known_meters import STALE_AFTER_S, KnownMeter, KnownMeters, NetPower
+from streamseg.feeds.devices.payloads import (
+    MAX_DEPTH,
+    MISSING,
+    BadValue,
+    Channel,
+    FieldFinder,
+    FieldPath,
+    NoReading,
+    PayloadPart,
+    RawPower,
+    lookup,
+    to_number,
+    to_text,
+)
 from streamseg.feeds.devices.power_keys import numeric_fields
 from streamseg.feeds.devices.presets import PRESETS
-from streamseg.feeds.devices.relay import BELIEVED_S
-from streamseg.feeds.devices.rules import Channel, Field, Fields, Found, Record
-from streamseg.feeds.devices.source import NO_TIME
+from streamseg.feeds.devices.source import NO_TIME, Source, TopicMatch
 from streamseg.feeds.devices.statestream import is_named_as_ours
-from streamseg.feeds.devices.topic_match import TopicMatch
-from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH
-from streamseg.feeds.devices.units import WATTS_PER_UNIT, unit_in_name
+from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, meter_name
 from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, Offline, PowerReport
-from streamseg.feeds.power_names import Quantity, is_power, meaning_of
+from streamseg.feeds.power_names import is_power, quantity_of, unit_in_name
+from streamseg.feeds.units import (
+    APPARENT_UNITS,
+    POWER_UNITS,
+    UNITS,
+    Quantity,
+    scaled,
+)
 from streamseg.feeds.zones import to_zone
 
 UNAVAILABLE = "unavailable"  # in place of the power, in a generic payload
@@ -34,13 +54,16 @@ _NO_METER = (Quantity.UNKNOWN, Quantity.OTHER)
 _NOT_POWER = (Quantity.APPARENT_POWER, Quantity.ENERGY, Quantity.OTHER)
 
 
+# SECTION devices.topic_reader
+
+
 @cache
-def _fields(power: str, export: str | None) -> Fields:
-    return Fields(Field(power, export))
+def _finder(power: str, export: str | None) -> FieldFinder:
+    return FieldFinder(FieldPath(power, export))
 
 
 def _with_stated_gap(feed: Feed, document: object) -> Feed:
-    """A generic payload may say for how long its reading stands. The settings win over that."""
+    """The feed with the `gap_after` of a generic payload, unless the settings give one."""
     stated = document.get("gap_after") if isinstance(document, dict) else None
     if stated is None or feed.gap_after_s:
         return feed
@@ -52,7 +75,7 @@ def _with_stated_gap(feed: Feed, document: object) -> Feed:
 class TopicReader:
     __slots__ = ("_feed", "_find", "_is_export", "_match", "_meters", "_preset", "_zone")
 
-    def __init__(self, match: TopicMatch, meters: KnownMeters, is_export: bool = False) -> None:
+    def __init__(self, match: TopicMatch, meters: KnownMeters, is_export: bool) -> None:
         source = match.source
         self._match = match
         self._meters = meters
@@ -62,7 +85,7 @@ class TopicReader:
         self._feed = source.feed(match.rule)
         self._find = match.rule.find
         if path := self._path():
-            self._find = _fields(path, None if source.export_topic else source.export_field)
+            self._find = _finder(path, None if source.export_topic else source.export_field)
 
     def _path(self) -> str | None:
         source = self._match.source
@@ -84,16 +107,16 @@ class TopicReader:
             return [Ignored(device, "retained", "all retained, so of unknown age", has_power)]
         readings, problems = self._read(payload, stated_unit, now_s)
         fault = next((each for each in problems if isinstance(each, BadValue)), None)
-        if not readings:
-            if fault:
-                raise BadPayloadError(device, fault.reason, fault.detail)
-            if not problems:
-                return [self._no_field(payload)]
-            reason, detail = problems[0].reason, problems[0].detail
-            return [Ignored(device, reason, detail, reason != "not_power" or self._match.is_exact)]
-        if fault:
+        if readings and fault:
             return [*readings, Ignored(device, fault.reason, f"in part bad: {fault.detail}", True)]
-        return [*readings]
+        if readings:
+            return [*readings]
+        if fault:
+            raise BadPayloadError(device, fault.reason, fault.detail)
+        if not problems:
+            return [self._no_field(payload)]
+        reason, detail = problems[0].reason, problems[0].detail
+        return [Ignored(device, reason, detail, reason != "not_power" or self._match.is_exact)]
 
     def _offline(self, channel: Channel, time_s: float | None = None) -> Offline:
         name = self._name(channel)
@@ -101,12 +124,12 @@ class TopicReader:
         return Offline(name, tuple(own), time_s)
 
     def _remember(self, payload: bytes, stated_unit: str | None) -> None:
-        """A direction at rest may never be sent again, so its retained value has to do."""
+        """Keep a retained import or export for netting, as one at rest may not be sent again."""
         with suppress(NoReading):
-            for record, found in islice(self._values(payload, []), MAX_READINGS):
-                scale = self._scale(found.unit or record.unit or self._sensor_unit(stated_unit))
+            for part, found in islice(self._values(payload, []), MAX_READINGS):
+                scale = self._scale(found.unit or part.unit or self._sensor_unit(stated_unit))
                 if (power_w := self._watts(found.value, scale)) is not None:
-                    _, meter = self._claim((*record.channel, *found.channel))
+                    _, meter = self._claim((*part.channel, *found.channel))
                     meter.net = meter.net or NetPower()
                     meter.net.remember(power_w, self._is_export)
 
@@ -118,7 +141,7 @@ class TopicReader:
             return False
 
     def _no_field(self, payload: bytes) -> Ignored:
-        """A family's usual topics also carry its thermometers and switches."""
+        """Say that the power field is missing, and whether the device may be a meter at all."""
         match, path = self._match, self._path()
         detail = f"none with {f'field {path}' if path else self._preset.looks_for}"
         fields = numeric_fields(payload)
@@ -138,9 +161,9 @@ class TopicReader:
         try:
             unit = self._sensor_unit(stated_unit)
             values = self._values(payload, problems)
-            for record, found in islice(values, MAX_READINGS):
+            for part, found in islice(values, MAX_READINGS):
                 try:
-                    readings.append(self._reading(record, found, unit, now_s))
+                    readings.append(self._reading(part, found, unit, now_s))
                 except NoReading as problem:
                     problems.append(problem)
             if next(values, None):
@@ -151,27 +174,29 @@ class TopicReader:
             readings.sort(key=lambda reading: reading.time_s or 0)  # a batch may be newest first
         return readings, problems
 
-    def _values(self, payload: bytes, problems: list[NoReading]) -> Iterator[tuple[Record, Found]]:
+    def _values(
+        self, payload: bytes, problems: list[NoReading]
+    ) -> Iterator[tuple[PayloadPart, RawPower]]:
         if not (text := to_text(payload)):
             raise NoReading("no_value", "all empty")
-        for record in self._match.rule.split(text, self._match.topic):
+        for part in self._match.rule.split(text, self._match.topic):
             try:
-                for found in self._find(record):
-                    yield record, found
+                for found in self._find(part):
+                    yield part, found
             except NoReading as problem:
                 problems.append(problem)
 
     def _sensor_unit(self, stated: str | None) -> str | None:
-        """For families in which every kind of sensor has the same kind of topic."""
+        """The sensor's unit, where all sensors share a topic shape; NoReading if not power."""
         match = self._match
         if match.sensor is None:
             return None
         if match.is_exact and match.source.unit:
             return match.source.unit
         if match.is_exact:
-            is_wanted = bool(stated) or meaning_of(match.sensor).quantity not in _NOT_POWER
+            is_wanted = bool(stated) or quantity_of(match.sensor) not in _NOT_POWER
         elif stated:
-            is_wanted = stated not in ("VA", "kVA")  # beside watts, a second view of one load
+            is_wanted = stated not in APPARENT_UNITS  # beside watts, a second view of one load
         elif is_named_as_ours(match.sensor):
             raise NoReading("not_power", "from a sensor named like one of streamseg's own")
         else:
@@ -181,15 +206,15 @@ class TopicReader:
         return stated or unit_in_name(match.sensor)
 
     def _reading(
-        self, record: Record, found: Found, unit: str | None, now_s: float
+        self, part: PayloadPart, found: RawPower, unit: str | None, now_s: float
     ) -> PowerReport | Offline:
         match, source, feed = self._match, self._match.source, self._feed
-        channel = (*record.channel, *found.channel)
+        channel = (*part.channel, *found.channel)
         if source.preset == "generic":
             if found.value == UNAVAILABLE:
-                return self._offline(channel, self._time_s(record, found, now_s))
-            feed = _with_stated_gap(feed, record.document)
-        scale = self._scale(found.unit or record.unit or unit)
+                return self._offline(channel, self._time_s(part, found, now_s))
+            feed = _with_stated_gap(feed, part.document)
+        scale = self._scale(found.unit or part.unit or unit)
         import_w, export_w = self._watts(found.value, scale), self._watts(found.export, scale)
         if import_w is None and export_w is None:
             raise NoReading("no_value", "each saying that it has no value")
@@ -202,26 +227,28 @@ class TopicReader:
             is_sure = bool(source.off_is_zero)
             if self._meters.is_cut_off(name, found.is_off, power_w, now_s, is_sure):
                 power_w = 0.0
-            elif meter.relay and meter.relay.may_be_left_over:
-                feed = feed._replace(gap_after_s=min(feed.gap_after_s or BELIEVED_S, BELIEVED_S))
+            elif meter.relay and meter.relay.may_be_stale:
+                feed = feed._replace(
+                    gap_after_s=min(feed.gap_after_s or STALE_AFTER_S, STALE_AFTER_S)
+                )
         power_w = source.sign * power_w + 0.0  # never -0.0
         if not source.min_w <= power_w <= source.max_w:
             raise self._out_of_range(power_w)
-        time_s = self._time_s(record, found, now_s)
+        time_s = self._time_s(part, found, now_s)
         if self._preset.has_two_topics:
             time_s = meter.admit(match.topic, power_w, time_s, now_s)
         return PowerReport(name, power_w, time_s, feed, source)
 
     def _scale(self, unit: object) -> float:
         unit = unit or self._preset.unit
-        if not isinstance(unit, str) or unit not in WATTS_PER_UNIT:
+        if not isinstance(unit, str) or unit not in POWER_UNITS:
             raise NoReading("not_power", f"in {quote(unit)}, which is not a unit of power")
-        return WATTS_PER_UNIT[self._match.source.unit or unit]
+        return UNITS[self._match.source.unit or unit].scale
 
     def _watts(self, value: object, scale: float) -> float | None:
         if (number := to_number(value)) is None:
             return None
-        power_w = number if scale == 1 else round(number * scale, 9)  # 1.005 kW is 1005 W
+        power_w = scaled(number, scale)
         # Before netting, which would remember an error code or cancel two of them.
         if abs(power_w) > max(self._match.source.max_w, -self._match.source.min_w):
             raise self._out_of_range(power_w)
@@ -267,14 +294,65 @@ class TopicReader:
             return net.half(export_w or 0.0, True, now_s)
         return net.frame(import_w, export_w)
 
-    def _time_s(self, record: Record, found: Found, now_s: float) -> float | None:
+    def _time_s(self, part: PayloadPart, found: RawPower, now_s: float) -> float | None:
         path = self._match.source.time_field
         if path == NO_TIME:
             return None
-        if not path and (stated := found.time or record.time):
+        if not path and (stated := found.time or part.time):
             return stated_time_s(stated, self._zone, now_s)
         for each in (path,) if path else self._preset.times:
-            stated = lookup(record.document, each)
+            stated = lookup(part.document, each)
             if stated is not MISSING and (time_s := stated_time_s(stated, self._zone, now_s)):
                 return time_s
         return None
+
+
+# SECTION devices.generic_shortcut
+
+
+class _Payload(msgspec.Struct, gc=False):
+    power: float
+    time: float | str | None = None
+    gap_after: None = None  # any other value is left to the reader
+
+
+_decode: Callable[[bytes], float | _Payload] = msgspec.json.Decoder(float | _Payload).decode
+
+
+def has_shortcut(source: Source) -> bool:
+    changes_meaning = source.field or source.unit or source.export_topic or source.time_field
+    return source.preset == "generic" and source.sign == 1 and not (changes_meaning or source.zone)
+
+
+class GenericShortcut:
+    """A fast path for the generic format, which large installations and replays send.
+
+    It gives what `reader` would, and leaves the first message and anything unusual to it.
+    """
+
+    __slots__ = ("_feed", "_max_w", "_meter", "_min_w", "_reader", "_source")
+
+    def __init__(self, reader: TopicReader, match: TopicMatch) -> None:
+        source = match.source
+        self._reader = reader
+        self._meter: str | None = None
+        self._min_w, self._max_w, self._feed = source.min_w, source.max_w, source.feed(match.rule)
+        self._source = source
+
+    def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Decoded]:
+        # Fields that msgspec skips are checked for neither encoding nor depth.
+        shallow = len(payload) <= 2 * MAX_DEPTH or payload.count(b"{") + payload.count(b"[") == 1
+        if self._meter and not retained and shallow and payload.isascii():
+            try:
+                value = _decode(payload)
+            except msgspec.DecodeError:
+                return self._reader(payload, retained, now_s)
+            power_w, time = (value, None) if isinstance(value, float) else (value.power, value.time)
+            if self._min_w <= power_w <= self._max_w:
+                if not (time is None or (type(time) is float and EARLIEST_S < time <= now_s)):
+                    time = stated_time_s(time, None, now_s)
+                return [PowerReport(self._meter, power_w + 0.0, time, self._feed, self._source)]
+        outcomes = self._reader(payload, retained, now_s)
+        if isinstance(first := outcomes[0], PowerReport) and b"[" not in payload:  # not a channel's
+            self._meter = first.meter
+        return outcomes

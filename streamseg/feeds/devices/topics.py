@@ -1,19 +1,36 @@
-"""MQTT topic filters."""
+"""MQTT topic filters, and the meter names that are made from topics.
+
+A meter's name becomes one level of our own topics. So it is escaped, in a way that keeps the names
+of different devices and channels different.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
+from hashlib import sha256
 
-from streamseg.feeds.devices.meter_names import NOT_IN_TOPICS
+from streamseg.core.errors import StreamsegError, quote
 
 MAX_TOPIC_LENGTH = 512
+MAX_NAME_LENGTH = 128
+_MAX_DEVICE_LENGTH = 100  # leaves room for a channel, so that `belongs_to` holds for long names
+
+_NONCHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+# Brokers close the connection of a client that puts one of these in a topic.
+_NOT_IN_TOPICS = f"\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NONCHARACTERS}"
 
 _SHARE = re.compile(r"\$share/[^/+#]+/")
-_LEVEL = f"(?:\\+|[^/+#{NOT_IN_TOPICS}]*)"
+_LEVEL = f"(?:\\+|[^/+#{_NOT_IN_TOPICS}]*)"
 _FILTER = re.compile(f"(?:{_LEVEL}/)*(?:{_LEVEL}|#)")
 _WILDCARD = re.compile("[+#]")
+_NOT_IN_NAMES = re.compile(f"[/+#{_NOT_IN_TOPICS}]")
+_RESERVED = re.compile(f"[%:~+#{_NOT_IN_TOPICS}]")
+
+
+# SECTION devices.topics
 
 
 def unshared(topic_filter: str) -> str:
+    """The filter without its `$share/<group>/` prefix."""
     share = _SHARE.match(topic_filter)
     return topic_filter[share.end() :] if share else topic_filter
 
@@ -34,7 +51,7 @@ def wildcards(topic_filter: str) -> str:
 
 
 def fixed_start(topic_filter: str) -> str:
-    """What every topic that it covers begins with."""
+    """The text that every topic under the filter begins with."""
     return re.split(r"\+|/?#", topic_filter)[0]
 
 
@@ -87,3 +104,43 @@ def without_covered(filters: Iterable[str]) -> list[str]:
         for rest, each in by_rest.items()
         if not any(other != rest and covers(other, rest) for other in wide)
     ]
+
+
+# SECTION devices.meter_names
+
+
+def check_meter_name(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise StreamsegError(f"a meter name has 1 to {MAX_NAME_LENGTH} characters: {quote(name)}")
+    if found := _NOT_IN_NAMES.search(name):
+        raise StreamsegError(
+            f"a meter name is one MQTT topic level, without {quote(found[0])}: {quote(name)}"
+        )
+    return name
+
+
+def belongs_to(meter: str, device: str) -> bool:
+    """Whether the meter has the device's name, alone or with a channel."""
+    return meter == device or meter.startswith(device + ":")
+
+
+def device_name(text: str) -> str:
+    return _fit(_escape(text), _MAX_DEVICE_LENGTH) or "%"
+
+
+def meter_name(device: str, channel: tuple[str, ...]) -> str:
+    return _fit(":".join([device, *map(_escape, channel)]), MAX_NAME_LENGTH)
+
+
+def _escape(text: str) -> str:
+    return _RESERVED.sub(_percent, text).replace("/", "~")
+
+
+def _percent(found: re.Match[str]) -> str:
+    return "".join(f"%{byte:02X}" for byte in found[0].encode(errors="surrogatepass"))
+
+
+def _fit(name: str, length: int) -> str:
+    if len(name) <= length:
+        return name
+    return f"{name[: length - 18]}%%{sha256(name.encode()).hexdigest()[:16]}"

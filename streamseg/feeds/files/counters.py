@@ -10,29 +10,26 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, groupby, islice, pairwise
 from operator import itemgetter
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from streamseg.core.timeline import Reading
-from streamseg.feeds.files.dates import DAY_S
-from streamseg.feeds.files.recording import Recording
+from streamseg.feeds.files.cells import DAY_S, HOUR_S
+from streamseg.feeds.files.recording import Recording, T
 from streamseg.feeds.files.report import Report
 
-T = TypeVar("T")
-
-HOUR_S = 3600
 SAME_LENGTH = 1.5  # intervals within this factor are of one length
 SAMPLE_CHANGES = 20_000  # counted in changes, since a file may begin with days of standing still
 _QUARTER_S = 900  # every zone's midnight is on a quarter of an hour
 _CLOCK_ERROR_S = 300
 _LONGEST_DROPOUT_S = 4 * HOUR_S
 _SLIP = 0.9  # a count that keeps this share has been rounded or corrected, and not reset
-_MANY_STAIRS = 10
+_MANY_PLATEAUS = 10
 _STILL_UPDATES = 2.5  # one update that comes late or is lost is no standstill
 _LONG_STILL_S = 600  # a shorter one may be a modest load on its way to the next digit
 _FINEST_WH = 1e-3
 
 
-class Stair(NamedTuple):
+class Plateau(NamedTuple):
     """Successive rows with one count."""
 
     first_s: float
@@ -44,6 +41,8 @@ class Stair(NamedTuple):
 
 
 class Fall(NamedTuple):
+    """A drop of the count, between the rows at `before_s` and `time_s`."""
+
     before_s: float
     time_s: float
     from_wh: float
@@ -58,13 +57,13 @@ def is_reset(earlier: float, later: float) -> bool:
 
 
 def falls_of(readings: Iterable[Reading]) -> Iterator[Fall]:
-    stairs = _stairs(reading for reading in readings if reading[1] is not None)
-    for before, stair, after in _with_neighbours(stairs):
-        if before and (to_wh := stair.count_wh or 0.0) < (from_wh := before.count_wh or 0.0):
+    plateaus = _plateaus(reading for reading in readings if reading[1] is not None)
+    for before, plateau, after in _with_neighbours(plateaus):
+        if before and (to_wh := plateau.count_wh or 0.0) < (from_wh := before.count_wh or 0.0):
             is_back = after is not None and (after.count_wh or 0.0) >= from_wh
             is_soon = after is not None and after.first_s - before.last_s < _LONGEST_DROPOUT_S
             had_stood = before.rows > 1
-            times_s = (before.last_s, stair.first_s)
+            times_s = (before.last_s, plateau.first_s)
             yield Fall(*times_s, from_wh, to_wh, had_stood, is_back, is_back and is_soon)
 
 
@@ -83,7 +82,7 @@ def daily_resets_s(readings: Recording) -> set[float]:
         first = math.ceil((fall.before_s - _CLOCK_ERROR_S) / _QUARTER_S)
         last = math.floor((fall.time_s + _CLOCK_ERROR_S) / _QUARTER_S)
         votes.update(quarter % quarters for quarter in range(first, last + 1)[:quarters])
-    # Of equals the latest, as a row at midnight is already the new day's.
+    # A tie goes to the latest, as a row at midnight already belongs to the new day.
     midnight_s = _QUARTER_S * max(reversed(votes), key=votes.__getitem__, default=0)
     nearest: dict[int, tuple[float, float]] = {}
     for fall in _deep_falls(readings):
@@ -102,7 +101,7 @@ def _deep_falls(readings: Recording) -> Iterator[Fall]:
 def counter_power(
     counts: Recording, resolution_wh: float, midnights_s: Collection[float], report: Report
 ) -> Iterator[Reading]:
-    """`midnights_s` are the rows at which the counter is known to have started from zero."""
+    """The mean power. `midnights_s` are the rows at which the counter started again from zero."""
     readings = _without_dropouts(counts, midnights_s, report)
     corners_s: set[float] = set()  # found just ahead of the fit, which takes them out again
     if update_s := _update_period_s(counts):
@@ -111,20 +110,20 @@ def counter_power(
     return _fitted(readings, _digit_wh(counts, resolution_wh), corners_s)
 
 
-def _stairs(readings: Iterable[Reading]) -> Iterator[Stair]:
-    stair = None
+def _plateaus(readings: Iterable[Reading]) -> Iterator[Plateau]:
+    plateau = None
     for count_wh, run in groupby(readings, itemgetter(1)):
         times_s = map(itemgetter(0), run)
         first_s = next(times_s)
-        if stair:
+        if plateau:
             rise_wh = 0.0
-            if count_wh is not None and stair.count_wh is not None:
-                rise_wh = max(count_wh - stair.count_wh, 0.0)
-            yield stair._replace(length_s=first_s - stair.first_s, rise_wh=rise_wh)
+            if count_wh is not None and plateau.count_wh is not None:
+                rise_wh = max(count_wh - plateau.count_wh, 0.0)
+            yield plateau._replace(length_s=first_s - plateau.first_s, rise_wh=rise_wh)
         rows, last_s = max(enumerate(times_s, 2), default=(1, first_s))
-        stair = Stair(first_s, last_s, rows, count_wh, last_s - first_s)
-    if stair:
-        yield stair
+        plateau = Plateau(first_s, last_s, rows, count_wh, last_s - first_s)
+    if plateau:
+        yield plateau
 
 
 def _with_neighbours(items: Iterable[T]) -> Iterator[tuple[T | None, T, T | None]]:
@@ -140,7 +139,7 @@ def _are_alike(one: float, other: float) -> bool:
 
 
 def _digit_wh(counts: Recording, resolution_wh: float) -> float:
-    """The first rows may all be a plain `0`, so later counts can show a finer last digit."""
+    """The size of the count's last digit, which may be finer than the first rows show."""
     for count_wh, _ in islice(groupby(counts.values()), SAMPLE_CHANGES):
         while (
             resolution_wh > _FINEST_WH
@@ -153,7 +152,7 @@ def _digit_wh(counts: Recording, resolution_wh: float) -> float:
 def _without_dropouts(
     readings: Iterable[Reading], midnights_s: Collection[float], report: Report
 ) -> Iterator[Reading]:
-    """A logger that cannot reach its meter writes 0, and then the count goes on as before."""
+    """The rows less the zeros that a logger writes while it cannot reach its meter."""
     last_wh = 0.0
     zeros: list[Reading] = []  # the first and the last of a run
     for time_s, count_wh in readings:
@@ -173,17 +172,17 @@ def _without_dropouts(
 
 def _update_period_s(counts: Recording) -> float | None:
     """How often the counter moves under load, if it is logged more often than that."""
-    stairs = list(islice(_stairs(counts), SAMPLE_CHANGES))
-    if sum(stair.rows == 1 for stair in stairs[1:-1]) * _MANY_STAIRS >= len(stairs):
+    plateaus = list(islice(_plateaus(counts), SAMPLE_CHANGES))
+    if sum(plateau.rows == 1 for plateau in plateaus[1:-1]) * _MANY_PLATEAUS >= len(plateaus):
         return None
-    lengths_s = (stair.length_s if stair.rise_wh else 0 for stair in stairs)
+    lengths_s = (plateau.length_s if plateau.rise_wh else 0 for plateau in plateaus)
     even_s = sorted(one for one, other in pairwise(lengths_s) if one and _are_alike(one, other))
     if not even_s:
         return None
-    # Under a small load a counter may skip updates, so the period is among the shorter stairs.
+    # Under a small load a counter may skip updates, so the period is among the shorter plateaus.
     period_s = even_s[len(even_s) // 4]
-    # A few long stairs are rather a machine that runs at the same time each day.
-    return period_s if period_s <= SAME_LENGTH * HOUR_S or len(stairs) > _MANY_STAIRS else None
+    # A few long plateaus are rather a machine that runs at the same time each day.
+    return period_s if period_s <= SAME_LENGTH * HOUR_S or len(plateaus) > _MANY_PLATEAUS else None
 
 
 def _at_updates(
@@ -194,29 +193,33 @@ def _at_updates(
     Where a load ends a long standstill is added to `corners_s`. A line fitted through that would
     spread the load's first digits over the standstill, as a small power that never was.
     """
-    for before, stair, after in _with_neighbours(_stairs(readings)):
-        yield stair.first_s, stair.count_wh
-        # Some counters move once for each 0.1 kWh, and then long, even stairs are a small load.
-        is_even = stair.rise_wh and any(
-            _are_alike(stair.length_s, other.length_s) and _are_alike(stair.rise_wh, other.rise_wh)
+    for before, plateau, after in _with_neighbours(_plateaus(readings)):
+        yield plateau.first_s, plateau.count_wh
+        # Some counters move once for each 0.1 kWh, and then long, even plateaus are a small load.
+        is_even = plateau.rise_wh and any(
+            _are_alike(plateau.length_s, other.length_s)
+            and _are_alike(plateau.rise_wh, other.rise_wh)
             for other in filter(None, (before, after))
         )
-        if stair.length_s > _STILL_UPDATES * period_s and not is_even:
-            still_s = stair.last_s - stair.first_s
-            if stair.rise_wh:  # which was used since the last update
-                still_s = min(still_s, stair.length_s - period_s)
-            updates = min(math.ceil(still_s / period_s), stair.rows - 1)
+        if plateau.length_s > _STILL_UPDATES * period_s and not is_even:
+            still_s = plateau.last_s - plateau.first_s
+            if plateau.rise_wh:  # which was used since the last update
+                still_s = min(still_s, plateau.length_s - period_s)
+            updates = min(math.ceil(still_s / period_s), plateau.rows - 1)
             load_follows = after and after.rise_wh and after.length_s <= _STILL_UPDATES * period_s
             if load_follows and still_s >= _LONG_STILL_S:
-                corners_s.add(stair.first_s + still_s)
+                corners_s.add(plateau.first_s + still_s)
             for update in range(1, updates + 1):
-                yield stair.first_s + still_s * (update / updates), stair.count_wh
+                yield plateau.first_s + still_s * (update / updates), plateau.count_wh
 
 
 def _across_resets(
     readings: Iterable[Reading], midnights_s: Collection[float], report: Report
 ) -> Iterator[Reading]:
-    """What was used just before a reset is unknown, so the lesser power on either side holds."""
+    """The count, continued across its resets.
+
+    What was used just before a reset is unknown, so the lesser power on either side holds.
+    """
     added_wh, resets = 0.0, 0
     earlier = None
     for before, row, after in _with_neighbours(readings):
@@ -278,7 +281,7 @@ def _fitted(
 
 
 class _Line:
-    """Rows of a counter that one even power explains."""
+    """A straight line through rows of a counter, whose slope is their mean power."""
 
     def __init__(self, time_s: float, count_wh: float) -> None:
         self.end_s, self.end_wh = self._start_s, self._start_wh = time_s, count_wh
@@ -299,6 +302,6 @@ class _Line:
         return (self.end_wh - self._start_wh) * HOUR_S / (self.end_s - self._start_s)
 
     def readings(self) -> Iterator[Reading]:
-        """As many as there were rows, so that the readings keep the file's pace."""
+        """One reading for each row, so that the readings keep the file's interval."""
         for row in range(self.rows):
             yield self._start_s + (self.end_s - self._start_s) * row / self.rows, self.power_w()

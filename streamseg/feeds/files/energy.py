@@ -11,8 +11,8 @@ from typing import NamedTuple
 from streamseg.core.params import MAX_POWER_W
 from streamseg.core.timeline import Reading
 from streamseg.feeds.files import names
+from streamseg.feeds.files.cells import HOUR_S
 from streamseg.feeds.files.counters import (
-    HOUR_S,
     SAME_LENGTH,
     SAMPLE_CHANGES,
     counter_power,
@@ -20,9 +20,10 @@ from streamseg.feeds.files.counters import (
     falls_of,
     is_reset,
 )
-from streamseg.feeds.files.options import COUNTER, DAILY, INTERVAL
 from streamseg.feeds.files.recording import Recording
 from streamseg.feeds.files.report import Report
+
+COUNTER, DAILY, INTERVAL = "counter", "daily", "interval"  # the values of --energy
 
 _COARSE_S = 60
 _DAILY_ROWS_S = 20 * HOUR_S  # rows this far apart hold a day each, and cannot show it counted up
@@ -64,9 +65,10 @@ def mean_power(
     at_end: bool,
     report: Report,
 ) -> Recording:
-    """`recording` is in Wh and in order, and the file in `unit`.
+    """The energy as mean power. `recording` is in Wh and in order, and the file is in `unit`.
 
-    `name` is what the file calls the values, and `at_end` says that an interval's time is its end.
+    `form` is --energy, `name` is what the file calls the values, and `at_end` says that an
+    interval's time is its end.
     """
     spacing_s = recording.spacing_s()
     if not spacing_s:
@@ -102,6 +104,7 @@ def mean_power(
 
 
 def _form(recording: Recording, spacing_s: float, is_today: bool, report: Report) -> str:
+    """Guess whether the values are a counter, a daily counter or the energy of each interval."""
     trend = trend_of(recording)
     falls = list(islice(falls_of(recording), SAMPLE_CHANGES))
     if trend.is_rising or (trend.is_narrow and trend.rises and not falls):
@@ -142,7 +145,7 @@ def _distinct(readings: Iterable[Reading]) -> Iterator[Reading]:
 def _from_intervals(
     readings: Iterator[Reading], spacing_s: float, at_end: bool
 ) -> Iterator[Reading]:
-    """A row's interval reaches to its neighbour, unless rows are missing in between."""
+    """The mean power of each row's interval, which reaches to the next unless rows are missing."""
     window = list(islice(readings, 4))
     length_s, before_s, ended_s = spacing_s, -math.inf, math.inf
     power_w = None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamseg.feeds.files import names
-from streamseg.feeds.files.cells import VALUES, Kind, clean, kind_of
+from streamseg.feeds.files.cells import DATA_KINDS, CellKind, clean, kind_of
 from streamseg.feeds.zones import ABBREVIATIONS
 
 SPACES = " "
@@ -48,7 +48,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     if found and found[0] in "\t;|":
         # Any of these may also stand in a text cell, where splitting at it glues the numbers.
         best = min((d for d in found if d != SPACES), key=lambda d: _stray_digits(tables[d]))
-        has_values = any(kind_of(clean(c)) in VALUES for row in tables[best] for c in row)
+        has_values = any(kind_of(clean(c)) in DATA_KINDS for row in tables[best] for c in row)
         if has_values or SPACES not in found:
             return best
     # Commas and spaces also occur inside numbers and dates.
@@ -59,7 +59,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
             return ","
     if headers and re.fullmatch(r"\w+( ?[(\[]\w+[)\]])?", clean(headers[-1])):
         found = [d for d in found if _stray_digits(tables[d]) < _stray_digits(tables[_ONE_COLUMN])]
-    if all(kind_of(clean(line)) is Kind.MOMENT for line in sample[len(sample) // 2 :][:3]):
+    if all(kind_of(clean(line)) is CellKind.DATETIME for line in sample[len(sample) // 2 :][:3]):
         found = [delimiter for delimiter in found if delimiter != SPACES]
     return min([*found, _ONE_COLUMN], key=lambda delimiter: _stray_digits(tables[delimiter]))
 
@@ -67,34 +67,38 @@ def find_delimiter(lines: Sequence[str]) -> str:
 def _stray_digits(rows: list[list[str]]) -> int:
     """Digits left outside any number or time, the sign of a wrong delimiter."""
     cells = (clean(cell) for row in rows for cell in row)
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) not in VALUES)
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) not in DATA_KINDS)
 
 
-def column_kinds(rows: Sequence[Sequence[str]]) -> list[Kind]:
+def column_kinds(rows: Sequence[Sequence[str]]) -> list[CellKind]:
     """What each column mostly holds. Any number outweighs the words of a sparse column."""
     kinds = []
     for index in range(max(map(len, rows), default=0)):
         counts = Counter(kind_of(row[index]) for row in rows if index < len(row))
         reaching = counts.total()
-        del counts[Kind.EMPTY]
-        if counts[Kind.TEXT] * 4 < counts.total() * 3:
-            del counts[Kind.TEXT]
+        del counts[CellKind.EMPTY]
+        if counts[CellKind.TEXT] * 4 < counts.total() * 3:
+            del counts[CellKind.TEXT]
         found = counts and reaching * 3 >= len(rows)
-        kinds.append(counts.most_common(1)[0][0] if found else Kind.EMPTY)
+        kinds.append(counts.most_common(1)[0][0] if found else CellKind.EMPTY)
     return kinds
 
 
 def find_layout(rows: Sequence[list[str]]) -> Layout:
-    """`rows` are clean, and none is blank."""
-    valued = [row for row in rows if any(kind_of(cell) in VALUES for cell in row)]
+    """Which rows are titles, header and data. `rows` are clean, and none is blank."""
+    valued = [row for row in rows if any(kind_of(cell) in DATA_KINDS for cell in row)]
     kinds = column_kinds(valued[len(valued) // 2 :][-_SAMPLE_ROWS:])
-    columns = [index for index, kind in enumerate(kinds) if kind in VALUES]
+    columns = [index for index, kind in enumerate(kinds) if kind in DATA_KINDS]
 
     def is_data(row: list[str]) -> bool:
-        found = [kind_of(row[index]) if index < len(row) else Kind.TEXT for index in columns]
-        if len(found) > 1 and found[0] is Kind.EMPTY and kinds[columns[0]] is not Kind.NUMBER:
+        found = [kind_of(row[index]) if index < len(row) else CellKind.TEXT for index in columns]
+        if (
+            len(found) > 1
+            and found[0] is CellKind.EMPTY
+            and kinds[columns[0]] is not CellKind.NUMBER
+        ):
             return False  # numbers with no time, such as serial numbers in a header
-        return Kind.TEXT not in found and any(
+        return CellKind.TEXT not in found and any(
             kind is kinds[index] for kind, index in zip(found, columns, strict=True)
         )
 
@@ -134,7 +138,7 @@ def _header_rows(
     def is_part(index: int) -> bool:
         row = rows[index]
         is_wide = len(row) > max(columns, default=0) and any(row[1:])
-        return is_wide and not row[0].startswith("#") and VALUES.isdisjoint(map(kind_of, row))
+        return is_wide and not row[0].startswith("#") and DATA_KINDS.isdisjoint(map(kind_of, row))
 
     def tells_columns_apart(first: int, last: int) -> bool:
         parts = [
@@ -184,11 +188,11 @@ def header_parts(header: Sequence[list[str]]) -> list[list[str]]:
 def _could_be_header(row: list[str], columns: list[int], above_data: bool) -> bool:
     kinds = [kind_of(cell) for cell in row]
     named = any(names.is_known(cell) for cell in row)
-    if VALUES.isdisjoint(kinds):
-        return Kind.TEXT in kinds and (named or (above_data and not re.match(r"\d", row[0])))
+    if DATA_KINDS.isdisjoint(kinds):
+        return CellKind.TEXT in kinds and (named or (above_data and not re.match(r"\d", row[0])))
     # Channels may be numbered, as in "time,1,2".
     numbered = all(
-        kind is Kind.TEXT or cell.isdigit() for kind, cell in zip(kinds, row, strict=True)
+        kind is CellKind.TEXT or cell.isdigit() for kind, cell in zip(kinds, row, strict=True)
     )
     return numbered and bool(columns) and columns[0] == 0 and names.is_only(row[0], names.TIME)
 

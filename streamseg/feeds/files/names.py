@@ -5,7 +5,10 @@ from collections.abc import Set
 from functools import lru_cache
 
 from streamseg.feeds.files.cells import clean
-from streamseg.feeds.power_names import Quantity, meaning_of
+from streamseg.feeds.power_names import meaning_of, quantity_of
+from streamseg.feeds.units import (
+    Quantity,
+)
 
 
 def _set(text: str) -> frozenset[str]:
@@ -46,27 +49,33 @@ _TARIFF = re.compile(
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> list[str]:
-    """`activePower_kW` is active, power and kw."""
+    """The words of a name, in lower case: `activePower_kW` has active, power and kw."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})(?=[km]W)", " ", clean(name))
     return re.findall(r"[^\W\d_]+", parted.lower())
 
 
 def says(name: str, vocabulary: Set[str]) -> bool:
+    """Whether any word of the name is in the vocabulary."""
     return not vocabulary.isdisjoint(words(name))
 
 
 def is_only(name: str, vocabulary: Set[str]) -> bool:
+    """Whether every word of the name is in the vocabulary."""
     return bool(found := words(name)) and vocabulary >= set(found)
 
 
 def is_known(name: str) -> bool:
     """Whether the text is like a column's name, which tells a header from a title or a row."""
-    return says(name, _KNOWN) or meaning_of(name).quantity in (Quantity.POWER, Quantity.ENERGY)
+    return says(name, _KNOWN) or is_measured(name)
+
+
+def is_measured(name: str) -> bool:
+    return quantity_of(name) in (Quantity.POWER, Quantity.ENERGY)
 
 
 def is_identity(name: str) -> bool:
-    """`meter_id`, `EAN` or `serial number`; but `circuit` or `phase 1` may head a power."""
-    is_unknown = meaning_of(name).quantity is Quantity.UNKNOWN
+    """Whether it names an id, as `meter_id` or `EAN`. `circuit` or `phase 1` may head a power."""
+    is_unknown = quantity_of(name) is Quantity.UNKNOWN
     return is_unknown and says(name, IDENTITY - {"circuit", "phase", "house", "household"})
 
 

@@ -22,7 +22,7 @@ def listed(texts: Iterable[str], count: int) -> str:
 
 
 class BadCell(Exception):
-    """Spoils one row only."""
+    """A cell that cannot be read, for which its row is skipped."""
 
     def __init__(self, reason: str, text: str) -> None:
         self.reason = reason  # what the row has, as in "no power"
@@ -30,6 +30,8 @@ class BadCell(Exception):
 
 
 class Report:
+    """Passes each note about one file to `say` once, counts skipped rows, and words errors."""
+
     def __init__(self, name: str, say: Callable[[str], None]) -> None:
         self._name = name
         self._format = ""
@@ -43,7 +45,7 @@ class Report:
         return StreamsegError(f"{self._name}{self._format}{place}: {cause}")
 
     def read_as(self, form: str, how: str) -> None:
-        """Says that the file is no plain table, now and in any refusal."""
+        """Note the format of a file that is not a plain table, and name it in later errors."""
         self._format = f" ({form})"
         self.note(f"read as {form}, {how}")
 
@@ -64,7 +66,7 @@ class Report:
     def refuse_many_skipped(
         self, read: int, reasons: Sequence[str], options: str, allowed: bool
     ) -> None:
-        """An error if no row was read, or if many were skipped for these reasons."""
+        """Raise an error if no row was read, or if many were skipped for these reasons."""
         bad = self.skipped(*reasons)
         if not read:
             raise self.error("; ".join(["no readings", *self.summary(), f"check {options}"]))

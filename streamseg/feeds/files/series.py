@@ -1,20 +1,27 @@
-"""Long tables, whose rows belong to several series: which columns tell them apart.
+"""Long tables, whose rows belong to several series: needed them apart, and choosing one.
 
-A column does so if its name says it, as `entity_id` does, or if the rows show it. They show it
-when time repeats or starts again wherever the column changes, or when its values take turns.
+A column tells series apart if its name says so, as `entity_id` does, or if the rows show it. They
+show it when time repeats or starts again wherever the column changes, or when its values take
+turns. The user knows a series as an entity. Without --entity, one is chosen only if it is the only
+power, or the only energy.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from itertools import groupby, pairwise
 from operator import itemgetter
 
+from streamseg.core.errors import quote
 from streamseg.feeds.files import names
-from streamseg.feeds.files.cells import Kind
-from streamseg.feeds.files.clock import Clock, is_newest_first
-from streamseg.feeds.files.numbers import meanings
-from streamseg.feeds.files.stated_zone import is_zone_column
-from streamseg.feeds.files.table import Table, cell
-from streamseg.feeds.power_names import Quantity, meaning_of
+from streamseg.feeds.files.cells import CellKind, clean, kind_of, rough_number
+from streamseg.feeds.files.report import listed
+from streamseg.feeds.files.table import RowBatch, Table, cell
+from streamseg.feeds.files.times import TimeParser, is_newest_first, is_zone_column
+from streamseg.feeds.power_names import Direction, meaning_of, quantity_of
+from streamseg.feeds.units import (
+    Quantity,
+)
 
 Cells = Sequence[str]
 
@@ -23,8 +30,14 @@ _MOST_NUMBERED_SERIES = 50
 _MOST_KEYS = 10_000
 _FEW_ROWS = 8
 
+EntityKey = tuple[str, ...]  # a row's cells in the columns that tell series apart
+
+
+# SECTION files.series
+
 
 def named_columns(table: Table) -> list[int]:
+    """The columns whose names say that they tell series apart."""
     return [
         index
         for index, name in enumerate(table.names)
@@ -32,15 +45,17 @@ def named_columns(table: Table) -> list[int]:
         and names.is_only(name, names.ENTITY | {"id", "name"})
         # A number under "meter" or "channel 1" is more likely its reading than its name.
         and (
-            table.kinds[index] is Kind.TEXT
+            table.kinds[index] is CellKind.TEXT
             or names.says(name, {"id", "name"})
-            or (table.kinds[index] is Kind.EMPTY and names.says(name, names.QUANTITY))
+            or (table.kinds[index] is CellKind.EMPTY and names.says(name, names.QUANTITY))
         )
     ]
 
 
-def series_columns(table: Table, clock: Clock, value: int, taken: Collection[int]) -> list[int]:
-    """The named columns, and as few others as the rows call for."""
+def series_columns(
+    table: Table, times: TimeParser, value: int, taken: Collection[int]
+) -> list[int]:
+    """The columns that tell series apart: the named ones, and as few others as are needed."""
     named = [index for index in named_columns(table) if index not in taken]
     key = list(named)
     free = [i for i in range(table.width) if i not in (*taken, *key) and _may_name_series(table, i)]
@@ -49,7 +64,7 @@ def series_columns(table: Table, clock: Clock, value: int, taken: Collection[int
         found = [
             index
             for index in free
-            if _time_starts_again(table, clock, changes[index])
+            if _time_starts_again(table, times, changes[index])
             or _takes_turns(table, key, index, value)
             or _names_loads_in_sequence(table, index, changes[index])
         ]
@@ -58,26 +73,26 @@ def series_columns(table: Table, clock: Clock, value: int, taken: Collection[int
         best = min(
             found,
             key=lambda i: (
-                _repeats(table, clock, [*key, i]),
-                table.kinds[i] is not Kind.TEXT,
+                _repeats(table, times, [*key, i]),
+                table.kinds[i] is not CellKind.TEXT,
                 _is_state(table, i),
             ),
         )
         key.append(best)
         free.remove(best)
     # Times that repeat even so are too coarse, and every column changes within one of them.
-    return named if _repeats(table, clock, key) * 4 > len(table.head) else key
+    return named if _repeats(table, times, key) * 4 > len(table.head) else key
 
 
 def _may_name_series(table: Table, index: int) -> bool:
-    texts = {cell(row, index) for _, row in table.head}
+    texts = set(table.head_cells(index))
     if len(texts) * 2 > len(table.head) or is_zone_column(table, index):
         return False
-    if table.kinds[index] is Kind.NUMBER:
-        is_measured = meaning_of(table.names[index]).quantity is not Quantity.UNKNOWN
+    if table.kinds[index] is CellKind.NUMBER:
+        is_measured = quantity_of(table.names[index]) is not Quantity.UNKNOWN
         is_whole = all(text.isdigit() for text in texts if text)
         return is_whole and not is_measured and len(texts) <= _MOST_NUMBERED_SERIES
-    return table.kinds[index] is Kind.TEXT
+    return table.kinds[index] is CellKind.TEXT
 
 
 def _changes(
@@ -105,26 +120,26 @@ def _changes(
     return changes
 
 
-def _time_starts_again(table: Table, clock: Clock, changes: list[tuple[Cells, Cells]]) -> bool:
-    steps_s = [step for pair in changes for step in clock.steps_s([(0, [*row]) for row in pair])]
+def _time_starts_again(table: Table, times: TimeParser, changes: list[tuple[Cells, Cells]]) -> bool:
+    steps_s = [step for pair in changes for step in times.steps_s([(0, [*row]) for row in pair])]
     if not steps_s:
         return False
-    onward = -1 if is_newest_first(clock.steps_s(table.head)) else 1
+    onward = -1 if is_newest_first(times.steps_s(table.head)) else 1
     return sum(step * onward <= 0 for step in steps_s) * 3 > len(steps_s)
 
 
 def _takes_turns(table: Table, key: list[int], index: int, value: int) -> bool:
-    """The column changes in nearly every row, or often and with a jump of the value."""
+    """Whether the column changes in nearly every row, or often and with a jump of the value."""
     name = table.names[index]
-    is_name = table.kinds[index] is Kind.TEXT or names.says(name, names.ENTITY | names.IDENTITY)
-    is_flag = {cell(row, index) for _, row in table.head} <= {"0", "1"}
+    is_name = table.kinds[index] is CellKind.TEXT or names.says(name, names.ENTITY | names.IDENTITY)
+    is_flag = set(table.head_cells(index)) <= {"0", "1"}
     if _is_state(table, index) or (is_flag and not is_name):
         return False
-    first_key = [cell(table.head[0][1], i) for i in key]
+    first_key = _key(table.head[0][1], key)
     rows = [
-        (cell(row, index), min(numbers.values()))
+        (cell(row, index), number)
         for _, row in table.head
-        if [cell(row, i) for i in key] == first_key and (numbers := meanings(cell(row, value))[0])
+        if _key(row, key) == first_key and (number := rough_number(cell(row, value))) is not None
     ]
     turns = sum(one[0] != other[0] for one, other in pairwise(rows))
     if len(rows) < _FEW_ROWS or turns < max(_FEW_ROWS - 1, len(rows) / 10):
@@ -137,7 +152,7 @@ def _takes_turns(table: Table, key: list[int], index: int, value: int) -> bool:
 
 
 def _names_loads_in_sequence(table: Table, index: int, changes: list[tuple[Cells, Cells]]) -> bool:
-    """One load was recorded after the other: each name has one block of rows."""
+    """Whether loads were recorded one after the other, so that each name has one block of rows."""
     if not changes or not names.is_only(table.names[index], names.LOAD | {"name"}):
         return False
     blocks = [cell(changes[0][0], index), *(cell(later, index) for _, later in changes)]
@@ -145,12 +160,150 @@ def _names_loads_in_sequence(table: Table, index: int, changes: list[tuple[Cells
 
 
 def _is_state(table: Table, index: int) -> bool:
-    """A relay's state or a remark changes with the power of a single series too."""
-    texts = {cell(row, index).lower() for _, row in table.head} - {""}
+    """Whether the column is a state, a remark or a unit, which also change within one series."""
+    texts = {text.lower() for text in table.head_cells(index)} - {""}
     are_units = all(names.unit_in(text) in ("W", "kW") for text in texts)
     return are_units or texts <= names.STATES or names.says(table.names[index], names.REMARK)
 
 
-def _repeats(table: Table, clock: Clock, key: list[int]) -> int:
-    distinct = {(clock.text(row), *(cell(row, i) for i in key)) for _, row in table.head}
+def _repeats(table: Table, times: TimeParser, key: list[int]) -> int:
+    distinct = {(times.text(row), _key(row, key)) for _, row in table.head}
     return len(table.head) - len(distinct)
+
+
+# SECTION files.entities
+
+
+@dataclass(frozen=True)
+class Entity:
+    name: str
+    description: str  # the words that say what it measures
+    columns: Sequence[int]
+    keys: frozenset[EntityKey]
+
+    @property
+    def quantity(self) -> Quantity:
+        return quantity_of(self.description)
+
+    def rows(self, batches: Iterable[RowBatch]) -> Iterator[RowBatch]:
+        for lines, rows in batches:
+            if kept := [i for i, row in enumerate(rows) if _key(row, self.columns) in self.keys]:
+                yield [lines[index] for index in kept], [rows[index] for index in kept]
+
+
+def _key(row: Sequence[str], columns: Sequence[int]) -> EntityKey:
+    return tuple([cell(row, index) for index in columns])
+
+
+def column_holding(table: Table, wanted: str, taken: Sequence[int]) -> int:
+    """The column of an entity that the user names, where nothing else has shown it."""
+    free = [index for index in range(table.width) if index not in taken]
+    for _, row in table.rows():
+        for index in free:
+            if fnmatchcase(cell(row, index), wanted):
+                return index
+    raise table.report.error(f"no column names entities, so --entity {quote(wanted)} is none")
+
+
+def choose_entity(table: Table, columns: list[int], value: int, wanted: str | None) -> Entity:
+    found = _entities(table, columns, value)
+    if not found:
+        raise table.report.error("no entity has a numeric state")
+    if wanted is not None:
+        found = _matching(table, found, wanted)
+    if len(found) == 1:
+        return found[0]
+    # The keys of one message or measurement are quantities, so an unknown one is no other load.
+    are_quantities = any(names.says(table.names[i], names.QUANTITY) for i in columns)
+    doubtful = {Quantity.POWER_OR_ENERGY} | (set() if are_quantities else {Quantity.UNKNOWN})
+    for quantity, word in ((Quantity.POWER, "power"), (Quantity.ENERGY, "energy")):
+        likely = [each for each in found if each.quantity in (quantity, *doubtful)]
+        imports = [e for e in likely if meaning_of(e.description).direction is not Direction.EXPORT]
+        if len(imports) == 1 and imports[0].quantity is quantity:
+            what = word if len(likely) == 1 else f"{word} that is not exported"
+            table.report.note(
+                f"reading {quote(imports[0].name, 200)}, the only {what}; see --entity"
+            )
+            return imports[0]
+        if likely:
+            break
+    raise table.report.error(
+        f"the rows belong to several series; give --entity, one of {_listed(found)}"
+        + _pattern_advice(found)
+    )
+
+
+def _entities(table: Table, columns: list[int], value: int) -> list[Entity]:
+    """The entities that have numbers, in the order of the file."""
+    units = [i for i, name in enumerate(table.names) if names.is_only(name, names.UNIT)]
+    unit_by_key: dict[EntityKey, str] = {}
+    seen: set[EntityKey] = set()  # as written, which spares cleaning every row
+    for _, rows in table.batches():
+        for row in rows:
+            written = tuple([row[index] if index < len(row) else "" for index in columns])
+            if written in seen or len(seen) >= _MOST_KEYS:
+                continue
+            key = tuple(map(clean, written))
+            is_footer = names.is_only(key[0], names.SUMMARY)
+            if any(key) and not is_footer and kind_of(cell(row, value)) is CellKind.NUMBER:
+                seen.add(written)
+                unit_by_key[key] = cell(row, units[0]) if units else ""
+    needed: list[int] = []  # places in a key that the name needs
+    for place in range(len(columns)):
+        before, after = (
+            len({tuple(key[i] for i in places) for key in unit_by_key})
+            for places in (needed, [*needed, place])
+        )
+        needed += [place] * (after > before)
+    return [
+        Entity(
+            " ".join(key[place] for place in needed or [0]).strip() or key[-1],
+            _description(table, columns, key, unit),
+            columns,
+            frozenset([key]),
+        )
+        for key, unit in unit_by_key.items()
+    ]
+
+
+def _description(table: Table, columns: list[int], key: EntityKey, unit: str) -> str:
+    """The words that say what a series measures.
+
+    A field or a JSON key counts alone: `rssi` in the measurement `power` is not a power.
+    """
+    own = [
+        text
+        for index, text in zip(columns, key, strict=True)
+        if names.says(table.names[index], names.QUANTITY)
+        and text
+        and not names.is_only(text, names.VALUE)
+    ]
+    return " ".join([*(own or key), *([f"({unit})"] if unit else [])])
+
+
+def _matching(table: Table, found: list[Entity], wanted: str) -> list[Entity]:
+    """The entities that --entity names: in whole, by a part such as the topic, or by a pattern."""
+    named = [each for each in found if each.name == wanted]
+    if named := named or [each for each in found if any(wanted in key for key in each.keys)]:
+        return named
+    if joined := [each for each in found if fnmatchcase(each.name, wanted)]:
+        keys = frozenset(key for each in joined for key in each.keys)
+        name = joined[0].name if len(joined) == 1 else wanted.strip("* ")
+        return [Entity(name, joined[0].description, joined[0].columns, keys)]
+    raise table.report.error(f"--entity {quote(wanted)} is none of {_listed(found)}")
+
+
+def _listed(found: list[Entity]) -> str:
+    others = (Quantity.OTHER, Quantity.APPARENT_POWER)
+    ranked = sorted(found, key=lambda each: each.quantity in others)
+    ranked.sort(key=lambda each: each.quantity is not Quantity.POWER)
+    return listed((quote(each.name, 200) for each in ranked), len(found))
+
+
+def _pattern_advice(found: list[Entity]) -> str:
+    """Advice to join a series that is split by tariff, as `Import day` and `Import night` are."""
+    stems = [names.without_tariff(each.name) for each in found]
+    for each, stem in zip(found, stems, strict=True):
+        if stem and stems.count(stem) > 1 and each.name.startswith(stem):
+            return f", or {quote(stem + '*')} for all its tariffs"
+    return ""

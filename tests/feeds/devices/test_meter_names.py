@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from streamseg.core.errors import StreamsegError
 from streamseg.feeds.devices import belongs_to, check_meter_name
-from streamseg.feeds.devices.meter_names import device_name, meter_name
+from streamseg.feeds.devices.topics import device_name, meter_name
 from tests.feeds.devices.helpers import Home
 
 texts = st.text("a/:~%+#\0\ud800", max_size=3) | st.text().map(lambda text: "x" * 125 + text)

@@ -1,6 +1,9 @@
 import pytest
 
-from streamseg.feeds.power_names import Direction, Quantity, is_power, meaning_of
+from streamseg.feeds.power_names import Direction, is_power, meaning_of
+from streamseg.feeds.units import (
+    Quantity,
+)
 
 NAMES = {
     Quantity.POWER: "power, Power_curr, curr_w, P_AC, Pac, P_tot, p_act, activePower, apower,"

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from streamseg.core.errors import StreamsegError
-from streamseg.feeds.files import order
+from streamseg.feeds.files import recording
 from tests.feeds.files.opening import T0, iso, load_readings, load_rows
 
 LINES = load_rows(lambda t, p: f"{t},{p}").splitlines(keepends=True)
@@ -105,7 +105,7 @@ def test_influx_tables(read):
     ids=["ring buffer", "late block", "newest first", "overlapping exports", "shuffled"],
 )
 def test_rows_out_of_order_are_sorted(read, capsys, monkeypatch, lines):
-    monkeypatch.setattr(order, "_SORTED_AT_ONCE", 16)
+    monkeypatch.setattr(recording, "_SORTED_AT_ONCE", 16)
     assert read("".join(lines)) == load_readings()
     assert "sorted" in capsys.readouterr().err
 
