@@ -20,10 +20,7 @@ from streamseg.feeds.files.report import Report
 from streamseg.feeds.files.table import FileOptions, Table
 from streamseg.feeds.files.text import TextFile
 from streamseg.feeds.files.times import EXCEL, SECONDS_PER_UNIT
-from streamseg.feeds.units import (
-    Quantity,
-    symbols_of,
-)
+from streamseg.feeds.units import Quantity, symbols_of
 from streamseg.feeds.zones import to_zone
 
 _LARGE_BYTES = 1_000_000

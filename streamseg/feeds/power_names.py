@@ -18,11 +18,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from streamseg.feeds.units import (
-    POWER_UNITS,
-    UNITS,
-    Quantity,
-)
+from streamseg.feeds.units import POWER_UNITS, UNITS, Quantity
 
 
 class Direction(Enum):

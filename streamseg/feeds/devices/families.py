@@ -24,8 +24,6 @@ from streamseg.feeds.devices.payloads import (
 from streamseg.feeds.devices.power_keys import is_energy, power_keys
 from streamseg.feeds.power_names import is_power, unit_in_name
 
-# SECTION devices.families.tasmota
-
 _TASMOTA_FIELDS = FieldFinder(
     FieldPath("ENERGY.Power"), FieldPath("TIC.PAPP"), FieldPath("TIC.SINSTS", "TIC.SINSTI")
 )
@@ -112,8 +110,6 @@ def _tasmota_script(block: dict[str, Any], channel: tuple[str, ...]) -> Iterator
         )
 
 
-# SECTION devices.families.shelly
-
 find_shelly_status = FieldFinder(
     FieldPath("apower"),
     FieldPath("act_power"),
@@ -128,8 +124,6 @@ def find_shelly_rpc(part: PayloadPart) -> Iterator[RawPower]:
             for found in find_shelly_status(PayloadPart(status)):
                 yield found._replace(channel=(*key.split(":"), *found.channel))
 
-
-# SECTION devices.families.zigbee2mqtt
 
 Z2M_POWER_KEY = r"power(?:_(?P<channel>[abc]|l?\d+|phase_[abc]|left|center|right|top|bottom))?"
 
@@ -209,8 +203,6 @@ def find_z2m_attribute(part: PayloadPart) -> Iterator[RawPower]:
         yield RawPower(part.document)
 
 
-# SECTION devices.families.emonhub
-
 EMONHUB_POWER_KEY = r"P\d+"
 EMONHUB_OTHER_KEY = r"[EVITt]\d+|MSG"
 
@@ -228,8 +220,6 @@ def split_emonhub_row(text: str, topic: str) -> list[PayloadPart]:
 def find_emonhub_row(part: PayloadPart) -> Iterator[RawPower]:
     raise NoReading("no_field", "all rows without names; set field to a position, from 0")
 
-
-# SECTION devices.keepalive
 
 _KEEPALIVE_PERIOD_S = 30.0  # it stops after 60
 _MAX_PORTALS = 256

@@ -17,11 +17,7 @@ from streamseg.feeds.devices.payloads import (
 )
 from streamseg.feeds.devices.topics import MAX_NAME_LENGTH
 from streamseg.feeds.power_names import is_power, unit_in_name
-from streamseg.feeds.units import (
-    APPARENT_UNITS,
-)
-
-# SECTION devices.families.influx
+from streamseg.feeds.units import APPARENT_UNITS
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _TAG = f",({_NAME})=({_NAME})"
@@ -98,8 +94,6 @@ def find_influx(part: PayloadPart) -> Iterator[RawPower]:
         if is_power(key):
             yield RawPower(value, () if key == "power" else (key,), unit=unit_in_name(key))
 
-
-# SECTION devices.families.senml
 
 _SENML_VERSION = 10
 _SECONDARY_UNITS_VERSION = 26  # RFC 9100, for units such as kW

@@ -15,10 +15,7 @@ from streamseg.feeds.devices.power_keys import (
 from streamseg.feeds.devices.source import MAX_PATH_LENGTH, Source
 from streamseg.feeds.devices.topics import device_name, meter_name
 from streamseg.feeds.power_names import Meaning, is_power, meaning_of, unit_in_name
-from streamseg.feeds.units import (
-    POWER_UNITS,
-    Quantity,
-)
+from streamseg.feeds.units import POWER_UNITS, Quantity
 
 # A topic with one of these levels tells a device what to do, or describes it.
 _NO_MEASUREMENT = re.compile(

@@ -33,9 +33,6 @@ _SAME_CHANGE_S = 2.0
 _KEY_KEPT_S = 3600.0  # the longest TelePeriod; after it, the owner may have changed the script
 
 
-# SECTION devices.net_power
-
-
 def _half_missing() -> NoReading:
     return NoReading("half", "each with only one of import and export")
 
@@ -95,9 +92,6 @@ class NetPower:
         return (self._flows[0].power_w or 0.0) - (self._flows[1].power_w or 0.0)
 
 
-# SECTION devices.relay
-
-
 @dataclass(slots=True)
 class Relay:
     """Decides whether a device whose relay is off draws 0 W.
@@ -150,9 +144,6 @@ class Relay:
     def is_stale(self, power_w: float) -> bool:
         """Whether a power that came without the relay's state repeats one that was cut to 0 W."""
         return power_w == self._off_w and self.has_been_on and not self.is_separate
-
-
-# SECTION devices.known_meters
 
 
 class Device(NamedTuple):

@@ -36,9 +36,6 @@ Channel = tuple[str, ...]  # what tells one meter of a device from its others
 Rank = tuple[int, int, str]  # of a key that is named as power; the lowest is the most certain
 
 
-# SECTION devices.errors
-
-
 class NoReading(Exception):
     """A message, or a part of one, holds no reading, and nothing is wrong with it.
 
@@ -53,9 +50,6 @@ class NoReading(Exception):
 
 class BadValue(NoReading):
     """A message, or a part of one, should hold a reading and does not. `detail` is the cause."""
-
-
-# SECTION devices.payloads
 
 
 def to_text(payload: bytes) -> str:
@@ -136,9 +130,6 @@ def to_number(value: Any) -> float | None:
     if not abs(value) < 1e300:  # an integer may be too large for a float
         raise BadValue("not_finite", "the power is NaN or infinite")
     return float(value)
-
-
-# SECTION devices.rules
 
 
 class PayloadPart(NamedTuple):

@@ -13,9 +13,7 @@ from typing import Any, NamedTuple
 
 from streamseg.feeds.devices.payloads import NUMBER, Rank, try_parse
 from streamseg.feeds.power_names import Direction, Meaning, meaning_of
-from streamseg.feeds.units import (
-    Quantity,
-)
+from streamseg.feeds.units import Quantity
 
 _TARIFF = re.compile(r"(?i)(?<![a-z])(?:t|tariff?[ _]?)\d|(?<![a-z])[hn]t(?![a-z])")
 _LAST_WORD = re.compile(r"[ _-][^ _-]*$")

@@ -36,9 +36,6 @@ TopicHandler = Callable[[bytes, bool, float], list[Decoded]]  # of payload, reta
 _OFFLINE = {"offline", "false", "0", "off", "unavailable", "disconnected", "lost", "dead"}
 
 
-# SECTION devices.router
-
-
 class _Subscription(NamedTuple):
     filter: str
     source: Source
@@ -201,9 +198,6 @@ def _run_all(
     if errors and all(isinstance(each, Ignored) for each in outcomes):
         raise errors[0]
     return outcomes + [Ignored(e.device, e.reason, f"in part bad: {e}", True) for e in errors]
-
-
-# SECTION devices.availability
 
 
 def _read_availability(

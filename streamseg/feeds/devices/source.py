@@ -24,9 +24,7 @@ from streamseg.feeds.devices.topics import (
     check_meter_name,
     device_name,
 )
-from streamseg.feeds.units import (
-    POWER_UNITS,
-)
+from streamseg.feeds.units import POWER_UNITS
 from streamseg.feeds.zones import to_zone
 
 NO_TIME = "none"
@@ -39,9 +37,6 @@ DEVICE_MARK = "{device}"
 
 _GENERIC = PRESETS["generic"]
 _UNKNOWN = Rule(".*", role=Role.OTHER)
-
-
-# SECTION devices.source
 
 
 class Source(BaseModel):
@@ -200,9 +195,6 @@ class Source(BaseModel):
     @property
     def filters(self) -> tuple[str, ...]:
         return (self.topic,) if self.topic else PRESETS[self.preset].topics
-
-
-# SECTION devices.topic_match
 
 
 class TopicMatch(NamedTuple):

@@ -37,13 +37,7 @@ from streamseg.feeds.devices.statestream import is_named_as_ours
 from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, meter_name
 from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, Offline, PowerReport
 from streamseg.feeds.power_names import is_power, quantity_of, unit_in_name
-from streamseg.feeds.units import (
-    APPARENT_UNITS,
-    POWER_UNITS,
-    UNITS,
-    Quantity,
-    scaled,
-)
+from streamseg.feeds.units import APPARENT_UNITS, POWER_UNITS, UNITS, Quantity, scaled
 from streamseg.feeds.zones import to_zone
 
 UNAVAILABLE = "unavailable"  # in place of the power, in a generic payload
@@ -52,9 +46,6 @@ NOT_NAMED_AS_POWER = "from a sensor not named as power; if it is, set its topic 
 _MAX_CHANNEL_PARTS = 32
 _NO_METER = (Quantity.UNKNOWN, Quantity.OTHER)
 _NOT_POWER = (Quantity.APPARENT_POWER, Quantity.ENERGY, Quantity.OTHER)
-
-
-# SECTION devices.topic_reader
 
 
 @cache
@@ -305,9 +296,6 @@ class TopicReader:
             if stated is not MISSING and (time_s := stated_time_s(stated, self._zone, now_s)):
                 return time_s
         return None
-
-
-# SECTION devices.generic_shortcut
 
 
 class _Payload(msgspec.Struct, gc=False):

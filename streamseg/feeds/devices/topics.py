@@ -26,9 +26,6 @@ _NOT_IN_NAMES = re.compile(f"[/+#{_NOT_IN_TOPICS}]")
 _RESERVED = re.compile(f"[%:~+#{_NOT_IN_TOPICS}]")
 
 
-# SECTION devices.topics
-
-
 def unshared(topic_filter: str) -> str:
     """The filter without its `$share/<group>/` prefix."""
     share = _SHARE.match(topic_filter)
@@ -104,9 +101,6 @@ def without_covered(filters: Iterable[str]) -> list[str]:
         for rest, each in by_rest.items()
         if not any(other != rest and covers(other, rest) for other in wide)
     ]
-
-
-# SECTION devices.meter_names
 
 
 def check_meter_name(name: str) -> str:

@@ -63,9 +63,6 @@ _COMPACT = re.compile(r"^((?:19|20)\d\d)-?(\d\d)-?(\d\d)[t _-]?(\d\d)(\d\d)(\d\d
 _DOTTED_CLOCK = re.compile(r"(?<=[\d,][ t_])(\d\d?)([.-])(\d\d)\2(\d\d)(?!\d)")
 
 
-# SECTION files.cells
-
-
 class CellKind(Enum):
     EMPTY = auto()
     TEXT = auto()
@@ -101,9 +98,6 @@ def kind_of(text: str) -> CellKind:
         if parse_day(stamp.date):
             return CellKind.DATE if stamp.clock_s is None else CellKind.DATETIME
     return CellKind.TEXT
-
-
-# SECTION files.numbers
 
 
 def number_values(text: str) -> tuple[dict[str, float], str]:
@@ -177,9 +171,6 @@ class NumberParser:
     @cached_property
     def _marks_in_file(self) -> set[str]:
         return _marks_shown(self._all_cells())
-
-
-# SECTION files.dates
 
 
 class Day(NamedTuple):

@@ -6,9 +6,7 @@ from functools import lru_cache
 
 from streamseg.feeds.files.cells import clean
 from streamseg.feeds.power_names import meaning_of, quantity_of
-from streamseg.feeds.units import (
-    Quantity,
-)
+from streamseg.feeds.units import Quantity
 
 
 def _set(text: str) -> frozenset[str]:

@@ -20,20 +20,13 @@ from streamseg.feeds.files.recording import CHUNK_ROWS, Recording, TimesAndValue
 from streamseg.feeds.files.records import BAD_JSON
 from streamseg.feeds.files.report import FEW_ROWS, BadCell, Report
 from streamseg.feeds.files.series import (
-    Entity,
+    SeriesRows,
     choose_entity,
     column_holding,
     named_columns,
     series_columns,
 )
-from streamseg.feeds.files.table import (
-    HEAD_ROWS,
-    RowBatch,
-    Table,
-    backwards,
-    cell,
-    refuse_day_rows,
-)
+from streamseg.feeds.files.table import HEAD_ROWS, RowBatch, Table, backwards, cell, refuse_day_rows
 from streamseg.feeds.files.time_columns import (
     TimeColumns,
     readings_time,
@@ -55,9 +48,6 @@ _TOO_WIDE = "more cells than columns"
 _NO_SECONDS = re.compile(r"[^:]+:[^:]+|\d+[-/.]\w+[-/.]\d+")
 
 ParsedRow = tuple[int, float, float | None]  # line, time and value
-
-
-# SECTION files.readings
 
 
 class ReadingsFile:
@@ -104,7 +94,9 @@ class ReadingsFile:
         taken = [*chain(*candidates), *time_columns, *named_columns(table)]
         return time_columns, columns or value_columns(table, taken)
 
-    def _choose_entity(self, time_columns: TimeColumns, columns: tuple[int, ...]) -> Entity | None:
+    def _choose_entity(
+        self, time_columns: TimeColumns, columns: tuple[int, ...]
+    ) -> SeriesRows | None:
         table, wanted, taken = self._table, self._options.entity, [*time_columns, *columns]
         if wanted == "all":
             return None
@@ -233,9 +225,6 @@ class ReadingsFile:
 
 def _columns(rows: list[ParsedRow]) -> TimesAndValues:
     return [time_s for _, time_s, _ in rows], [value for _, _, value in rows]
-
-
-# SECTION files.home_assistant
 
 
 def _is_history(table: Table) -> bool:

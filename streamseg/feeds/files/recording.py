@@ -42,9 +42,6 @@ _SORTED_AT_ONCE = 50_000
 _Covering = tuple[float, float | None, float]  # a reading, and the time up to which it covers
 
 
-# SECTION files.spool
-
-
 class Spool(Generic[T]):
     """A list of batches on disk, so that a file of any size can be read again in little memory.
 
@@ -82,9 +79,6 @@ class Spool(Generic[T]):
         return map(self.__getitem__, range(len(self)))
 
 
-# SECTION files.recording
-
-
 class Recording:
     """The times and values of one series, in a spool."""
 
@@ -120,9 +114,6 @@ class Recording:
         steps_s = (later - earlier for earlier, later in pairs if later > earlier)
         ranked_s = sorted(islice(steps_s, _SPACING_ROWS)) or [0.0]
         return ranked_s[(len(ranked_s) - 1) // 2]
-
-
-# SECTION files.order
 
 
 @dataclass

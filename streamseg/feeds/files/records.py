@@ -43,9 +43,6 @@ _WITH_TEXT = re.compile(
 )
 
 
-# SECTION files.records
-
-
 def find_records(file: TextFile, lines: Sequence[str]) -> Iterator[NamedRow] | None:
     """The file's rows, in the format that its first `lines` show; None for a plain table."""
     lines = [line for line in lines if line.strip()]
@@ -103,9 +100,6 @@ def _influx(file: TextFile, delimiter: str) -> Iterator[NamedRow]:
             raise file.report.error(
                 f"{error}; look for an unclosed quote", reader.line_num
             ) from None
-
-
-# SECTION files.json_records
 
 
 def _decode(text: str) -> object:
@@ -228,9 +222,6 @@ def _is_time(node: object) -> bool:
     if not isinstance(node, str):
         return False
     return bool(_EPOCH.fullmatch(node)) or kind_of(node) in (CellKind.DATETIME, CellKind.DATE)
-
-
-# SECTION files.captures
 
 
 def _is_capture(lines: Sequence[str]) -> bool:

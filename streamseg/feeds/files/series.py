@@ -19,9 +19,7 @@ from streamseg.feeds.files.report import listed
 from streamseg.feeds.files.table import RowBatch, Table, cell
 from streamseg.feeds.files.times import TimeParser, is_newest_first, is_zone_column
 from streamseg.feeds.power_names import Direction, meaning_of, quantity_of
-from streamseg.feeds.units import (
-    Quantity,
-)
+from streamseg.feeds.units import Quantity
 
 Cells = Sequence[str]
 
@@ -30,10 +28,7 @@ _MOST_NUMBERED_SERIES = 50
 _MOST_KEYS = 10_000
 _FEW_ROWS = 8
 
-EntityKey = tuple[str, ...]  # a row's cells in the columns that tell series apart
-
-
-# SECTION files.series
+SeriesKey = tuple[str, ...]  # a row's cells in the columns that tell series apart
 
 
 def named_columns(table: Table) -> list[int]:
@@ -171,15 +166,14 @@ def _repeats(table: Table, times: TimeParser, key: list[int]) -> int:
     return len(table.head) - len(distinct)
 
 
-# SECTION files.entities
-
-
 @dataclass(frozen=True)
-class Entity:
+class SeriesRows:
+    """One series of a long table: the rows that have one of `keys` in `columns`."""
+
     name: str
     description: str  # the words that say what it measures
     columns: Sequence[int]
-    keys: frozenset[EntityKey]
+    keys: frozenset[SeriesKey]
 
     @property
     def quantity(self) -> Quantity:
@@ -191,7 +185,7 @@ class Entity:
                 yield [lines[index] for index in kept], [rows[index] for index in kept]
 
 
-def _key(row: Sequence[str], columns: Sequence[int]) -> EntityKey:
+def _key(row: Sequence[str], columns: Sequence[int]) -> SeriesKey:
     return tuple([cell(row, index) for index in columns])
 
 
@@ -205,7 +199,7 @@ def column_holding(table: Table, wanted: str, taken: Sequence[int]) -> int:
     raise table.report.error(f"no column names entities, so --entity {quote(wanted)} is none")
 
 
-def choose_entity(table: Table, columns: list[int], value: int, wanted: str | None) -> Entity:
+def choose_entity(table: Table, columns: list[int], value: int, wanted: str | None) -> SeriesRows:
     found = _entities(table, columns, value)
     if not found:
         raise table.report.error("no entity has a numeric state")
@@ -233,11 +227,11 @@ def choose_entity(table: Table, columns: list[int], value: int, wanted: str | No
     )
 
 
-def _entities(table: Table, columns: list[int], value: int) -> list[Entity]:
+def _entities(table: Table, columns: list[int], value: int) -> list[SeriesRows]:
     """The entities that have numbers, in the order of the file."""
     units = [i for i, name in enumerate(table.names) if names.is_only(name, names.UNIT)]
-    unit_by_key: dict[EntityKey, str] = {}
-    seen: set[EntityKey] = set()  # as written, which spares cleaning every row
+    unit_by_key: dict[SeriesKey, str] = {}
+    seen: set[SeriesKey] = set()  # as written, which spares cleaning every row
     for _, rows in table.batches():
         for row in rows:
             written = tuple([row[index] if index < len(row) else "" for index in columns])
@@ -256,7 +250,7 @@ def _entities(table: Table, columns: list[int], value: int) -> list[Entity]:
         )
         needed += [place] * (after > before)
     return [
-        Entity(
+        SeriesRows(
             " ".join(key[place] for place in needed or [0]).strip() or key[-1],
             _description(table, columns, key, unit),
             columns,
@@ -266,7 +260,7 @@ def _entities(table: Table, columns: list[int], value: int) -> list[Entity]:
     ]
 
 
-def _description(table: Table, columns: list[int], key: EntityKey, unit: str) -> str:
+def _description(table: Table, columns: list[int], key: SeriesKey, unit: str) -> str:
     """The words that say what a series measures.
 
     A field or a JSON key counts alone: `rssi` in the measurement `power` is not a power.
@@ -281,7 +275,7 @@ def _description(table: Table, columns: list[int], key: EntityKey, unit: str) ->
     return " ".join([*(own or key), *([f"({unit})"] if unit else [])])
 
 
-def _matching(table: Table, found: list[Entity], wanted: str) -> list[Entity]:
+def _matching(table: Table, found: list[SeriesRows], wanted: str) -> list[SeriesRows]:
     """The entities that --entity names: in whole, by a part such as the topic, or by a pattern."""
     named = [each for each in found if each.name == wanted]
     if named := named or [each for each in found if any(wanted in key for key in each.keys)]:
@@ -289,18 +283,18 @@ def _matching(table: Table, found: list[Entity], wanted: str) -> list[Entity]:
     if joined := [each for each in found if fnmatchcase(each.name, wanted)]:
         keys = frozenset(key for each in joined for key in each.keys)
         name = joined[0].name if len(joined) == 1 else wanted.strip("* ")
-        return [Entity(name, joined[0].description, joined[0].columns, keys)]
+        return [SeriesRows(name, joined[0].description, joined[0].columns, keys)]
     raise table.report.error(f"--entity {quote(wanted)} is none of {_listed(found)}")
 
 
-def _listed(found: list[Entity]) -> str:
+def _listed(found: list[SeriesRows]) -> str:
     others = (Quantity.OTHER, Quantity.APPARENT_POWER)
     ranked = sorted(found, key=lambda each: each.quantity in others)
     ranked.sort(key=lambda each: each.quantity is not Quantity.POWER)
     return listed((quote(each.name, 200) for each in ranked), len(found))
 
 
-def _pattern_advice(found: list[Entity]) -> str:
+def _pattern_advice(found: list[SeriesRows]) -> str:
     """Advice to join a series that is split by tariff, as `Import day` and `Import night` are."""
     stems = [names.without_tariff(each.name) for each in found]
     for each, stem in zip(found, stems, strict=True):

@@ -54,9 +54,6 @@ _NEM12_DAY = "300"  # the type of record
 _REMEDY = "save it with a row for each interval, holding its time and its value"
 
 
-# SECTION files.options
-
-
 @dataclass(frozen=True)
 class FileOptions:
     """What the user has said of a file, by the options of these names. None means not said."""
@@ -73,9 +70,6 @@ class FileOptions:
     decimal: str | None = None
     encoding: str | None = None
     skip_bad_rows: bool = False
-
-
-# SECTION files.table
 
 
 def cell(row: Sequence[str], index: int) -> str:
@@ -284,9 +278,6 @@ def _short_names(parts: list[str]) -> set[str]:
 def _shortened(line: str) -> str:
     """The start and the last character of a long line, which are enough to tell the format."""
     return line if len(line) < _LONGEST_LINE else line[:_LONGEST_LINE] + line[-1]
-
-
-# SECTION files.day_rows
 
 
 # Utilities export a row for each day and a column for each interval. Read as any other table, one

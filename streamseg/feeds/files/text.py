@@ -43,9 +43,6 @@ _NOT_TEXT = {
 }
 
 
-# SECTION files.encoding
-
-
 def detect_encoding(start: bytes) -> str:
     """The encoding of a file that begins with these bytes."""
     for marks, encoding in _BYTE_ORDER_MARKS.items():
@@ -92,9 +89,6 @@ def read_text(path: str | PathLike[str]) -> str:
             doubtful[0],
         )
     return text
-
-
-# SECTION files.source
 
 
 class _Cursor(io.RawIOBase):

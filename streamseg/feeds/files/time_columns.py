@@ -5,18 +5,10 @@ from itertools import pairwise
 
 from streamseg.core.errors import quote
 from streamseg.feeds.files import names
-from streamseg.feeds.files.cells import (
-    DAY_S,
-    CellKind,
-    parse_day,
-    rough_number,
-    split_stamp,
-)
+from streamseg.feeds.files.cells import DAY_S, CellKind, parse_day, rough_number, split_stamp
 from streamseg.feeds.files.table import Table, cell
 from streamseg.feeds.power_names import quantity_of
-from streamseg.feeds.units import (
-    Quantity,
-)
+from streamseg.feeds.units import Quantity
 from streamseg.feeds.zones import ABBREVIATIONS
 
 TimeColumns = tuple[int, ...]  # one column, or a date's and a time of day's

@@ -1,6 +1,6 @@
 """The cells of a file's time columns as epoch seconds.
 
-`TimeParser` settles how the times are parsed: as a count in some unit, in a given format, or as
+`TimeParser` settles how the times are written: as a count in some unit, in a given format, or as
 dates, with the day or the month first. Times that state no offset then go through `WallClock`. It
 applies the zone that the user gave, or that the file names in a header, a title or a column, and
 deals with the hours that summer time repeats and skips.
@@ -45,9 +45,6 @@ _ZONE_WORDS = {"zone", "timezone", "tz", "zeitzone"}
 _PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|(?<![\w:])[-+]\d\d:\d\d")
 _MOST_ZONES = 10
-
-
-# SECTION files.clock
 
 
 class TimeParser:
@@ -263,9 +260,6 @@ def _from_datetime(moment: datetime) -> ParsedTime:
     return (moment.replace(tzinfo=UTC) if local else moment).timestamp(), local
 
 
-# SECTION files.wall_clock
-
-
 class WallClock:
     """Turns local times into epoch seconds."""
 
@@ -347,9 +341,6 @@ def _offsets_s(zone: tzinfo, wall_minute: float) -> tuple[float, float]:
     moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(minutes=wall_minute)
     first, second = (moment.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
     return first.total_seconds(), second.total_seconds()
-
-
-# SECTION files.stated_zone
 
 
 def is_zone_column(table: Table, index: int) -> bool:

@@ -22,12 +22,7 @@ from streamseg.feeds.files.report import BadCell, Report
 from streamseg.feeds.files.table import Row, Table, cell, column_cells
 from streamseg.feeds.files.time_columns import EPOCH_FROM
 from streamseg.feeds.power_names import Direction, meaning_of, quantity_of
-from streamseg.feeds.units import (
-    ENERGY_UNITS,
-    UNITS,
-    Quantity,
-    scaled,
-)
+from streamseg.feeds.units import ENERGY_UNITS, UNITS, Quantity, scaled
 
 _ENOUGH_ROWS = 20
 _IN_LIST = re.compile(r"\.\d+(\.|$)")  # the path of a JSON list's item
@@ -46,9 +41,6 @@ BAD_POWER = "an unreadable power"
 WILD_POWER = f"a power beyond ±{MAX_POWER_W:g} W"
 _MAX_ENERGY_WH = 1e15
 _DECIMALS = re.compile(r"[.,](\d+)(?:[eE]([-+]?\d{1,3}))?\D*$")
-
-
-# SECTION files.value_columns
 
 
 def chosen_columns(table: Table, wanted: str) -> tuple[int, ...]:
@@ -168,9 +160,6 @@ def _starts_with_mains(table: Table, columns: list[int]) -> bool:
     return is_mains(columns[0]) and not all(map(is_mains, columns))
 
 
-# SECTION files.units
-
-
 class ColumnUnit(NamedTuple):
     symbol: str  # a key of UNITS
     is_stated: bool = True
@@ -280,9 +269,6 @@ def check_watts(recording: Recording, name: str, unit: ColumnUnit, report: Repor
             report.note(f"{doubt}, but they are read as W; see --unit")
     elif not is_sure:
         report.note("no unit is given, so power is read as W; see --unit")
-
-
-# SECTION files.values
 
 
 class ValueParser:
