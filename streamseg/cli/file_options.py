@@ -36,12 +36,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--column", metavar="NAME", help="the power or energy: a name, a number from 1, or A+B")
     add("--time-column", metavar="NAME", help="the time column; DATE,TIME for two, or none")
     add("--entity", metavar="ID", help="the series to read from a file with several, or all")
-    add(
-        "--unit",
-        type=_unit,
-        choices=list(_UNITS),
-        help="of the values (default: W)",
-    )
+    add("--unit", type=_unit, choices=list(_UNITS), help="of the values (default: W)")
     add(
         "--energy",
         choices=(COUNTER, DAILY, INTERVAL),

@@ -85,8 +85,10 @@ def discover(heard: Sequence[Heard]) -> Discovery:
     survey.try_usual_topics()
     survey.try_other_topics()
     survey.try_names()
-    sources = _without_redundant(survey.sources(), heard)
-    return Discovery(sources, _meters(sources, heard), survey.unread())
+    found = sorted(survey.first_topics, key=survey.first_topics.__getitem__)
+    sources = _without_redundant(found, heard)
+    unread = sorted(survey.unread, key=lambda each: (not each.is_likely, each.topic))
+    return Discovery(sources, _meters(sources, heard), unread)
 
 
 def reads_generic(sources: Sequence[Source], topic: str) -> bool:
@@ -99,15 +101,9 @@ class _Survey:
 
     def __init__(self, by_topic: dict[str, list[Heard]]) -> None:
         self._left = by_topic
-        self._first_topics: dict[Source, str] = {}
-        self._unread: list[UnreadTopic] = []
+        self.first_topics: dict[Source, str] = {}
+        self.unread: list[UnreadTopic] = []
         self._device_topics: set[str] = set()  # the topic prefixes of devices that are read
-
-    def sources(self) -> list[Source]:
-        return sorted(self._first_topics, key=self._first_topics.__getitem__)
-
-    def unread(self) -> list[UnreadTopic]:
-        return sorted(self._unread, key=lambda each: (not each.is_likely, each.topic))
 
     def try_statestreams(self) -> None:
         """Home Assistant's statestreams. They come first, as ESPHome's topics look the same."""
@@ -118,7 +114,8 @@ class _Survey:
             streamed = [
                 found[0]
                 for found in shaped
-                if found[1] == base and not (found[4] == "state" and self._is_json(found[0]))
+                if found[1] == base
+                and not (found[4] == "state" and self._left[found[0]][-1].payload.startswith(b"{"))
             ]
             self._try_family(
                 Source(preset="homeassistant", topic=f"{base}/sensor/+/state"), streamed
@@ -156,12 +153,9 @@ class _Survey:
                         continue
                     doubt = "it may repeat a device that is read already"
                 if not doubt and _reads([guess.source], messages):
-                    self._first_topics[guess.source] = topic
+                    self.first_topics[guess.source] = topic
                 else:
                     self._report(messages, doubt or "its values were refused", guess)
-
-    def _is_json(self, topic: str) -> bool:
-        return self._left[topic][-1].payload.startswith(b"{")
 
     def _try_family(self, source: Source, its_topics: list[str]) -> None:
         heard = _attributes_first([each for topic in its_topics for each in self._left[topic]])
@@ -183,7 +177,7 @@ class _Survey:
                     self._report_sensor(source.preset, messages, problems[-1])
 
     def _take(self, source: Source, topic: str) -> None:
-        self._first_topics.setdefault(source, topic)
+        self.first_topics.setdefault(source, topic)
         del self._left[topic]
         if source.preset in ("shelly", "amsreader", "dsmr-reader"):
             self._device_topics.add(match_topic(source, topic).device.name.replace("~", "/") + "/")
@@ -209,7 +203,7 @@ class _Survey:
     def _report(self, messages: list[Heard], why: str, guess: Guess | None) -> None:
         source = guess.source if guess and _reads([guess.source], messages) else None
         last = messages[-1]
-        self._unread.append(
+        self.unread.append(
             UnreadTopic(last.topic, last.payload, why, source, not guess or guess.is_named)
         )
 

@@ -39,7 +39,7 @@ def is_command_or_description(topic: str) -> bool:
 
 
 def guess_sources(topic: str, payloads: Sequence[bytes], preset: str = "generic") -> list[Guess]:
-    """The sources that are by_field, or else the best doubtful one. Each has that `preset`."""
+    """The sources that are certain, or else the best doubtful one. Each has that `preset`."""
     documents = [each for each in map(try_parse, payloads) if each is not MISSING]
     name = _name_of(topic)
     base: dict[str, Any] = {"preset": preset, "topic": topic}

@@ -19,7 +19,7 @@ from streamseg.feeds.devices.payloads import BadValue, NoReading, Rank
 
 _TOGETHER_S = 0.4  # two halves of one telegram; the quickest meters send one a second
 
-STALE_AFTER_S = 600.0
+STALE_AFTER_S = 600.0  # for a power that never moves, behind a relay never seen on
 
 _MOVE_W = 5.0  # above the noise of a plug with no load
 _MOVES = 2  # one may be a report that was on its way when the relay opened
@@ -214,11 +214,6 @@ class KnownMeter:
             detail = f'{power:g} looks like kW; set unit = "kW", or unit = "W" if it is not'
             raise BadValue("unit_unknown", detail)
 
-    def memory(self) -> DeviceMemory:
-        relay = self.relay or Relay()
-        learnt = (self.tells_offline, relay.has_been_on, relay.is_separate)
-        return DeviceMemory(self.device, self.topic, *learnt)
-
 
 class KnownMeters:
     """The meters by name. `switched` are those with no memory whose relays count as seen on."""
@@ -259,8 +254,11 @@ class KnownMeters:
         return news
 
     def memory(self, name: str) -> DeviceMemory | None:
-        meter = self._by_name.get(name)
-        return meter.memory() if meter else None
+        if not (meter := self._by_name.get(name)):
+            return None
+        relay = meter.relay or Relay()
+        learnt = (meter.tells_offline, relay.has_been_on, relay.is_separate)
+        return DeviceMemory(meter.device, meter.topic, *learnt)
 
     def note_availability(self, device: Device, *, is_watched: bool) -> None:
         self._watched[device] = is_watched

@@ -22,6 +22,7 @@ from streamseg.feeds.files.counters import (
 )
 from streamseg.feeds.files.recording import Recording
 from streamseg.feeds.files.report import Report
+from streamseg.feeds.files.table import Table
 
 COUNTER, DAILY, INTERVAL = "counter", "daily", "interval"  # the values of --energy
 
@@ -57,19 +58,13 @@ def trend_of(recording: Recording) -> Trend:
 
 
 def mean_power(
-    recording: Recording,
-    form: str | None,
-    name: str,
-    unit: str,
-    resolution_wh: float,
-    at_end: bool,
-    report: Report,
+    table: Table, recording: Recording, name: str, unit: str, resolution_wh: float, at_end: bool
 ) -> Recording:
     """The energy as mean power. `recording` is in Wh and in order, and the file is in `unit`.
 
-    `form` is --energy, `name` is what the file calls the values, and `at_end` says that an
-    interval's time is its end.
+    `name` is what the file calls the values, and `at_end` says that an interval's time is its end.
     """
+    form, report = table.options.energy, table.report
     spacing_s = recording.spacing_s()
     if not spacing_s:
         raise report.error("the file holds energy, and mean power needs two times or more")

@@ -62,9 +62,8 @@ class ReadingsFile:
         refuse_day_rows(table)
         self._is_history = _is_history(table)
         time_columns, columns = self._find_columns()
-        self._times = (
-            TimeParser(table, time_columns, table.options.time_format) if time_columns else None
-        )
+        form = table.options.time_format
+        self._times = TimeParser(table, time_columns, form) if time_columns else None
         self._entity = self._choose_entity(time_columns, columns)
         self._head = list(islice(table.rows(self._batches()), HEAD_ROWS))
         about = self._entity.description if self._entity else ""
@@ -155,15 +154,8 @@ class ReadingsFile:
         recording = in_order(recording, report, strictly=is_energy, may_clash=may_clash)
         if is_energy:
             resolution_wh = self._values.resolution(self._head)
-            recording = mean_power(
-                recording,
-                options.energy,
-                self._value_name,
-                self._unit.symbol,
-                resolution_wh,
-                self._times_are_ends,
-                report,
-            )
+            name, unit, at_end = self._value_name, self._unit.symbol, self._times_are_ends
+            recording = mean_power(self._table, recording, name, unit, resolution_wh, at_end)
         elif not options.unit:
             check_watts(recording, self._value_name, self._unit, report)
         if not recording.count:

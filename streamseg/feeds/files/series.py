@@ -1,4 +1,4 @@
-"""Long tables, whose rows belong to several series: needed them apart, and choosing one.
+"""Long tables, whose rows belong to several series: telling them apart, and choosing one.
 
 A column tells series apart if its name says so, as `entity_id` does, or if the rows show it. They
 show it when time repeats or starts again wherever the column changes, or when its values take
