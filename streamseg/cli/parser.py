@@ -15,8 +15,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 from streamseg.cli.display import wrap, wrapped
-from streamseg.core.errors import quote
-from streamseg.core.spelling import did_you_mean
+from streamseg.core.errors import did_you_mean, quote
 
 _MAX_HELP_COLUMN = 24
 _METER_HELP = "its name, as `streamseg status` shows it"

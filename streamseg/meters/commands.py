@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.errors import StreamsegError, did_you_mean, quote
 from streamseg.core.params import parse_params
-from streamseg.core.spelling import did_you_mean
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
 from streamseg.meters import rollback

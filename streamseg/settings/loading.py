@@ -10,8 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import EnvSettingsSource, SettingsError
 
-from streamseg.core.errors import StreamsegError, quote
-from streamseg.core.spelling import closest, did_you_mean
+from streamseg.core.errors import StreamsegError, closest, did_you_mean, quote
 from streamseg.feeds.devices import Router
 from streamseg.feeds.files import read_text
 from streamseg.settings.model import ENV_PREFIX, Settings

@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.errors import StreamsegError, did_you_mean, quote
 from streamseg.core.events import State
 from streamseg.core.formats import join_format_2
 from streamseg.core.params import Params
-from streamseg.core.spelling import did_you_mean
 from streamseg.store.database import Database, corruption, from_json, to_json
 from streamseg.store.versions import Origin, Scores, Verdict, Watch
 

@@ -2,19 +2,19 @@
 
 import pytest
 
-from streamseg import Segmenter
 from streamseg.core.feed import Feed
+from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.feeds.outages import Outage
 
 EVERY_10_S = range(1000, 1101, 10)
 
 
 def outage(times_s, silent_s=3, length_s=9, kind=None):
-    segmenter = Segmenter()
-    segmenter.set_feed(Feed(kind))
+    pipeline = Pipeline("a", [])
+    pipeline.take(SetFeed(Feed(kind)))
     for time_s in times_s:
-        segmenter.update(time_s, 2100)
-    return Outage.of(segmenter.timeline, silent_s, length_s, is_lost=True)
+        pipeline.update(time_s, 2100)
+    return Outage.of(pipeline.timeline, silent_s, length_s, is_lost=True)
 
 
 @pytest.mark.parametrize(

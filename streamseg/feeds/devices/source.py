@@ -9,10 +9,9 @@ from typing import NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.errors import StreamsegError, did_you_mean, quote
 from streamseg.core.feed import Feed
 from streamseg.core.params import MAX_POWER_W
-from streamseg.core.spelling import did_you_mean
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices import topics
 from streamseg.feeds.devices.known_meters import Device
