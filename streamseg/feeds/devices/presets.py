@@ -7,7 +7,7 @@ topic belongs to, what its messages are for, and how to find the power in them.
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from streamseg.core.feed import Kind
+from streamseg.core.feed import FeedKind
 from streamseg.feeds.devices.families import (
     EMONHUB_OTHER_KEY,
     EMONHUB_POWER_KEY,
@@ -60,7 +60,7 @@ class Rule:
     role: Role = Role.POWER
     split: Splitter = whole_payload
     also: tuple[str, ...] = ()  # the topics that belong with this one, made of the same groups
-    kind: Kind | None = None  # of feed, in place of the preset's
+    kind: FeedKind | None = None  # of feed, in place of the preset's
     has_attributes: bool = False  # its unit follows each value, on a topic of its own
 
 
@@ -71,7 +71,7 @@ class Preset:
     looks_for: str  # completes "none with ..."
     unit: str = "W"
     times: tuple[str, ...] = ()  # the first that can be trusted applies
-    kind: Kind | None = None  # of feed; None leaves it to be guessed from the intervals
+    kind: FeedKind | None = None  # of feed; None leaves it to be guessed from the intervals
     offline_payload: str | None = None  # a payload on the power topic that means offline
     tells_offline: bool = False  # it can be relied on to send that
     has_two_topics: bool = False  # one change may arrive on two topics
