@@ -4,9 +4,9 @@ import argparse
 import json
 from dataclasses import asdict
 
-from streamseg.cli.display import print_table
+from streamseg.cli.display import notice, print_table
 from streamseg.cli.params_options import add_params_options, load_params
-from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled, remark
+from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled
 from streamseg.tuning.scores import DEFAULT_ALPHA
 
 _FEW_MATCHED = 0.5
@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> None:
     params = load_params(args)
     scores = load_labelled(args).evaluate(params, args.tau, args.alpha)
     if not args.align and scores.matched < _FEW_MATCHED * min(scores.labels, scores.found):
-        remark("few labels are matched; if they may be some seconds off, try --align")
+        notice("few labels are matched; if they may be some seconds off, try --align")
     if args.json:
         print(json.dumps(asdict(scores)))
         return

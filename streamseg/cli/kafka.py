@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _named(text: str) -> str:
-    """Given an empty one, Quix would look for its cloud service in the environment."""
+    """A name that is not empty. Given an empty one, Quix would look for its cloud service."""
     if not text:
         raise argparse.ArgumentTypeError("must not be empty")
     return text

@@ -86,7 +86,7 @@ def _add(settings: Settings, args: argparse.Namespace) -> WindowStored:
 
 def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     # Here, because numpy is slow to load and no other action needs it.
-    from streamseg.cli.score_options import remark, report_outside
+    from streamseg.cli.score_options import report_outside
     from streamseg.tuning.alignment import review
     from streamseg.tuning.changes import find_changes_in_parts
     from streamseg.tuning.scores import whole_window
@@ -115,9 +115,9 @@ def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     if stored.note:
         notice(stored.note)
     if reviewed.problem:
-        remark(f"retuning will leave this window out, as {reviewed.problem.message}")
+        notice(f"retuning will leave this window out, as {reviewed.problem.message}")
     elif done := reviewed.describe():
-        remark(f"for retuning, {done}")
+        notice(f"for retuning, {done}")
     return stored
 
 

@@ -36,7 +36,7 @@ def print_records(kind: str, records: Iterable[Record], args: argparse.Namespace
 
 
 def print_payloads(kind: str, payloads: Iterable[bytes], args: argparse.Namespace) -> None:
-    """A kind that has no table is printed as JSON Lines on a terminal too."""
+    """Print records that are JSON already. A kind with no table stays JSON on a terminal too."""
     tables = {"event": (EVENT_HEADING, event_row), "cycle": (CYCLE_HEADING, cycle_row)}
     if vars(args).get("csv"):
         from streamseg.traces.export import records_csv

@@ -20,7 +20,7 @@ from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.feed import LOAD_STANDS_MS, STILL_MW
-from streamseg.core.timeline import HOLD_MS
+from streamseg.core.timeline import HOLD_MS, Reading
 from streamseg.feeds.devices import check_meter_name
 from streamseg.feeds.devices.clock import EARLIEST_S
 from streamseg.feeds.devices.discovery import reads_generic
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _messages(
-    readings: Iterable[tuple[float, float | None]], gap_after_s: float | None
+    readings: Iterable[Reading], gap_after_s: float | None
 ) -> Iterator[tuple[float, dict[str, float | str]]]:
     """The time and fields of each message, such that a daemon finds the gaps that `segment` does.
 

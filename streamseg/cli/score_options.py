@@ -1,9 +1,8 @@
 """The options of the commands that score a file against labels."""
 
 import argparse
-import sys
 
-from streamseg.cli.display import report_drops
+from streamseg.cli.display import notice, report_drops
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
 from streamseg.cli.parser import bounded
 from streamseg.core.errors import StreamsegError
@@ -68,14 +67,10 @@ def load_labelled(args: argparse.Namespace) -> LabelledSeries:
 
 def report_outside(labels_s: Intervals, window: LabelledWindow) -> None:
     if outside := len(labels_s) - len(window.labels_s):
-        remark(
+        notice(
             f"{outside} of {len(labels_s)} labels lie outside the readings and were left out; "
             "if that is not meant, check the time zone (--zone)"
         )
-
-
-def remark(text: str) -> None:
-    print(f"streamseg: {text}", file=sys.stderr)
 
 
 def _aligned(series: Series, window: LabelledWindow) -> Intervals:
@@ -85,11 +80,11 @@ def _aligned(series: Series, window: LabelledWindow) -> Intervals:
             raise StreamsegError(
                 f"{problem.message}: name it with --zone, or take them as given with --no-align"
             )
-        remark(problem.message)
+        notice(problem.message)
         if problem.kind == "no_change":
             return window.labels_s
     if done := reviewed.describe():
-        remark(done)
+        notice(done)
     if reviewed.aligned.labels_s != window.labels_s:
-        remark("the scores are for the moved labels, as `evaluate --align` gives them")
+        notice("the scores are for the moved labels, as `evaluate --align` gives them")
     return reviewed.aligned.labels_s

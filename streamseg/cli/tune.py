@@ -14,7 +14,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from streamseg.cli.display import print_table
+from streamseg.cli.display import notice, print_table
 from streamseg.cli.params_options import (
     add_params_options,
     given_params,
@@ -22,7 +22,7 @@ from streamseg.cli.params_options import (
     write_params,
 )
 from streamseg.cli.parser import bounded
-from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled, remark
+from streamseg.cli.score_options import SCORE_TITLES, add_score_options, load_labelled
 from streamseg.core.errors import StreamsegError
 from streamseg.tuning.scores import DEFAULT_ALPHA
 from streamseg.tuning.search import (
@@ -123,7 +123,7 @@ def run(args: argparse.Namespace) -> None:
     if args.report:
         write_report(args, data, objective, trials, before, after)
     if after.scores.event_f1 < _POOR_F1:
-        remark(
+        notice(
             "even the best trial matches few labels; check that labels and readings "
             "share a time zone (--zone), and that every change is labelled"
         )

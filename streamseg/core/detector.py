@@ -27,14 +27,14 @@ class Record(ABC):
 
     @abstractmethod
     def to_dict(self) -> Json:
-        """As it is published. A stored kind needs `id`, `meter`, `type` and an ISO `time`."""
+        """The published fields. A stored kind needs `id`, `meter`, `type` and an ISO `time`."""
 
 
 Records = Sequence[Record]
 
 
 def record_id(stream_id: str, content: tuple[object, ...]) -> str:
-    """With the content in it, an id stays unique when a restored backup winds the counts back."""
+    """A record's id. It hashes the content, so it stays unique when a backup is restored."""
     return blake2b(repr((stream_id, content)).encode(), digest_size=16).hexdigest()
 
 
@@ -87,7 +87,7 @@ class Context(NamedTuple):
 
 
 class Detector(ABC):
-    """One meter's instance. Times are whole milliseconds, and powers whole milliwatts."""
+    """The base of all detectors. Times are whole milliseconds, and powers whole milliwatts."""
 
     __slots__ = ()
 
@@ -97,16 +97,16 @@ class Detector(ABC):
     @classmethod
     @abstractmethod
     def start(cls, context: Context) -> Self:
-        """One that has seen nothing yet."""
+        """Make a detector that has seen nothing yet."""
 
     @classmethod
     @abstractmethod
     def restore(cls, context: Context, saved: Json) -> Self:
-        """One that goes on exactly as the saved one would have."""
+        """Make a detector that goes on exactly as the saved one would have."""
 
     @abstractmethod
     def save(self) -> Json:
-        """Its whole state, of a bounded size. Every later release must be able to restore it."""
+        """Give the whole state, of a bounded size. Every later release must restore it."""
 
     @abstractmethod
     def reading(self, time_ms: int, power_mw: int) -> Records:
@@ -134,5 +134,5 @@ class Detector(ABC):
         return None
 
     def current(self, kind: str) -> Json:
-        """Its fields in the message of a retained kind."""
+        """Give this detector's fields in the message of a retained kind."""
         return {}

@@ -54,7 +54,7 @@ class Feed(NamedTuple):
     tells_offline: bool = False
 
     def checked(self) -> "Feed":
-        """With a `gap_after_s` that is finite, as JSON needs."""
+        """The same feed with a finite `gap_after_s`, as JSON needs. A wrong one is refused."""
         if self.gap_after_s is None:
             return self
         if not self.gap_after_s > 0:
@@ -66,14 +66,14 @@ class Feed(NamedTuple):
         return self.kind or (None if self.gap_after_s is None else "changes")
 
     def kind_given(self, rhythm: "Rhythm", power_mw: int) -> FeedKind:
-        """For the silence after a reading of that power."""
+        """The kind that decides what the silence after a reading of that power means."""
         # One `gap_after` may cover both kinds of plug, and must not count a regular one's outages.
         if self.kind is None and rhythm.is_proven and abs(power_mw) > STILL_MW:
             return "regular"
         return self.stated_kind or ("regular" if rhythm.is_even else "changes")
 
     def longest_silence_ms(self, rhythm: "Rhythm", power_mw: int) -> int:
-        """After a reading of that power. Any longer silence is a gap."""
+        """The longest silence after a reading of that power that is not yet a gap."""
         if self.gap_after_s is not None:
             return math.ceil(self.gap_after_s * 1000)
         if self.kind_given(rhythm, power_mw) == "regular":

@@ -34,7 +34,7 @@ def to_fields(values: Sequence[Any], names: Sequence[str]) -> dict[str, Any]:
 
 
 def pack(values: Sequence[int]) -> str:
-    """As their differences, which are short and compress well."""
+    """Integers as the text of their differences, which are short and compress well."""
     return " ".join(map(str, map(sub, values, [0, *values])))
 
 

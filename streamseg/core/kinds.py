@@ -179,7 +179,7 @@ def detectors() -> list[type[Detector]]:
 def pipeline_for(
     kind: str, meter: str = "meter", gap_after_s: float | None = None, params: Params = Params()
 ) -> Pipeline:
-    """For a recording: with only the detectors on which the records of one kind can depend."""
+    """A pipeline for a recording, with only the detectors that one kind of record can need."""
     every = detectors()
     pipeline = Pipeline(meter, every[: every.index(KINDS[kind].detector or States) + 1], params)
     pipeline.take(SetFeed(Feed(gap_after_s=gap_after_s)))

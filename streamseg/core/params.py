@@ -56,7 +56,7 @@ def parse_params(fields: object, base: Params) -> Params:
 
 
 def threshold_mw(threshold_w: float) -> int:
-    """In whole milliwatts, which make ties exact. One above 0 stays so, to let equals join."""
+    """A threshold in whole milliwatts, which make ties exact. It is never rounded down to 0."""
     return max(round(threshold_w * 1000), int(threshold_w > 0))
 
 

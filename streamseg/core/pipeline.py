@@ -195,7 +195,7 @@ class Pipeline:
 
     @classmethod
     def restore(cls, saved: Json, detectors: Sequence[type[Detector]]) -> Self:
-        """It has those of `detectors` that the saved one had, and goes on exactly as that would."""
+        """A pipeline that goes on exactly as the saved one would. No detector is added."""
         try:
             saved = upgrade(saved)
             self = cls(saved["meter"], (), stream_id=saved["stream"])

@@ -54,12 +54,12 @@ class Segmenter:
 
     @property
     def params(self) -> Params:
-        """As they were given."""
+        """The parameters as they were given."""
         return self._states.thresholds.given
 
     @property
     def effective_params(self) -> Params:
-        """With the calibrated values filled in."""
+        """The parameters with the calibrated values filled in."""
         return self._states.thresholds.effective()
 
     @property

@@ -165,7 +165,7 @@ class Timeline:
         return self.feed.kind_given(self.rhythm, self.last_mw) == "changes"
 
     def is_heard(self) -> bool:
-        """A reading has come, and no gap has begun since."""
+        """Whether a reading has come, and no gap has begun since."""
         return not self.stopped or self.has_suspect_ahead()
 
     def newest_ms(self) -> int:
@@ -204,7 +204,7 @@ class Timeline:
         return self.silence_ms if self.silence_ms >= HOLD_MS and self.reports_changes() else 0
 
     def _may_change_again(self) -> bool:
-        """After a silence, or after a change that was itself moved on by a millisecond."""
+        """Whether another power with the same stamp is a change, and not a repeated message."""
         is_guessed = self.interval_ms >= HOLD_MS or self.interval_ms == 1
         return is_guessed or self.feed.stated_kind == "changes"
 
@@ -212,7 +212,7 @@ class Timeline:
         return self.newest_ms() > self.last_ms
 
     def _in_hole(self, time_ms: int) -> bool:
-        """In the time that a recent jump skipped, where no redelivered reading can lie."""
+        """Whether a time lies in what a recent jump skipped, where no redelivered reading can."""
         return (
             self.since_jump <= _YOUNG_READINGS
             and time_ms < self.jumped_to_ms

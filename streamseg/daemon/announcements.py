@@ -49,6 +49,6 @@ def _response_payload(response: Response) -> bytes:
 
 
 def _short_response_payload(response: Response) -> bytes:
-    """Only whether it was done, for a broker that takes small packets."""
+    """A response that says only whether it was done, for a broker that takes small packets."""
     error = response.error and response.error[:_SHORT_ERROR_CHARACTERS]
     return _response_payload(response._replace(result=None, error=error))

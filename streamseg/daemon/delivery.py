@@ -31,7 +31,7 @@ from prometheus_client import Histogram
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.commit_timer import CommitTimer
 from streamseg.daemon.introductions import Introductions
-from streamseg.daemon.redeliveries import Redeliveries, Sifted
+from streamseg.daemon.redeliveries import Classified, Redeliveries
 from streamseg.daemon.send_queue import Item, Postponed, SendQueue
 from streamseg.meters.news import News, OutboxEntry
 from streamseg.meters.registry import Registry
@@ -91,7 +91,7 @@ class Delivery:
         )
 
     def reconnected(self, *, resumed: bool) -> None:
-        """The broker will send again what we did not acknowledge, and we what it did not."""
+        """Begin a new connection, on which each side sends again what was not acknowledged."""
         self._unacknowledged.clear()
         self._timed = 0
         self._turning_away = False
@@ -118,14 +118,14 @@ class Delivery:
         if message.resent and message.packet_id in self._unacknowledged:
             self.ignored["redelivered"] += 1  # the broker is impatient; one answer will do
             return iter(())
-        return self._admit_each(self._redeliveries.sift(message, self._session.listened_s))
+        return self._admit_each(self._redeliveries.classify(message, self._session.listened_s))
 
     def admit_overdue(self) -> Iterator[Message]:
-        """Those that `admit` kept back, and can wait no longer."""
+        """Gives the messages that `admit` kept back, and that can wait no longer."""
         return self._admit_each(self._redeliveries.overdue(self._session.listened_s))
 
-    def _admit_each(self, sifted: list[Sifted]) -> Iterator[Message]:
-        for message, is_redelivered in sifted:
+    def _admit_each(self, classified: list[Classified]) -> Iterator[Message]:
+        for message, is_redelivered in classified:
             if not self._has_room_for(message):
                 self.drops["queue_full"] += message.packet_id is None
                 continue
@@ -158,7 +158,7 @@ class Delivery:
 
     @property
     def commit_due_s(self) -> float:
-        """On the monotonic clock."""
+        """When the next commit is due, on the monotonic clock."""
         if self.write_error:
             return self._retry_s
         has_caught_up = self._withholds_acks and not self._outbox_is_behind()
@@ -207,7 +207,7 @@ class Delivery:
         self._redeliveries.acknowledged(arrived.mark)
 
     def _write(self, save_all: bool) -> News | None:
-        """None if the disk refused, in which case all stays pending."""
+        """Commit, and give the news. None if the disk refused, and then all stays pending."""
         started_s = time.monotonic()
         try:
             news = self._registry.commit(self._redeliveries.release_unsaved(), save_all=save_all)
@@ -224,7 +224,7 @@ class Delivery:
         return news
 
     def _outbox_is_behind(self) -> bool:
-        """It is full, and not merely of events that the broker refuses."""
+        """Whether the outbox is full, and not merely of records that the broker refuses."""
         queue = self._queue
         return queue.depth >= self._max_outbox and 2 * queue.count_held_up() < queue.depth
 
@@ -270,7 +270,7 @@ class Delivery:
         self._troubles.report("publish_refused", text)
 
     def _set_aside(self, item: Item) -> None:
-        """It is too large for the broker. An event waits in the outbox; others are left out."""
+        """Handle a message that is too large for the broker. Only a stored record is kept."""
         remedy = "raise the broker's limit on the size of a packet"
         if item.record:
             self._keep_refused(item, f"(too large): {remedy}")

@@ -24,7 +24,7 @@ MAX_COMMAND_BYTES = 2**20
 
 
 class Dispatcher:
-    """A shard leaves commands for meters that it does not have to the other shards."""
+    """Acts on admitted messages. A shard passes over commands for the meters of other shards."""
 
     def __init__(
         self,

@@ -27,7 +27,7 @@ _WITHDRAWALS = 2  # it misses one that comes while it is still setting the devic
 
 
 class Introductions:
-    """Times are monotonic."""
+    """The meters whose devices Home Assistant is setting up or removing. Times are monotonic."""
 
     def __init__(self, topics: Topics, database: Database) -> None:
         self._topics = topics
@@ -43,7 +43,7 @@ class Introductions:
         return sum(len(entries) for _, entries in list(self._held.values()))
 
     def hear_status(self, online: bool) -> None:
-        """Of Home Assistant. After a reconnection we cannot know, which counts as offline."""
+        """Note Home Assistant's status. After a reconnection it counts as offline."""
         self._listener_is_up = online
 
     def take(self, news: News, now_s: float) -> list[Outgoing]:
@@ -62,7 +62,7 @@ class Introductions:
         return messages
 
     def holds(self, entry: OutboxEntry) -> bool:
-        """If so, `release` gives it back later."""
+        """Hold the entry if its meter is new, and tell whether it was. `release` gives it back."""
         if held := self._held.get(entry.meter):
             held[1].append(entry)
         return held is not None

@@ -17,7 +17,7 @@ from streamseg.daemon.backlog import Backlog
 from streamseg.daemon.control import STATUS, ControlServer
 from streamseg.daemon.endpoints import serve_endpoints
 from streamseg.daemon.metrics import DaemonCollector
-from streamseg.daemon.parts import Parts, assemble
+from streamseg.daemon.parts import Parts
 from streamseg.meters.commands import Request
 from streamseg.meters.status import live_status
 from streamseg.mqtt.packets import AcksArrived, Message, Outgoing, PublishAnswer
@@ -35,13 +35,13 @@ _RELOADABLE = {"sources", "segmentation", "cycles", "retune", "log_level"}
 
 
 def run_daemon(settings: Settings, reload: Callable[[], Settings]) -> None:
-    """Until SIGTERM or SIGINT. SIGHUP calls `reload`."""
+    """Run until SIGTERM or SIGINT. SIGHUP calls `reload`."""
     with (
         closing(Database.open(settings.state_dir, patience_s=1)) as database,
         explained(database.path),
     ):
         gc.set_threshold(10_000)  # a batch of messages should die young
-        Loop(settings, assemble(settings, database), reload).run()
+        Loop(settings, Parts(settings, database), reload).run()
 
 
 class Loop:

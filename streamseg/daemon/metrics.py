@@ -50,38 +50,31 @@ class DaemonCollector(Collector):
     def __init__(self, settings: Settings, parts: Parts, reloads: Mapping[str, int]) -> None:
         self._settings = settings.metrics
         self._max_outbox = settings.storage.max_outbox
-        self._database = parts.database
-        self._registry = parts.registry
-        self._session = parts.session
-        self._delivery = parts.delivery
-        self._timekeeper = parts.timekeeper
-        self._intake = parts.intake
-        self._dispatcher = parts.dispatcher
-        self._retunes = parts.retunes
-        self._health = parts.health
+        self._parts = parts
         self._reloads = reloads
         self._version = version("streamseg")
 
     def collect(self) -> Iterator[Metric]:
-        meters, listened_s = self._registry.snapshot(), self._session.listened_s
+        meters, listened_s = self._parts.registry.snapshot(), self._parts.session.listened_s
         fresh = (m for m in meters if listened_s - m.heard_s < self._settings.expire_after)
         shown = list(islice(fresh, self._settings.max_meters))
         yield from self._counters()
         yield from self._labelled_counters()
         yield from self._gauges(len(meters), len(shown))
-        delivery = self._delivery
-        for histogram in (delivery.latency, delivery.commit_duration, self._retunes.duration):
+        delivery = self._parts.delivery
+        for histogram in (delivery.latency, delivery.commit_duration, self._parts.retunes.duration):
             yield from histogram.collect()
         yield from _meter_metrics(shown)
         yield from _energy_metrics(shown)
         yield from _retained_metrics(shown)
 
     def _counters(self) -> Iterator[Metric]:
-        session, delivery, intake = self._session, self._delivery, self._intake
+        session, delivery = self._parts.session, self._parts.delivery
+        intake, timekeeper = self._parts.intake, self._parts.timekeeper
         for name, description, count in [
             ("messages", "MQTT messages received.", delivery.messages),
             ("readings", "Readings given to an engine.", intake.readings),
-            ("distrusted_times", "Readings from a wrong clock.", self._timekeeper.distrusted_times),
+            ("distrusted_times", "Readings from a wrong clock.", timekeeper.distrusted_times),
             ("mqtt_connections", "Connections that the broker accepted.", session.connections),
             ("mqtt_sessions_lost", "Times the broker had lost our session.", session.sessions_lost),
             ("write_errors", "Commits that failed.", delivery.write_errors),
@@ -89,14 +82,14 @@ class DaemonCollector(Collector):
             yield CounterMetricFamily(f"streamseg_{name}", description, count)
 
     def _labelled_counters(self) -> Iterator[Metric]:
-        registry, delivery = self._registry, self._delivery
-        intake, dispatcher = self._intake, self._dispatcher
+        registry, delivery = self._parts.registry, self._parts.delivery
+        intake, dispatcher = self._parts.intake, self._parts.dispatcher
         drops = _total(
             _USUAL_DROPS,
             delivery.drops,
             dispatcher.drops,
             intake.drops,
-            self._timekeeper.drops,
+            self._parts.timekeeper.drops,
             registry.count_drops(),
         )
         ignored = _total(delivery.ignored, dispatcher.ignored, intake.ignored)
@@ -113,11 +106,11 @@ class DaemonCollector(Collector):
                 for kind, stored in stored_kinds().items()
             ),
             ("transitions", "Transitions decided.", "cause", registry.transition_counts),
-            ("mqtt_refusals", "Refusals by the broker.", "action", self._session.refusals),
+            ("mqtt_refusals", "Refusals by the broker.", "action", self._parts.session.refusals),
             ("commands", "Commands received.", "outcome", dispatcher.commands),
             ("reloads", "Reloads of the settings.", "outcome", self._reloads),
-            ("retune_runs", "Retune jobs.", "outcome", self._retunes.outcomes),
-            ("retune_rollbacks", "Promotions that were undone.", "cause", self._registry.rollbacks),
+            ("retune_runs", "Retune jobs.", "outcome", self._parts.retunes.outcomes),
+            ("retune_rollbacks", "Promotions that were undone.", "cause", registry.rollbacks),
         ]:
             family = CounterMetricFamily(f"streamseg_{name}", description, labels=[label])
             for key, count in dict(counts).items():
@@ -125,20 +118,20 @@ class DaemonCollector(Collector):
             yield family
 
     def _gauges(self, meters: int, shown: int) -> Iterator[Metric]:
-        delivery, health = self._delivery, self._health
+        delivery, health = self._parts.delivery, self._parts.health
         for name, description, value in [
-            ("mqtt_connected", "Whether the broker is connected.", self._session.connected),
+            ("mqtt_connected", "Whether the broker is connected.", self._parts.session.connected),
             ("loop_stalled_seconds", "Time since the main loop last turned.", health.stalled_s),
             ("queue_depth", "Messages waiting for a commit.", delivery.queue_depth),
             ("outbox_depth", "Events that the broker has not yet taken.", delivery.outbox_depth),
             ("outbox_limit", "The depth at which readings are refused.", self._max_outbox),
-            ("database_bytes", "Size of the state database.", self._database.size_bytes()),
+            ("database_bytes", "Size of the state database.", self._parts.database.size_bytes()),
             ("meters", "Meters known.", meters),
             ("meters_without_series", "Meters past the cap, or expired.", meters - shown),
             (
                 "retune_last_success_timestamp_seconds",
                 "When a retune job last ran to its end; 0 if none has since the start.",
-                self._retunes.last_success_s,
+                self._parts.retunes.last_success_s,
             ),
         ]:
             yield GaugeMetricFamily(f"streamseg_{name}", description, value)
@@ -178,7 +171,7 @@ def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
 
 
 def _energy_metrics(meters: list[Meter]) -> Iterator[Metric]:
-    """Only what is committed: a total that fell after a crash would be taken for a new counter."""
+    """The committed totals. One that fell after a crash would be taken for a new counter."""
     for index, (name, verb) in enumerate([("energy", "drawn"), ("export", "exported")]):
         joules = {(m.name,): m.committed_wh[index] * JOULES_PER_WH for m in meters}
         description = f"Energy that it has {verb}, ever."

@@ -2,7 +2,6 @@
 
 import json
 import secrets
-from typing import NamedTuple
 
 from streamseg.daemon.delivery import Delivery
 from streamseg.daemon.dispatcher import Dispatcher
@@ -18,45 +17,22 @@ from streamseg.settings.model import Settings
 from streamseg.store.database import Database
 
 
-class Parts(NamedTuple):
-    database: Database
-    topics: Topics
-    registry: Registry
-    session: Session
-    delivery: Delivery
-    timekeeper: Timekeeper
-    intake: Intake
-    dispatcher: Dispatcher
-    retunes: RetuneRunner
-    health: Health
-
-
-def assemble(settings: Settings, database: Database) -> Parts:
-    topics = Topics(settings, MQTT_COMMANDS)
-    registry = Registry(database, settings)
-    client_id = settings.mqtt.client_id or f"streamseg{_instance(database)}"
-    held_filters = json.loads(database.get("filters") or "[]")
-    session = Session(settings.mqtt, client_id, topics.status, held_filters)
-    delivery = Delivery(settings, database, registry, session, topics)
-    timekeeper = Timekeeper(registry, database)
-    intake = Intake(settings.sources, registry, timekeeper, delivery.turns_away)
-    dispatcher = Dispatcher(
-        topics, database, registry, intake, delivery, is_shard=bool(settings.shard)
-    )
-    retunes = RetuneRunner(settings.retune, database, registry)
-    health = Health(session.problems())
-    return Parts(
-        database,
-        topics,
-        registry,
-        session,
-        delivery,
-        timekeeper,
-        intake,
-        dispatcher,
-        retunes,
-        health,
-    )
+class Parts:
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self.database = database
+        self.topics = topics = Topics(settings, MQTT_COMMANDS)
+        self.registry = registry = Registry(database, settings)
+        client_id = settings.mqtt.client_id or f"streamseg{_instance(database)}"
+        held_filters = json.loads(database.get("filters") or "[]")
+        self.session = Session(settings.mqtt, client_id, topics.status, held_filters)
+        self.delivery = Delivery(settings, database, registry, self.session, topics)
+        self.timekeeper = Timekeeper(registry, database)
+        self.intake = Intake(settings.sources, registry, self.timekeeper, self.delivery.turns_away)
+        self.dispatcher = Dispatcher(
+            topics, database, registry, self.intake, self.delivery, is_shard=bool(settings.shard)
+        )
+        self.retunes = RetuneRunner(settings.retune, database, registry)
+        self.health = Health(self.session.problems())
 
 
 def _instance(database: Database) -> str:

@@ -30,7 +30,7 @@ _RUN_TO_TRUST = 10  # a broker with a small window resends the rest only once we
 _RUN_ENDS_AFTER_S = 1.0  # of listening time, which stands still while the link is dead
 
 
-class Sifted(NamedTuple):
+class Classified(NamedTuple):
     message: Message
     is_redelivered: bool
 
@@ -59,14 +59,14 @@ class Redeliveries:
         self._held.clear()
         self._run_length = 0
 
-    def sift(self, message: Message, listened_s: float) -> list[Sifted]:
+    def classify(self, message: Message, listened_s: float) -> list[Classified]:
         """Returns the messages that are now classified, in order: none, or held ones too."""
         if not self._places or message.packet_id is None:
-            return [Sifted(message, False)]
+            return [Classified(message, False)]
         place = self._places.get(_fingerprint(message)) if message.resent else None
         ready = [] if place == self._next_place else self._break_run()
         if place is None:
-            return [*ready, Sifted(message, False)]
+            return [*ready, Classified(message, False)]
         self._held.append(message)
         self._held_s, self._next_place = listened_s, place + 1
         self._run_length += 1
@@ -76,7 +76,7 @@ class Redeliveries:
             return ready
         return ready + self._release(is_redelivered=True)
 
-    def overdue(self, listened_s: float) -> list[Sifted]:
+    def overdue(self, listened_s: float) -> list[Classified]:
         """Returns the held messages as new, if the broker has not continued their run in time."""
         if self._held and listened_s - self._held_s >= _RUN_ENDS_AFTER_S:
             return self._break_run()
@@ -115,13 +115,13 @@ class Redeliveries:
             while len(in_doubt) > entry:
                 in_doubt.popitem(last=False)
 
-    def _break_run(self) -> list[Sifted]:
+    def _break_run(self) -> list[Classified]:
         self._run_length = 0
         return self._release(is_redelivered=False)
 
-    def _release(self, *, is_redelivered: bool) -> list[Sifted]:
+    def _release(self, *, is_redelivered: bool) -> list[Classified]:
         held, self._held = self._held, []
-        return [Sifted(message, is_redelivered) for message in held]
+        return [Classified(message, is_redelivered) for message in held]
 
 
 def _fingerprint(message: Message) -> int:

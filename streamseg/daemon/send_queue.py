@@ -69,7 +69,7 @@ class SendQueue:
         self.depth += 1
 
     def add(self, message: Outgoing | Postponed) -> bool:
-        """False if the oldest response had to make room for it."""
+        """Queue a message. False if the oldest response had to make room for it."""
         if isinstance(message, Postponed) or message.retain:
             self._retained[message.topic] = message
             return True
@@ -104,7 +104,7 @@ class SendQueue:
         self._in_flight[packet_id] = item
 
     def answered(self, packet_id: int) -> Item | None:
-        """Then call `done` or `refused`. None for a keepalive, which does not pass through here."""
+        """The item that the broker has answered, for `done` or `refused`. None for a keepalive."""
         return self._in_flight.pop(packet_id, None)
 
     def done(self, item: Item) -> None:

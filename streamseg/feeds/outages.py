@@ -49,13 +49,13 @@ class Outage:
         )
 
     def if_broker_was_down(self) -> Self:
-        """A held load then counts as lost, since an empty queue does not show that it stayed on."""
+        """The outage if the broker was down too. An empty queue then proves no load stayed on."""
         is_doubtful = self.reports_changes and not (self.is_still or self.is_short)
         return replace(self, is_lost=True) if is_doubtful else self
 
     @property
     def began_s(self) -> float:
-        """On the meter's own clock."""
+        """When the outage began, on the meter's own clock."""
         return self.last_s + self.silent_s
 
     @property
@@ -80,7 +80,7 @@ class Outage:
         return due_s if self.silent_s <= due_s else 0.0
 
     def hides_a_change(self, time_s: float, power_w: float, delta_w: float) -> bool:
-        """Judged by a lost feed's next reading."""
+        """Whether a change may have been missed, to judge by a lost feed's next reading."""
         if not self.patience_s:
             return True
         due_s = min(self.interval_s, self.usual_s or 0) * LATE

@@ -36,7 +36,7 @@ class Group:
 
 
 def run_worker(group: Group, brokers: str, properties: dict[str, str]) -> None:
-    """Until SIGTERM or SIGINT. `properties` are librdkafka's."""
+    """Run until SIGTERM or SIGINT. `properties` are librdkafka's."""
     properties = {"enable.metrics.push": "false", **properties}  # the client's telemetry
     with TemporaryDirectory(prefix="streamseg-") as state_dir:  # Quix wants one; it stays empty
         try:
@@ -73,7 +73,7 @@ def run_worker(group: Group, brokers: str, properties: dict[str, str]) -> None:
 
 
 def _open_output_topics(app: Application, group: Group) -> dict[str, Topic]:
-    """By kind. A cluster that was set up for events alone must go on getting them."""
+    """The topics by kind. One that fails is left out, so that events at least go on."""
     topics = {}
     for kind, name in group.output_topics.items():
         try:

@@ -91,7 +91,7 @@ class Checkpoints:
         return Written(saved, drifted)
 
     def _take_batch(self) -> list[Meter]:
-        """Those whose turn has come, the oldest first."""
+        """The meters whose turn for a checkpoint has come, the oldest first."""
         now_s, oldest = time.monotonic(), islice(self._ahead.items(), _MOST_PER_COMMIT)
         batches = len(self._ahead) / _MOST_PER_COMMIT
         if batches <= 1:

@@ -24,7 +24,7 @@ from streamseg.store.database import Database
 
 
 class NotYetError(StreamsegError):
-    """A running daemon may well accept the same command in a moment."""
+    """A refusal for now: a running daemon may well accept the same command in a moment."""
 
 
 class Request(NamedTuple):
@@ -184,7 +184,7 @@ def _forget(registry: Registry, database: Database, name: str, _argument: object
 
 
 class Command(NamedTuple):
-    """The command line may send any command; the other two ways are opened one by one."""
+    """A row of COMMANDS. The command line may send any; MQTT and the page only if it says so."""
 
     run: Callable[[Registry, Database, str, Any], Struct]
     over_mqtt: bool = False  # on the topic <prefix>/<meter>/<its name>

@@ -31,7 +31,7 @@ class Note(NamedTuple):
 
 
 class Intake:
-    """`turns_away` tells whether a meter's readings must be dropped, as its events cannot leave."""
+    """Takes in device messages. `turns_away` tells whether a meter's readings must be dropped."""
 
     def __init__(
         self,

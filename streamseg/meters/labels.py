@@ -51,7 +51,7 @@ def keeps_most_labels(new: Window, old: Window) -> bool:
 
 
 def describe_window(window: Window) -> dict[str, object]:
-    """In the shape that `parse_window` reads."""
+    """A window in the shape that `parse_window` reads."""
     events = [
         format_time(start)
         if start == end

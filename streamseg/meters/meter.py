@@ -52,7 +52,7 @@ class Provenance(NamedTuple):
 
 
 class Meter:
-    """Anyone may read it. It does no I/O, so whoever changes it must see that it is saved.
+    """A live meter. It does no I/O, so whoever changes it must see that it is saved.
 
     Only the registry drives the pipeline, since it also journals. After a method that changes only
     `info`, call `Registry.changed`.
@@ -90,17 +90,17 @@ class Meter:
 
     @property
     def params(self) -> Params:
-        """As they were given."""
+        """Its parameters as they were given."""
         return self.info.unpinned or self.states.thresholds.given
 
     @property
     def effective_params(self) -> Params:
-        """With the calibrated values filled in."""
+        """Its parameters with the calibrated values filled in."""
         return self.states.thresholds.effective()
 
     @property
     def has_stale_pin(self) -> bool:
-        """It calibrates though pinned, or is held at fixed numbers though it is not."""
+        """Whether it calibrates though pinned, or is held at fixed numbers though it is not."""
         if self.info.pinned:
             return self.states.thresholds.given.delta is None
         return self.info.unpinned is not None
@@ -161,7 +161,7 @@ class Meter:
         self.offline = True
 
     def note_silence(self, since_s: float) -> None:
-        """Its last reading has stood since then, in listening time."""
+        """Count its present silence from this moment of listening time."""
         self.heard_s = since_s
 
     def note_commit(self) -> None:

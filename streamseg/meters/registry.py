@@ -88,7 +88,7 @@ class Registry:
         return self._by_name[name]
 
     def names_of_device(self, device: str) -> list[str]:
-        """Those of which `belongs_to` holds, without a look at all the others."""
+        """The names of a device's meters, found without a look at all the others."""
         names = self._sorted_names  # in which ";" follows ":"
         channels = names[bisect_left(names, device + ":") : bisect_left(names, device + ";")]
         return [device, *channels] if device in self._by_name else channels
@@ -175,7 +175,7 @@ class Registry:
         meter.note_source(source, configured)
 
     def follow_settings(self, settings: Settings) -> None:
-        """A meter that has not been heard yet is configured at its first reading."""
+        """Apply the settings. A meter not yet heard is configured at its first reading."""
         self._settings, self.configured_params = settings, settings.segmentation.params()
         for meter in self:
             self._settle_params(meter)

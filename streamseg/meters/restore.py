@@ -81,7 +81,7 @@ def _restore(database: Database, saved: SavedMeter) -> Meter:
 def _take_over(
     database: Database, meter: Meter, saved_format: int, entries: Sequence[float]
 ) -> list[Record]:
-    """`entries` are the journal's times and watts in turn. Gives the records that are news."""
+    """Replay an earlier release's entries, which are times and watts in turn. Give the news."""
     saved_state = meter.info.state
     saved_seq = saved_state.seq if saved_state else 0
     told = [_as_event(fields) for fields in records.events_from(database, meter.id, saved_seq)]

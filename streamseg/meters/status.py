@@ -58,7 +58,7 @@ class Status(Struct):
 
 
 def stored_status(registry: Registry, name: str) -> Status:
-    """Of the meter `name`, or of all if that is empty."""
+    """The status with no daemon running: of the meter `name`, or of all if that is empty."""
     problems = {"stopped": "the daemon is not running; start it with `streamseg run`"}
     return Status(False, problems, [_describe(meter) for meter in _chosen(registry, name)], [])
 

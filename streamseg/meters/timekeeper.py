@@ -29,7 +29,7 @@ _CLOCK_JUMP_S = 7 * 86_400.0  # a shorter one may be a backlog that the device k
 
 
 class Timekeeper:
-    """`now_s` is on the wall clock, and `listened_s` is the session's listening time."""
+    """Times readings and judges outages. `now_s` is wall time, and `listened_s` listening time."""
 
     def __init__(self, registry: Registry, database: Database) -> None:
         self._registry = registry
@@ -84,11 +84,11 @@ class Timekeeper:
         self._begin_gap(meter, time_s or _heard_until_s(meter, listened_s))
 
     def take_unsubscribed(self, meter: Meter) -> None:
-        """No source reads it any more, so its silence says nothing."""
+        """Begin a gap for a meter that no source reads any more, since its silence says nothing."""
         self._begin_gap(meter, meter.last_time_s or 0)
 
     def reconnected(self, resumed: bool, listened_s: float) -> None:
-        """`resumed`: the broker still had our session, and so has queued what came at QoS 1."""
+        """Open an outage for each meter. If `resumed`, the broker has queued what came at QoS 1."""
         now_s = time.time()
         earlier, self._outages = self._outages, {}
         # We lost the connection, or this machine was off, as in a power cut.
@@ -134,13 +134,13 @@ class Timekeeper:
             self._database.put(LISTENED_KEY, until)
 
     def _note_listening(self, now_s: float, listened_s: float) -> None:
-        """The broker answers every few seconds. If it seems not to have, we were not there."""
+        """Note that we are listening. A long time since the last such note was an outage."""
         if now_s - self._until_s > SHORT_S:  # suspended or stopped, or our clock was set forward
             self.reconnected(True, listened_s)
         self._until_s = now_s
 
     def _judge_outages(self, listened_s: float) -> None:
-        """Those that need no further reading, or have waited for one long enough."""
+        """Close the outages that need no further reading, or have waited for one long enough."""
         waited_s = listened_s - self._returned_s
         if listened_s - self._heard_s > _QUIET_S or waited_s > _LONGEST_BACKLOG_S:
             self._in_backlog = False
@@ -154,19 +154,19 @@ class Timekeeper:
                 self._close_outage(meter)
 
     def _may_be_in_gap(self, meter: Meter) -> bool:
-        """Its outage is not judged yet, so its silence must not count."""
+        """Whether its outage may yet prove a gap, so that its silence must not count."""
         outage = self._outages.get(meter)
         return bool(outage and outage.is_lost and not (outage.is_still and outage.lets_wait_go_on))
 
     def _close_outage(self, meter: Meter) -> None:
-        """A change-only feed's silence then counts from its last reading, not from our return."""
+        """End an outage. A change-only feed's silence then counts from its last reading again."""
         outage = self._outages.pop(meter)
         if outage.reports_changes:
             silent_s = max(outage.silent_s + outage.length_s, 0.0)
             meter.note_silence(self._returned_s - silent_s)
 
     def _skip_clock_jump(self, meter: Meter, time_s: float, listened_s: float) -> None:
-        """A device's clock that is put right skips time in which no load was held."""
+        """Make a gap of the time that a device's clock skips when it is put right."""
         skipped_s = time_s - _heard_until_s(meter, listened_s)
         if skipped_s > _CLOCK_JUMP_S and meter.readings:
             self._begin_gap(meter, time_s - skipped_s)
@@ -192,7 +192,7 @@ def _heard_until_s(meter: Meter, listened_s: float) -> float:
 
 
 def _is_gap(meter: Meter, outage: Outage, first: Timed, queued: bool) -> bool:
-    """Judged by the first reading after the outage."""
+    """Whether an outage was a gap, to judge by the first reading after it."""
     if outage.is_lost or meter.timing.qos == 0:
         return outage.hides_a_change(*first, meter.effective_params.delta or 0)
     by_arrival = meter.timing.clock.unstamped > 0 and first[0] > outage.last_s + SHORT_S

@@ -17,7 +17,7 @@ class OwnTopic(NamedTuple):
 
 
 class Topics:
-    """`commands` are the names of those that may arrive over MQTT."""
+    """Makes and parses our topics. `commands` are those that may arrive over MQTT."""
 
     def __init__(self, settings: Settings, commands: Sequence[str] = ()) -> None:
         self._start = settings.mqtt.prefix + "/"
@@ -37,7 +37,7 @@ class Topics:
         return f"{self._discovery_start}{slug}/config"
 
     def parse(self, topic: str) -> OwnTopic | None:
-        """None if it is no topic of ours."""
+        """The meter and the command in a topic, or None if it is no topic of ours."""
         if not topic.startswith(self._starts):
             return None
         meter, _, leaf = topic.removeprefix(self._start).partition("/")

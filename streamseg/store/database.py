@@ -28,7 +28,7 @@ _MOST_CHECKED_BYTES = 256 * 2**20  # checking a larger file would hold up the st
 _PUT = "INSERT OR REPLACE INTO meta VALUES (?, ?)"
 _CANNOT_MAKE_INDEX = ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_IOERR_SHM")
 
-_Stored = TypeVar("_Stored")
+_FromJson = TypeVar("_FromJson")
 
 
 class StateInUseError(StreamsegError):
@@ -40,7 +40,7 @@ class WriteError(StreamsegError):
 
 
 class Database:
-    """Writes are deferred, so that they land in one transaction and survive a failed commit."""
+    """The database. Writes are deferred, so they land in one transaction and outlive a failure."""
 
     def __init__(self, path: Path, connection: sqlite3.Connection, lock: BinaryIO | None) -> None:
         self.path = path
@@ -50,7 +50,7 @@ class Database:
 
     @classmethod
     def open(cls, state_dir: Path, patience_s: float = 0.0) -> Self:
-        """As its one writer; creates or migrates it."""
+        """Open it as its one writer, and create or migrate it."""
         path = state_dir / FILE_NAME
         lock = _lock(state_dir, patience_s)
         try:
@@ -99,7 +99,7 @@ class Database:
         return bool(self._deferred)
 
     def query(self, sql: str, *values: Any) -> sqlite3.Cursor:
-        """Sees what is committed, not what is deferred."""
+        """Run a query, which sees what is committed and not what is deferred."""
         return self._connection.execute(sql, values)
 
     def defer(self, sql: str, *values: Any) -> None:
@@ -131,7 +131,7 @@ class Database:
 
     @property
     def is_from_backup(self) -> bool:
-        """It is a copy that was put here, so a later state may have been published from elsewhere.
+        """Whether it is a copy that was put here, so that a later state may have been published.
 
         The database notes when its directory's lock file last changed, which no copying preserves.
         But `chown` changes that too, so a state that was in use a moment ago passes as current.
@@ -187,7 +187,7 @@ def to_json(value: object) -> str:
     return json.dumps(msgspec.to_builtins(value))
 
 
-def from_json(text: str, of_type: type[_Stored]) -> _Stored:
+def from_json(text: str, of_type: type[_FromJson]) -> _FromJson:
     """Raises ValueError if the text is not of that type."""
     return msgspec.convert(json.loads(text), of_type)
 
@@ -228,7 +228,7 @@ def _lock(state_dir: Path, patience_s: float) -> BinaryIO:
 
 
 def _connect_read_only(path: Path) -> sqlite3.Connection:
-    """Readers share an index of the write-ahead log, which is a file that they may have to make.
+    """Connect as a reader, even where the index of the write-ahead log cannot be made.
 
     If it is missing and cannot be made, no writer is at work, so we can do without locks. Then the
     index can be in our own memory, and if there is no log either, the database is all there is.
@@ -256,7 +256,7 @@ def _connect(path: Path, options: str, *pragmas: str) -> sqlite3.Connection:
 
 
 def _inspect(path: Path) -> int:
-    """Read-only, so that a file that we cannot use is left exactly as it is."""
+    """Check the file, and give its version. One that we cannot use is left exactly as it is."""
     with closing(_connect_read_only(path)) as connection:
         version = _version(path, connection)
         if path.stat().st_size <= _MOST_CHECKED_BYTES:

@@ -92,6 +92,6 @@ def _in_threes(numbers: Sequence[float]) -> Iterator[tuple[float, float, float]]
 
 
 def read_fingerprints(database: Database) -> list[int]:
-    """Those of the last commits, oldest first."""
+    """The fingerprints of the last commits, oldest first."""
     rows = database.query("SELECT receipts FROM journal ORDER BY id DESC LIMIT ?", _KEPT_ROWS)
     return [each for (blob,) in reversed(rows.fetchall()) for each in array("Q", blob)]

@@ -19,7 +19,7 @@ _CONVERTED = re.compile(
 
 
 def readings_in(database: Database, meter_id: int, times: TimeRange) -> Iterator[Reading]:
-    """Without the reading that was in force when the range began."""
+    """The readings in a range, without the one that was in force when it began."""
     return (each for each in history.read(database, meter_id, *times) if each[0] >= times.start_s)
 
 

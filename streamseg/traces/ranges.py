@@ -19,7 +19,7 @@ _WITHOUT_ZONE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
 class TimeRange(NamedTuple):
-    """Both ends belong to it."""
+    """A stretch of time. Both ends belong to it."""
 
     start_s: float = 0.0
     end_s: float = MAX_TIME_S
@@ -54,7 +54,7 @@ def _time_s(option: str, text: str, now_s: float, note: Callable[[str], None]) -
 
 
 def _duration_s(text: str) -> float | None:
-    """Of `2h` or `1h 30m`; None for anything else."""
+    """The seconds in `2h` or `1h 30m`; None for anything else."""
     if text == "now":
         return 0.0
     amounts = _AMOUNT.findall(text)

@@ -22,7 +22,7 @@ from streamseg.core.feed import Feed
 from streamseg.core.notices import Accepted, Flush, Gap, Notice, Pause, Repeat
 from streamseg.core.params import Params
 from streamseg.core.segmenter import Segmenter
-from streamseg.core.timeline import HOLD_MS, Timeline, repeats
+from streamseg.core.timeline import HOLD_MS, Reading, Timeline, repeats
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -68,16 +68,14 @@ class Series:
         self.drops = builder.drops
 
     @classmethod
-    def from_readings(
-        cls, readings: Iterable[tuple[float, float | None]], gap_after_s: float | None = None
-    ) -> Self:
+    def from_readings(cls, readings: Iterable[Reading], gap_after_s: float | None = None) -> Self:
         rows = to_rows(readings)
         return cls(rows[:, 0], rows[:, 1], gap_after_s)
 
     def __len__(self) -> int:
         return len(self.times_ms)
 
-    def readings(self) -> Iterator[tuple[float, float | None]]:
+    def readings(self) -> Iterator[Reading]:
         return _from_columns(*self.raw)
 
     def span_s(self) -> tuple[float, float]:
@@ -143,7 +141,7 @@ class LiveRun:
         """Calibration's median choice in the finished run. Its last may be for a noisy hour."""
         return sorted(self._sampled, key=lambda params: params.delta or 0)[len(self._sampled) // 2]
 
-    def _pieces(self) -> Iterator[Iterator[tuple[float, float | None]]]:
+    def _pieces(self) -> Iterator[Iterator[Reading]]:
         for columns in zip(
             *(np.array_split(c, _CALIBRATION_PROBES) for c in self._series.raw), strict=True
         ):
@@ -235,9 +233,7 @@ class LongSeries:
     gap_after_s: float | None = None
 
     @classmethod
-    def from_readings(
-        cls, readings: Iterable[tuple[float, float | None]], gap_after_s: float | None = None
-    ) -> Self:
+    def from_readings(cls, readings: Iterable[Reading], gap_after_s: float | None = None) -> Self:
         rows = to_rows(readings)
         return cls(rows[:, 0], rows[:, 1], gap_after_s)
 
@@ -280,13 +276,13 @@ class LongSeries:
         return [count * part // parts for part in range(parts + 1)]
 
 
-def to_rows(readings: Iterable[tuple[float, float | None]]) -> Floats:
+def to_rows(readings: Iterable[Reading]) -> Floats:
     """Rows of time and watts, with NaN where the source was unavailable."""
     pairs = ((time_s, math.nan if power_w is None else power_w) for time_s, power_w in readings)
     return np.fromiter(chain.from_iterable(pairs), np.float64).reshape(-1, 2)
 
 
-def _from_columns(times_s: Floats, powers_w: Floats) -> Iterator[tuple[float, float | None]]:
+def _from_columns(times_s: Floats, powers_w: Floats) -> Iterator[Reading]:
     """The readings again, as the live engine takes them."""
     times_s, powers_w = map(np.ascontiguousarray, (times_s, powers_w))
     for time_s, power_w in zip(times_s.data, powers_w.data, strict=True):

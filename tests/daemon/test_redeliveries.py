@@ -21,7 +21,7 @@ def new_among(redeliveries, resent, *, restart=False, resumed=True):
     if restart:
         redeliveries = Redeliveries(redeliveries.release_unsaved())
     redeliveries.reconnected(resumed=resumed)
-    told = [each for pair in resent for each in redeliveries.sift(message(*pair, True), 0)]
+    told = [each for pair in resent for each in redeliveries.classify(message(*pair, True), 0)]
     told += redeliveries.overdue(60)
     assert [each.message.packet_id for each in told] == [packet_id for packet_id, _ in resent]
     return [int(each.message.payload) for each in told if not each.is_redelivered]

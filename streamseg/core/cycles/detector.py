@@ -176,7 +176,7 @@ class CycleDetector(Detector):
         return records
 
     def _set_options(self, options: CycleOptions) -> None:
-        """They take effect with the next reading. Turning cycles off drops an open one at once."""
+        """Use these from the next reading on. Turning cycles off drops an open one at once."""
         if options != self.options:
             self.options, self.skip_until_ms = options, 0
         if not options.enabled:

@@ -29,7 +29,7 @@ class IdleLevel:
 
     @property
     def level_mw(self) -> int | None:
-        """None for a meter that has not been seen to idle."""
+        """The idle level, or None for a meter that has not been seen to idle."""
         lowest_mw = self.today_mw
         if lowest_mw is None or (self.yesterday_mw is not None and self.yesterday_mw < lowest_mw):
             lowest_mw = self.yesterday_mw
@@ -43,7 +43,7 @@ class IdleLevel:
         self.minute_start_ms, self.minute_start_mw_ms = time_ms, net_mw_ms
 
     def end_minute(self, time_ms: int, net_mw_ms: int) -> None:
-        """It is longer than a minute where readings are far apart."""
+        """Take in the minute's mean power. Where readings are far apart, it is a longer time."""
         lasted_ms = time_ms - self.minute_start_ms
         self.observe((net_mw_ms - self.minute_start_mw_ms) // lasted_ms)
         self.begin_minute(time_ms, net_mw_ms)

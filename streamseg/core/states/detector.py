@@ -298,7 +298,7 @@ class States(Detector):
     def _begin_step(
         self, index: int, from_mw: int, to_mw: int, first_mw: int, known_ms: int
     ) -> Event:
-        """`first_mw` is the first value of the run that may become the next steady state."""
+        """Begin a transition. `first_mw` opens the run that may become the next steady state."""
         self.judge.clear()
         self.judge.join(first_mw)
         self.before_mw, self.settling_from, self.probation_until = from_mw, index, 0
@@ -341,7 +341,7 @@ class States(Detector):
         return self.ledger.state == "steady" and self.samples.ahead > 0
 
     def _extend_run(self, until: int) -> None:
-        """Most samples are never judged one by one, so JudgeState takes them in later, together."""
+        """Add the samples before `until` to the run. Most of them are never judged one by one."""
         if until > self.run_until:
             self.judge.join_all(self.samples.powers(self.run_until, until))
             self.run_until = until

@@ -104,7 +104,10 @@ def _find_flat(
 
 
 def _is_untrue(announced_mw: int, level_mw: int, delta_mw: int, range_mw: int) -> bool:
-    """`range_mw` is that of the flat samples: the crest of a slow swell is flat, but not still."""
+    """Whether the announced level is wrong.
+
+    `range_mw` is the spread of the flat samples. It counts, as a slow wave is flat at its crest.
+    """
     error_mw = abs(level_mw - announced_mw)
     # Off is off, whatever delta is. This only ever moves a level toward 0, so it cannot chatter.
     if abs(announced_mw) > _OFF_RATIO * abs(level_mw) + _OFF_MARGIN_MW:

@@ -45,7 +45,7 @@ class JudgeState:
             self.last_mw = values_mw[-1]
 
     def restart(self, value_mw: int) -> None:
-        """A value that does not fit starts the next run, unless it only broke a lone reading."""
+        """End the run. The value that broke it starts the next, unless it broke a lone reading."""
         was_run = self.count >= 2
         self.clear()
         if was_run:

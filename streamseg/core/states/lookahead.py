@@ -186,7 +186,7 @@ class LookAhead:
         self.judged_until = index
 
     def restart(self, period_ms: int) -> None:
-        """All is judged. Later windows see the last sample, as if it had gone on until then."""
+        """Begin anew once all samples are judged. Later windows are padded with the last one."""
         self.judged_until, self.period_ms = self.end, period_ms
         self.window_from = max(self.end - 1, self.oldest)
 

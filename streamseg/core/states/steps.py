@@ -77,5 +77,5 @@ def least_differing(ahead: int) -> int:
 
 @cache
 def _outliers(side: int) -> tuple[int, int]:
-    """More are passed over before a step, where the first stairs of a stepwise start lie."""
+    """How many samples to pass over before and after a step. More before, for a stepwise start."""
     return 3 * side // 8, side // 4
