@@ -78,9 +78,9 @@ class KafkaMeter:
         return self
 
     def save(self) -> tuple[bytes, bytes]:
-        """The pipeline, and the rest. Only `json` can write the pipeline's very large integers."""
-        engine = json.dumps(self._pipeline.save(), separators=(",", ":")).encode()
-        return engine, msgspec.json.encode(_Memory(self._clock, self._arrivals, self.given))
+        """The pipeline, and the rest."""
+        memory = _Memory(self._clock, self._arrivals, self.given)
+        return msgspec.json.encode(self._pipeline.save()), msgspec.json.encode(memory)
 
     def switch_on(self, wanted: Collection[str]) -> None:
         """Turn these kinds of record on, and the others off. What has been learnt is kept."""
