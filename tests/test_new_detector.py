@@ -107,15 +107,26 @@ def test_its_input_is_journalled_in_its_place_among_the_readings(start):
     assert start.stored() == [*PEAKS, (22, 650)]
 
 
+def test_a_journalled_input_outlasts_the_checkpoints_of_other_meters(start):
+    registry, meter = start()
+    feed(registry, meter, POWERS)
+    feed(registry, meter, [toy.ForgetPeak()])
+    other = registry.add("b")
+    for rising in timed(range(1, 100)):  # each gives a record, and so a checkpoint
+        feed(registry, other, [rising])
+    feed(*start(), [(START_S + 16, 7)])
+    assert start.stored() == [*PEAKS, (16, 7)]
+
+
 def test_it_starts_after_the_journal_of_a_release_that_lacked_it(start, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.delitem(kinds.KINDS, "peak")
         registry, meter = start()
         registry.commit()
         feed(registry, meter, POWERS[:4])
-    feed(*start(), POWERS[4:5])
+    feed(*start(), [toy.ForgetPeak(25), POWERS[4]])
     feed(*start(), POWERS[5:])
-    assert start.stored() == [(8, 20), (10, 30), (12, 900)]
+    assert start.stored() == [(10, 30), (12, 900)]
 
 
 def test_its_records_are_kept_for_as_long_as_its_row_says(start):

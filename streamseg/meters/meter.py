@@ -306,9 +306,7 @@ class Meter:
         self.info = replace(self.info, state=saved_state)
         self._follow([*told])
 
-    def begin(self, *, is_upgraded: bool = False) -> None:
-        if not is_upgraded:  # the versions that calibration made in the replay are stored already
-            self.version = self.states.thresholds.version
+    def begin(self) -> None:
         self._energy = self.pipeline.find(Energy)
         self.note_commit()
 

@@ -67,7 +67,7 @@ def restore_meters(database: Database) -> Restored:
     for meter in meters:
         if meter.pipeline.add_missing(kinds.detectors()):
             upgraded.setdefault(meter, [])
-        meter.begin(is_upgraded=meter in outdated)
+        meter.begin()
     return Restored(meters, replayed, upgraded)
 
 

@@ -187,3 +187,10 @@ def test_a_cycle_that_was_under_way_before_it_was_followed_is_not_complete(datab
         feed(*start(database, cycles=False), READINGS[:first])
     feed(*start(database), READINGS[first:])
     assert [each["complete"] for each in stored(database) if "start" in each][-2:] == [False, True]
+
+
+def test_every_cycle_record_comes_with_the_usage(database):
+    registry, meter = start(database, segmentation={"delta": 30})
+    all_news = [feed(registry, meter, [reading]) for reading in READINGS]
+    with_record = [news for news in all_news if "cycle" in [each.kind for each in news.records]]
+    assert [(meter, "usage") in news.retained for news in with_record] == [True] * 4

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from streamseg import Params
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.cycles.records import CycleRecord
 from streamseg.core.times import parse_time
 from streamseg.kafka.meters import KafkaMeter
 from streamseg.meters.registry import Registry
@@ -62,3 +64,28 @@ def test_the_state_of_a_kafka_worker_goes_on():
     *events, finished = told
     assert [(event.seq, event.time_s - START_S) for event in events] == [(6, 1000), (7, 1000)]
     assert finished.summary.energy_wh == pytest.approx(WASH_WH, abs=0.01)
+
+
+def test_a_finished_cycle_is_still_read_back_published_and_the_last(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        connection.executescript((HERE / "finished-1.1.sql").read_text())
+    start_and_crash(tmp_path, "after its first commit")
+    with closing(Database.open(tmp_path)) as database:
+        usage = Registry(database, Settings()).get("heater").current("usage")
+        [finished] = records.last(database, 1, "cycle", START_S + 300, START_S + 400, 9)
+        assert [kind for *_, kind in records.waiting(database)].count("cycle") == 2
+    assert (usage["cycles"], usage["energy_wh"], usage["last_cycle"]["energy_wh"]) == (1, 300, 300)
+    assert (finished["duration_s"], finished["start"]) == (600, usage["last_cycle"]["start"])
+
+
+def test_a_cycle_record_that_only_todays_rules_find_in_the_journal_is_news(tmp_path, monkeypatch):
+    def reading(self, time_ms, power_mw):
+        is_due = (self.meter, time_ms) == ("lossy", (START_S + 700) * 1000)  # before an event
+        return [CycleRecord("new", self.meter, 9, *[time_ms / 1000] * 3, None)] * is_due
+
+    monkeypatch.setattr(CycleDetector, "reading", reading)
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        connection.executescript((HERE / "killed-1.1.sql").read_text())
+    with closing(Database.open(tmp_path)) as database:
+        news = Registry(database, Settings()).commit()
+    assert [entry.meter for entry in news.records if entry.kind == "cycle"] == ["lossy"]

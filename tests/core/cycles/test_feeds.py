@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.kinds import find_records, pipeline_for
+from streamseg.core.kinds import detectors, find_records, pipeline_for
 from streamseg.core.pipeline import Rewind
 from streamseg.feeds.simulator import WASH
 from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, uses
@@ -112,3 +112,11 @@ def test_memory_stays_bounded():
     detector = pipeline.find(CycleDetector)
     assert detector.cycle > 20
     assert len(json.dumps(detector.save())) < 1800
+
+
+def test_a_detector_that_starts_in_a_silence_learns_no_idle_level_from_it():
+    pipeline = pipeline_for("event", gap_after_s=math.inf)
+    pipeline.update(START_S, 400)
+    pipeline.add_missing(detectors())
+    pipeline.idle(100)
+    assert pipeline.find(CycleDetector).idle_mw is None
