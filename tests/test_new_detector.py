@@ -118,12 +118,14 @@ def test_a_journalled_input_outlasts_the_checkpoints_of_other_meters(start):
     assert start.stored() == [*PEAKS, (16, 7)]
 
 
-def test_it_starts_after_the_journal_of_a_release_that_lacked_it(start, monkeypatch):
+@pytest.mark.parametrize("stopped_cleanly", [False, True])
+def test_it_starts_afresh_on_a_state_that_lacks_it(start, monkeypatch, stopped_cleanly):
     with monkeypatch.context() as earlier:
         earlier.delitem(kinds.KINDS, "peak")
         registry, meter = start()
         registry.commit()
         feed(registry, meter, POWERS[:4])
+        registry.commit(save_all=stopped_cleanly)
     feed(*start(), [toy.ForgetPeak(25), POWERS[4]])
     feed(*start(), POWERS[5:])
     assert start.stored() == [(10, 30), (12, 900)]
@@ -153,5 +155,8 @@ def test_a_record_of_a_retained_kind_has_the_current_message_published(start, mo
     feed(registry, meter, POWERS[:2])
     assert (meter, "peak") in feed(registry, meter, POWERS[2:3]).retained
     assert not feed(registry, meter, POWERS[3:6]).retained
+    registry.commit(save_all=True)
+    feed(registry, meter, [(START_S + 12, 1)])
+    assert list(registry.commit(save_all=True).retained) == [(meter, "usage")]
     assert meter.current("peak") == {"highest_mw": 40_000}
     assert start.stored() == []

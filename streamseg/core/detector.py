@@ -4,6 +4,16 @@ A detector is told what the timeline accepts and which inputs come, and gives re
 I/O, reads no clock and draws no random number. Only what it is told may decide a record, and never
 the moment of a call. That is why a restart, a Kafka worker and a file all give the same records.
 tests/core/test_contract.py holds every detector to this.
+
+A detector that waits for time to pass must also handle silence, since many plugs report only
+changes. energy.py is a short example of these rules:
+
+- A silence counts only after a `Hold` with `means_unchanged`, and until the next reading or `Gap`.
+  Any other silence may be an outage.
+- Give the deadline as `due_ms`, and a `Silence` comes at that time or soon after. But in a file or
+  a backlog none comes, so check the deadline also at the next reading and at a `Gap`.
+- Date the record by the deadline, and not by the `Silence`. A slow device may date its next reading
+  a little before that.
 """
 
 from abc import ABC, abstractmethod
@@ -70,7 +80,7 @@ class AssumeUnchanged(Input):
 
 @dataclass(frozen=True, slots=True)
 class Switch(Input):
-    """Whether records of this kind are wanted."""
+    """Whether records of this kind are wanted. A detector may ignore it, as they are dropped."""
 
     kind: str
     is_on: bool
@@ -82,7 +92,7 @@ class Context(NamedTuple):
     meter: str
     stream_id: str  # for `record_id`; it is new whenever a meter starts afresh
     params: Params  # those with which a new meter starts
-    is_late: bool  # the meter has had readings that this detector never saw
+    is_late: bool  # the meter has had readings, of which this detector will not be told
     find: Callable[[type[Any]], Any]  # gives a detector that stands before this one, to be read
 
 

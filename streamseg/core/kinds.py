@@ -5,10 +5,11 @@ A kind is published on `<prefix>/<meter>/<kind>`, in one of two ways.
 - A *stored* kind goes through the database and the outbox, so each of its records is delivered and
   can be read back. Kafka gets a topic for it, and Prometheus a count of each of its types.
 - A *retained* kind has only a current message, which is made of what `Detector.current` gives. It
-  is published when a detector gives a record of that kind, when a checkpoint finds it changed, and
-  on each connection to the broker.
+  is published on each connection to the broker, and when a checkpoint finds it changed. One comes
+  every five minutes, and with each stored record but an event. To have the message published at any
+  other moment, a detector gives a record of the retained kind.
 
-Nothing else needs to know of a detector. To add one, write its class and give it a row in KINDS.
+Nothing else needs to know of a detector. To add one, write its class and give its kind a row in KINDS.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping

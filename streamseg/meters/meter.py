@@ -73,7 +73,7 @@ class Meter:
         self.device = convert(info.device, DeviceMemory | None)
         self.timing = Timing.restore(info.timing, pipeline.last_time_s)
         self.version = self.states.thresholds.version  # the newest in its history of parameters
-        self._told = 0  # the hash of the retained messages that a checkpoint last looked at
+        self._told: tuple[int, ...] = ()  # hashes of the retained messages at the last checkpoint
         self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
         self._eventful = True  # those readings decided an event
         # Since this process started:
@@ -146,10 +146,10 @@ class Meter:
         return self.pipeline.current(kind)
 
     def take_changed_kinds(self) -> list[str]:
-        """The detectors' retained kinds, if any of their messages changed since the last call."""
+        """The detectors' retained kinds whose messages have changed since the last call."""
         kinds = [kind for kind in retained_kinds() if KINDS[kind].detector]
-        told, self._told = self._told, hash(repr([self.current(kind) for kind in kinds]))
-        return kinds if told != self._told else []
+        told, self._told = self._told, tuple(hash((k, repr(self.current(k)))) for k in kinds)
+        return [kind for kind, hashed in zip(kinds, self._told, strict=True) if hashed not in told]
 
     # What is known only to this process.
 

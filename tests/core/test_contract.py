@@ -1,4 +1,7 @@
-"""What every detector must keep to. A detector is tested here as soon as it has its row."""
+"""What every detector must keep to. A detector is tested here as soon as it has its row.
+
+Each must have something to say in `story`. If yours has not, add what it looks for there.
+"""
 
 import json
 import math
@@ -37,12 +40,12 @@ def detectors(request, monkeypatch):
 def story(seed, inputs=()):
     """A machine's readings, on a regular or a change-only feed, with all that can befall them."""
     rng = random.Random(seed)
-    powers_w = [1, 1, 10, 30, 200, 2000]
+    powers_w = [1, 1, 10, 30, 200, 2000, 8000]
     phases = [
         Phase(rng.choice([20, 100, 400]), rng.choice(powers_w), 6, rng.choice([0, 30]))
         for _ in range(25)
     ]
-    readings, _ = uses([Phase(200, 2000), *phases], between_s=700, period_s=[4, 10, 6][seed % 3])
+    readings, _ = uses([Phase(200, 8000), *phases], between_s=700, period_s=[4, 10, 6][seed % 3])
     gap_after_s = [None, math.inf, 300, None][seed % 4]
     steps = changes_only(readings) if gap_after_s else readings
     for unavailable in (True, False):
@@ -56,7 +59,7 @@ def story(seed, inputs=()):
 
 
 def play(steps, detectors, *, silences=lambda pipeline, until_s: (), restarts=False):
-    """The records of the last detector, and its state and retained messages at the end."""
+    """The records of the last detector, and its retained messages at the end."""
     pipeline, records = Pipeline("a", detectors, stream_id="s"), []
     for step in steps:
         if isinstance(step, Input):
@@ -71,11 +74,25 @@ def play(steps, detectors, *, silences=lambda pipeline, until_s: (), restarts=Fa
                 records += pipeline.update(*step)
         pipeline = restarted(pipeline, detectors) if restarts else pipeline
     records += pipeline.idle(16)  # which bears out a last reading that came after a long silence
-    own = [each for each in records if kinds.KINDS[each.kind].detector is detectors[-1]]
-    last = pipeline.find(detectors[-1])
-    messages = [last.current(kind) for kind in kinds.retained_kinds()]
-    assert own or any(messages), "the story must give this detector something to say"
+    own, messages = records_of(detectors[-1], records), messages_of(detectors[-1], pipeline)
+    if any(kinds.KINDS[kind].detector is detectors[-1] for kind in kinds.stored_kinds()):
+        assert stored(own), "the story gives this detector nothing to announce"
+    else:
+        at_first = messages_of(detectors[-1], Pipeline("a", detectors))
+        assert messages != at_first, "the story changes no message of this detector"
     return own, messages
+
+
+def records_of(detector, records):
+    return [each for each in records if kinds.KINDS[each.kind].detector is detector]
+
+
+def messages_of(detector, pipeline):
+    return [pipeline.find(detector).current(kind) for kind in kinds.retained_kinds()]
+
+
+def stored(records):
+    return [each for each in records if each.kind in kinds.stored_kinds()]
 
 
 def restarted(pipeline, detectors):
@@ -115,7 +132,7 @@ def test_how_readings_are_batched_changes_nothing(detectors, seed):
 
 
 def test_stored_records_have_what_their_row_and_the_store_need(detectors):
-    records, _ = play(story(0), detectors)
+    records = stored(play(story(0), detectors)[0])
     published = [(each.kind, json.loads(json.dumps(each.to_dict()))) for each in records]
     for kind, fields in published:
         assert fields["type"] in kinds.KINDS[kind].stored.types
@@ -132,7 +149,7 @@ def test_a_detector_can_start_in_the_middle_of_a_silence(detectors, seed):
     pipeline = restarted(pipeline, detectors)
     assert pipeline.add_missing(detectors)
     later = pipeline.idle(16) + pipeline.idle(100) + list(pipeline.run(readings[half:]))
-    own = [each for each in later if kinds.KINDS[each.kind].detector is detectors[-1]]
+    own = stored(records_of(detectors[-1], later))
     assert all(parse_time(each.to_dict()["time"]) >= readings[half][0] for each in own)
 
 

@@ -22,6 +22,7 @@ def test_schema_1(tmp_path):
         assert versions.read_all(database, meter.id)[0].delta == 25
     readings = timed([3300] * 20 + [5000] * 20, start_s=START_S + 400)
     later = [event for reading in readings for event in meter.apply(*reading)]
+    later = [record for record in later if record.kind == "event"]
     assert [(e.type, e.seq, e.step_w, e.params_version) for e in later] == [
         ("transition", 12, 1700, 4),
         ("steady", 13, 1700, 4),

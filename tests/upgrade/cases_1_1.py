@@ -1,6 +1,6 @@
 """Meters that release 1.1 (commit 56cb2ca) was stopped in the middle of.
 
-That release made the files that are named after it, the first two from the readings before `STOP_S`.
+That release made the files that are named after it. Two are from the readings before `STOP_S`:
 killed-1.1.sql is its daemon's database as at a `kill -9`: the checkpoints are from about
 `CHECKPOINT_S`, and the rest is in the journal. kafka-1.1.json is its worker's state of `washer`.
 finished-1.1.sql has a `heater` that drew 1800 W from second 200 to 800, and nothing else.
