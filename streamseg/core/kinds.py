@@ -9,7 +9,7 @@ A kind is published on `<prefix>/<meter>/<kind>`, in one of two ways.
   every five minutes, and with each stored record but an event. To have the message published at any
   other moment, a detector gives a record of the retained kind.
 
-Nothing else needs to know of a detector. To add one, write its class and give its kind a row in KINDS.
+Nothing else needs to know of a detector. To add one, write its class and give its kind a row.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -180,7 +180,7 @@ def detectors() -> list[type[Detector]]:
 def pipeline_for(
     kind: str, meter: str = "meter", gap_after_s: float | None = None, params: Params = Params()
 ) -> Pipeline:
-    """A pipeline for a recording, with only the detectors that one kind of record can need."""
+    """A pipeline for a recording, with one kind's detector and those that stand before it."""
     every = detectors()
     pipeline = Pipeline(meter, every[: every.index(KINDS[kind].detector or States) + 1], params)
     pipeline.take(SetFeed(Feed(gap_after_s=gap_after_s)))

@@ -110,7 +110,8 @@ class Segmenter:
 
     def run(self, readings: Iterable[tuple[float, float | None]]) -> Iterator[Event]:
         """The events of a whole recording of (time, watts); None for watts means unavailable."""
-        return cast(Iterator[Event], self._pipeline.run(readings))
+        # The pipeline's loop, over our own methods: they are quicker, and may be overridden.
+        return cast(Iterator[Event], Pipeline.run(cast(Pipeline, self), readings))
 
     def set_gap_after(self, gap_after_s: float | None) -> None:
         """Set for how long a reading stands before a gap begins; None follows the feed's rhythm."""

@@ -13,7 +13,7 @@ events are the truth:
 Every other kind of record brings a checkpoint with it. So none was stored after the last one, and
 all that such a replay decides of them is news too.
 
-A detector that the checkpoint lacks starts after the replay. The caller commits all news together
+A detector that is still missing starts after the replay. The caller commits all news together
 with a new checkpoint, so that none of this happens twice.
 """
 
@@ -22,7 +22,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamseg.core import kinds
-from streamseg.core.detector import Json, Record
+from streamseg.core.detector import Json, Record, Switch
 from streamseg.core.events import Event
 from streamseg.core.formats import DamagedStateError, has_other_rules
 from streamseg.core.pipeline import Pipeline
@@ -82,6 +82,9 @@ def _take_over(
     database: Database, meter: Meter, saved_format: int, entries: Sequence[float]
 ) -> list[Record]:
     """Replay an earlier release's entries, which are times and watts in turn. Give the news."""
+    if saved_format == 1:  # it had only states; the others learn from its journal
+        meter.pipeline.add_missing(kinds.detectors())
+        meter.pipeline.take(Switch("cycle", is_on=False))  # until a reading brings the settings
     saved_state = meter.info.state
     saved_seq = saved_state.seq if saved_state else 0
     told = [_as_event(fields) for fields in records.events_from(database, meter.id, saved_seq)]

@@ -136,3 +136,11 @@ def test_memory_is_constant(params):
 def test_ids_differ_between_streams():
     first, second = (segment(timed([5] * 30), stream_id=name) for name in "ab")
     assert first[0].id != second[0].id
+
+
+def test_run_goes_through_the_update_of_a_subclass():
+    class InKilowatts(Segmenter):
+        def update(self, time_s, power_w):
+            return super().update(time_s, power_w * 1000)
+
+    assert [event.power_w for event in InKilowatts().run(timed([2] * 30))] == [2000]

@@ -64,4 +64,7 @@ def test_the_state_of_a_killed_daemon_goes_on(tmp_path, crash):
             told = records.events_from(database, meter.id, 1)
             check_stream(name, told)
             assert meter.info.state.seq == len(told)
+        kettle_wh = sum(power_w for _, power_w in CASES["after-both-steps"].readings()[:-1]) / 1800
+        usage = registry.get("after-both-steps").current("usage")
+        assert usage["energy_wh"] == pytest.approx(kettle_wh, abs=0.01), "with its journal"
         assert [(row_id, records.payload(database, row_id)) for row_id, _ in stored] == stored

@@ -180,7 +180,6 @@ class CycleDetector(Detector):
         if options != self.options:
             self.options, self.skip_until_ms = options, 0
         if not options.enabled:
-            self.records += (CycleDropped(),) if self.running else ()
             self._close_activity()
 
     def _hold(self, known_ms: int) -> None:
@@ -294,6 +293,8 @@ class CycleDetector(Detector):
         self._close_activity()
 
     def _close_activity(self) -> None:
+        if self.running:  # so it has no finish
+            self.records += (CycleDropped(),)
         self.activity, self.decision_ms = None, _NEVER
         self.running = self.after_long_gap = self.from_backup = False
 
@@ -317,6 +318,7 @@ class CycleDetector(Detector):
             complete=activity.complete,
         )
         self._record(activity, end.time_ms, known_ms, summary)
+        self.running = False
         start_s, end_s = activity.start.time_ms / 1000, end.time_ms / 1000
         self.last_cycle = {"start": format_time(start_s), "end": format_time(end_s)} | asdict(
             summary

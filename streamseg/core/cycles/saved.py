@@ -1,4 +1,4 @@
-"""The cycle detector's saved format. Only this file knows it (see core/formats.py)."""
+"""The cycle detector's saved format. core/formats.py converts earlier ones to it."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,4 +1,4 @@
-"""The saved format of the states. Only this file knows it (see formats.py)."""
+"""The saved format of the states. core/formats.py converts earlier ones to it."""
 
 from array import array
 from typing import TYPE_CHECKING, Any

@@ -120,3 +120,11 @@ def test_a_detector_that_starts_in_a_silence_learns_no_idle_level_from_it():
     pipeline.add_missing(detectors())
     pipeline.idle(100)
     assert pipeline.find(CycleDetector).idle_mw is None
+
+
+def test_a_cycle_that_is_given_up_has_the_usage_published():
+    pipeline = pipeline_for("cycle")
+    list(pipeline.run(READINGS[:400]))
+    next_day = pipeline.run([(time_s + 86_400, power_w) for time_s, power_w in READINGS[400:410]])
+    assert "usage" in [record.kind for record in next_day]
+    assert not pipeline.current("usage")["running"]
