@@ -75,7 +75,9 @@ def daily_resets_s(readings: Recording) -> set[float]:
     """
     quarters = DAY_S // _QUARTER_S
     votes: Counter[int] = Counter()
-    lasting = [each for each in islice(_deep_falls(readings), SAMPLE_CHANGES) if not each.is_brief]
+    deep_falls = (fall for fall in falls_of(readings) if fall.to_wh < _SLIP * fall.from_wh)
+    sample = list(islice(deep_falls, SAMPLE_CHANGES))
+    lasting = [each for each in sample if not each.is_brief]
     # A count that comes back may be a day's use in one row, but only if no fall is surer.
     sure = [fall for fall in lasting if not fall.is_back]
     for fall in sure or lasting:
@@ -85,17 +87,13 @@ def daily_resets_s(readings: Recording) -> set[float]:
     # A tie goes to the latest, as a row at midnight already belongs to the new day.
     midnight_s = _QUARTER_S * max(reversed(votes), key=votes.__getitem__, default=0)
     nearest: dict[int, tuple[float, float]] = {}
-    for fall in _deep_falls(readings):
+    for fall in chain(sample, deep_falls):
         day = round(((fall.before_s + fall.time_s) / 2 - midnight_s) / DAY_S)
         due_s = midnight_s + day * DAY_S
         off_s = max(fall.before_s - due_s, due_s - fall.time_s, 0)
         if off_s <= HOUR_S + _CLOCK_ERROR_S:
             nearest[day] = min((off_s, fall.time_s), nearest.get(day, (math.inf, 0)))
     return {time_s for _, time_s in nearest.values()}
-
-
-def _deep_falls(readings: Recording) -> Iterator[Fall]:
-    return (fall for fall in falls_of(readings) if fall.to_wh < _SLIP * fall.from_wh)
 
 
 def counter_power(
@@ -262,18 +260,14 @@ def _fitted(
     """
     line: _Line | None = None
     for time_s, count_wh in chain(readings, [(math.inf, None)]):
-        if line and count_wh is None:
+        if line is None:
+            line = None if count_wh is None else _Line(time_s, count_wh)
+        elif count_wh is None:
             yield from line.readings()
             if line.rows:
                 yield line.end_s, line.power_w() if time_s == math.inf else None
             line = None
-        elif count_wh is not None and line is None:
-            line = _Line(time_s, count_wh)
-        elif (
-            line
-            and count_wh is not None
-            and (line.end_s in corners_s or not line.extend(time_s, count_wh, resolution_wh))
-        ):
+        elif line.end_s in corners_s or not line.extend(time_s, count_wh, resolution_wh):
             corners_s.discard(line.end_s)
             yield from line.readings()
             line = _Line(line.end_s, line.end_wh)

@@ -101,8 +101,10 @@ def mean_power(
 def _form(recording: Recording, spacing_s: float, is_today: bool, report: Report) -> str:
     """Guess whether the values are a counter, a daily counter or the energy of each interval."""
     trend = trend_of(recording)
+    if trend.is_rising:
+        return COUNTER
     falls = list(islice(falls_of(recording), SAMPLE_CHANGES))
-    if trend.is_rising or (trend.is_narrow and trend.rises and not falls):
+    if trend.is_narrow and trend.rises and not falls:
         return COUNTER
     # A counter that is mostly at rest rises as seldom as it falls, like the energy of intervals.
     lasting = [fall for fall in falls if not fall.is_brief]
