@@ -182,7 +182,7 @@ def pipeline_for(
 ) -> Pipeline:
     """A pipeline for a recording, with one kind's detector and those that stand before it."""
     every = detectors()
-    pipeline = Pipeline(meter, every[: every.index(KINDS[kind].detector or States) + 1], params)
+    pipeline = Pipeline(meter, every[: every.index(_detector_of(kind)) + 1], params)
     pipeline.take(SetFeed(Feed(gap_after_s=gap_after_s)))
     return pipeline
 
@@ -191,6 +191,12 @@ def find_records(kind: str, pipeline: Pipeline, readings: Iterable[Reading]) -> 
     """What the daemon would publish of one kind, given these readings and then silence."""
     yield from (record for record in pipeline.run(readings) if record.kind == kind)
     # The last row of a change-only feed is often the end of a wash, and nothing follows it.
-    if (due_ms := pipeline.find(KINDS[kind].detector or States).due_ms) is not None:
+    if (due_ms := pipeline.find(_detector_of(kind)).due_ms) is not None:
         last = pipeline.idle((due_ms - pipeline.timeline.last_ms) / 1000)
         yield from (record for record in last if record.kind == kind)
+
+
+def _detector_of(kind: str) -> type[Detector]:
+    detector = KINDS[kind].detector
+    assert detector, f"only the daemon makes {kind} messages"
+    return detector

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import floor
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 from streamseg.core.detector import (
     AssumeUnchanged,
@@ -34,6 +34,7 @@ TIME_LIMIT_S = float(MAX_TIME_S)  # floats compare fastest with floats
 POWER_LIMIT_W = 1e15  # its milliwatts must fit 64 bits
 
 _AnyDetector = TypeVar("_AnyDetector", bound=Detector)
+_AnyRecord = TypeVar("_AnyRecord", covariant=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,22 +152,7 @@ class Pipeline:
         return records
 
     def run(self, readings: Iterable[Reading]) -> Iterator[Record]:
-        """Take a whole recording, and then the silence that decides what waits on look-ahead."""
-        for reading in readings:
-            try:
-                time_s, power_w = reading
-            except (TypeError, ValueError):
-                raise StreamsegError(
-                    f"a reading must be a pair of time_s and power_w, not {quote(reading)}"
-                ) from None
-            if power_w is not None:
-                if records := self.update(time_s, power_w):
-                    yield from records
-            elif (last_s := self.last_time_s) is not None:
-                silent_s = as_time_s(time_s) - last_s
-                if silent_s > -0.0005:
-                    yield from self.interrupt(silent_s)
-        yield from self.idle(HOLD_MS / 1000)
+        return run_recording(self, readings)
 
     def _tell(self, notices: list[Notice]) -> list[Record]:
         records: list[Record] = []
@@ -222,6 +208,35 @@ class Pipeline:
 
     def _context(self, params: Params) -> Context:
         return Context(self.meter, self._stream_id, params, self.timeline.started, self.find)
+
+
+class _Driven(Protocol[_AnyRecord]):
+    """A pipeline, or the public `Segmenter`, whose methods a subclass may override."""
+
+    @property
+    def last_time_s(self) -> float | None: ...
+    def update(self, time_s: float, power_w: float) -> Sequence[_AnyRecord]: ...
+    def idle(self, silent_s: float) -> Sequence[_AnyRecord]: ...
+    def interrupt(self, silent_s: float) -> Sequence[_AnyRecord]: ...
+
+
+def run_recording(driven: _Driven[_AnyRecord], readings: Iterable[Reading]) -> Iterator[_AnyRecord]:
+    """Give it a whole recording, and then the silence that decides what waits on look-ahead."""
+    for reading in readings:
+        try:
+            time_s, power_w = reading
+        except (TypeError, ValueError):
+            raise StreamsegError(
+                f"a reading must be a pair of time_s and power_w, not {quote(reading)}"
+            ) from None
+        if power_w is not None:
+            if records := driven.update(time_s, power_w):
+                yield from records
+        elif (last_s := driven.last_time_s) is not None:
+            silent_s = as_time_s(time_s) - last_s
+            if silent_s > -0.0005:
+                yield from driven.interrupt(silent_s)
+    yield from driven.idle(HOLD_MS / 1000)
 
 
 def _silent_ms(silent_s: float) -> int:

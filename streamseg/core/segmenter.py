@@ -10,7 +10,14 @@ from streamseg.core.events import Event, State
 from streamseg.core.feed import Feed
 from streamseg.core.formats import DamagedStateError
 from streamseg.core.params import Params, as_float, as_time_s
-from streamseg.core.pipeline import POWER_LIMIT_W, TIME_LIMIT_S, Pipeline, Rewind, SetFeed
+from streamseg.core.pipeline import (
+    POWER_LIMIT_W,
+    TIME_LIMIT_S,
+    Pipeline,
+    Rewind,
+    SetFeed,
+    run_recording,
+)
 from streamseg.core.states.detector import SetParams, States
 
 _Events = list[Event]
@@ -85,8 +92,8 @@ class Segmenter:
         """Take one reading; give the events that it decides."""
         if type(time_s) is not float or type(power_w) is not float:
             time_s, power_w = as_time_s(time_s), as_float("power_w", power_w)
-        # Nearly every reading is sound and on time. It is spared the pipeline's calls, which would
-        # add a quarter to its cost.
+        # Nearly every reading is sound and on time. It is spared the pipeline's two further
+        # calls, since users put this method in their innermost loop.
         if time_s >= 0.0 and time_s < TIME_LIMIT_S and abs(power_w) < POWER_LIMIT_W:
             time_ms, power_mw = floor(time_s * 1000.0 + 0.5), floor(power_w * 1000.0 + 0.5)
             if (repeats := self._timeline.take_if_on_time(time_ms, power_mw)) is not None:
@@ -110,8 +117,7 @@ class Segmenter:
 
     def run(self, readings: Iterable[tuple[float, float | None]]) -> Iterator[Event]:
         """The events of a whole recording of (time, watts); None for watts means unavailable."""
-        # The pipeline's loop, over our own methods: they are quicker, and may be overridden.
-        return cast(Iterator[Event], Pipeline.run(cast(Pipeline, self), readings))
+        return run_recording(self, readings)
 
     def set_gap_after(self, gap_after_s: float | None) -> None:
         """Set for how long a reading stands before a gap begins; None follows the feed's rhythm."""

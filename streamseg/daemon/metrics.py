@@ -112,10 +112,8 @@ class DaemonCollector(Collector):
             ("retune_runs", "Retune jobs.", "outcome", self._parts.retunes.outcomes),
             ("retune_rollbacks", "Promotions that were undone.", "cause", registry.rollbacks),
         ]:
-            family = CounterMetricFamily(f"streamseg_{name}", description, labels=[label])
-            for key, count in dict(counts).items():
-                family.add_metric([key], count)
-            yield family
+            values = {(key,): count for key, count in dict(counts).items()}
+            yield _family(name, description, [label], values, is_counter=True)
 
     def _gauges(self, meters: int, shown: int) -> Iterator[Metric]:
         delivery, health = self._parts.delivery, self._parts.health

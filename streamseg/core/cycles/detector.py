@@ -290,6 +290,7 @@ class CycleDetector(Detector):
         ):
             _, end = activity.finish_due(self.band, self._wait(activity))
             self._announce_finish(activity, end, known_ms)
+            self.running = False  # finished, so it is not closed as dropped
         self._close_activity()
 
     def _close_activity(self) -> None:
@@ -318,7 +319,6 @@ class CycleDetector(Detector):
             complete=activity.complete,
         )
         self._record(activity, end.time_ms, known_ms, summary)
-        self.running = False
         start_s, end_s = activity.start.time_ms / 1000, end.time_ms / 1000
         self.last_cycle = {"start": format_time(start_s), "end": format_time(end_s)} | asdict(
             summary
