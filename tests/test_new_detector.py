@@ -159,4 +159,7 @@ def test_a_record_of_a_retained_kind_has_the_current_message_published(start, mo
     feed(registry, meter, [(START_S + 12, 1)])
     assert list(registry.commit(save_all=True).retained) == [(meter, "usage")]
     assert meter.current("peak") == {"highest_mw": 40_000}
+    assert (meter, "peak") in feed(registry, meter, [(START_S + 14, 900)]).retained
+    feed(registry, meter, [toy.ForgetPeak(40)])  # back to what the last checkpoint saw
+    assert (meter, "peak") in registry.commit(save_all=True).retained
     assert start.stored() == []

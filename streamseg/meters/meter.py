@@ -153,6 +153,10 @@ class Meter:
 
     # What is known only to this process.
 
+    def note_told_early(self) -> None:
+        """Note a retained message between checkpoints, so that the next one publishes it anew."""
+        self._told = ()
+
     def note_arrival(self, listened_s: float, now_s: float) -> None:
         self.readings += 1
         self.heard_s, self.arrived_s, self.offline = listened_s, now_s, False

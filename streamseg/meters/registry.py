@@ -272,6 +272,7 @@ class Registry:
             self.urgent = True
             if record.kind not in self.record_counts:
                 self._news.retained[meter, record.kind] = None
+                meter.note_told_early()
                 continue
             row_id, self._next_row_id = self._next_row_id, self._next_row_id + 1
             fields = record.to_dict()
