@@ -13,7 +13,7 @@ from streamseg.cli.file_options import add_file_options, add_gap_option, open_re
 from streamseg.cli.history_options import add_history_options, print_stored
 from streamseg.cli.records import add_format_options, print_records
 from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.records import CycleOptions
+from streamseg.core.cycles.records import CycleOptions, CycleRecord
 from streamseg.core.detector import Record
 from streamseg.core.errors import StreamsegError
 from streamseg.core.kinds import find_records, pipeline_for
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--meter", metavar="NAME", help="the name in the records")
     add("--idle", type=float, metavar="W", help="the level between cycles (default: learnt)")
     add("--pause", type=float, metavar="SECONDS", help="the pause that ends one (default: learnt)")
+    add("--forecasts", action="store_true", help="also print a file's forecasts of the end")
     add_gap_option(parser)
     add("--stored", action="store_true", help="FILE is a meter, even if a file has that name")
     add_format_options(parser)
@@ -47,10 +48,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_stored(args: argparse.Namespace) -> None:
-    if (args.idle, args.pause, args.gap_after) != (None, None, None):
+    if (args.idle, args.pause, args.gap_after) != (None, None, None) or args.forecasts:
         raise StreamsegError(
-            "stored cycles are printed as they were published; to try --idle, --pause or"
-            " --gap-after, use `streamseg readings METER | streamseg cycles -`"
+            "stored cycles are printed as they were published; for --forecasts, --idle, --pause"
+            " or --gap-after, use `streamseg readings METER | streamseg cycles -`"
         )
     print_stored("cycle", args.file, args)
 
@@ -60,7 +61,7 @@ def _print_found(args: argparse.Namespace) -> None:
     readings, sign = open_readings(args), _Sign()
     pipeline = pipeline_for("cycle", args.meter or readings.name or "meter", readings.gap_after_s)
     pipeline.take(options)
-    records = find_records("cycle", pipeline, sign.watch(readings))
+    records = find_records("cycle", pipeline, sign.watch(readings), ["forecast"] * args.forecasts)
     if readings.gap_after_s is None:
         records = _hinting_at_gaps(records)
     print_records("cycle", records, args)
@@ -91,9 +92,9 @@ def _hinting_at_gaps(records: Iterable[Record]) -> Iterator[Record]:
     """The same records, and a hint at the end if gaps have broken a cycle."""
     is_open = is_broken = False
     for record in records:
-        fields = record.to_dict()
-        was_open, is_open = is_open, fields["type"] == "started"
-        is_broken |= was_open if is_open else not fields["complete"]
+        if isinstance(record, CycleRecord):
+            was_open, is_open = is_open, record.summary is None
+            is_broken |= not record.summary.complete if record.summary else was_open
         yield record
     if is_broken:
         notice(

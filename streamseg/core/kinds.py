@@ -12,7 +12,7 @@ A kind is published on `<prefix>/<meter>/<kind>`, in one of two ways.
 Nothing else needs to know of a detector. To add one, write its class and give its kind a row.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, get_args
 
 from streamseg.core.cycles.detector import CycleDetector
@@ -59,6 +59,8 @@ class Kind(NamedTuple):
     entities: tuple[Entity, ...] = ()
     series: tuple[MeterMetric, ...] = ()
 
+
+_LAST_SILENCE_S = 7 * 3600  # after a recording; longer than any detector waits
 
 _WATTS = {"device_class": "power", "unit_of_measurement": "W"}
 _KWH = {"device_class": "energy", "unit_of_measurement": "kWh"}
@@ -149,7 +151,7 @@ KINDS: dict[str, Kind] = {
             types=("started", "finished"),
             columns=(
                 *("meter", "time", "type", "start", "duration_s", "energy_wh", "peak_w"),
-                *("complete", "detected_at", "cycle", "id"),
+                *("complete", "detected_at", "cycle", "id", "programme"),
             ),
             kept_by="cycle_retention_days",
         ),
@@ -158,6 +160,20 @@ KINDS: dict[str, Kind] = {
                 *("finished", "event", "Cycle finished", "value_json.type == 'finished'"),
                 # An automation would miss a finish that came while this entity was unavailable.
                 {"event_types": ["finished"], "availability_template": "{{ 'online' }}"},
+            ),
+        ),
+    ),
+    "forecast": Kind(
+        CycleDetector,
+        entities=(
+            Entity(
+                *("expected_end", "sensor", "Expected end", "value_json.expected_end"),
+                {"device_class": "timestamp"},
+            ),
+            Entity("programme", "sensor", "Programme", "value_json.programme"),
+            Entity(
+                *("overdue", "binary_sensor", "Overdue", "'ON' if value_json.overdue else 'OFF'"),
+                {"device_class": "problem"},
             ),
         ),
     ),
@@ -187,13 +203,20 @@ def pipeline_for(
     return pipeline
 
 
-def find_records(kind: str, pipeline: Pipeline, readings: Iterable[Reading]) -> Iterator[Record]:
-    """What the daemon would publish of one kind, given these readings and then silence."""
-    yield from (record for record in pipeline.run(readings) if record.kind == kind)
+def find_records(
+    kind: str, pipeline: Pipeline, readings: Iterable[Reading], also: Collection[str] = ()
+) -> Iterator[Record]:
+    """What the daemon would publish of a stored kind, given these readings and then silence.
+
+    `also` names other kinds to give with it.
+    """
+    wanted = {kind, *also}
+    yield from (record for record in pipeline.run(readings) if record.kind in wanted)
     # The last row of a change-only feed is often the end of a wash, and nothing follows it.
-    if (due_ms := pipeline.find(_detector_of(kind)).due_ms) is not None:
-        last = pipeline.idle((due_ms - pipeline.timeline.last_ms) / 1000)
-        yield from (record for record in last if record.kind == kind)
+    if pipeline.find(_detector_of(kind)).due_ms is not None:
+        last = [record for record in pipeline.idle(_LAST_SILENCE_S) if record.kind in wanted]
+        if any(record.kind == kind for record in last):
+            yield from last
 
 
 def _detector_of(kind: str) -> type[Detector]:

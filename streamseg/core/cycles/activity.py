@@ -1,30 +1,57 @@
-"""An activity: a stretch of work that is under way, and that may prove to be a cycle.
+"""An activity: what a machine has done since it began to work. It may prove to be a cycle.
 
-It adds up how long the machine has worked and paused, and works out from that when it will count
-as a cycle, be given up, or have finished.
+Work comes in *bursts*. A drum that reverses is one burst, since its rests are short beside its
+turns. A burst is *sustained*, or else it is a *pulse*, such as one turn against creases.
+
+            sustained            pulse      pulse
+    work  ##.##.##.#########      #          #
+    low                     ---
+    rest                       ---  --------  ------
+                            ^ sustained       ^ worked
+
+A machine can stop in three ways, each with a clock of its own: it is at rest, it does no work, or
+it gives only pulses. The cycle has finished when any of the clocks runs out. How long each runs is
+learnt (matching.py), and `unknown_waits` has what is left for a stop that is like no earlier one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamseg.core.cycles.learning import PastPause, PauseLengths
+from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN, heats, level_of
+from streamseg.core.energy import MW_MS_PER_WH
 
 # The bands of power, and the top of each but the last, above the idle level.
-IDLE, LOW, LIGHT, HEAVY = range(4)
+REST, LOW, WORK = range(3)
 BAND_TOPS_MW = (
-    5_000,  # the plug's noise, and the machine's electronics
-    20_000,  # a valve, a display, a fan
-    35_000,  # a drain pump; above it, a motor or a heater
+    8_000,  # the plug's noise, the machine's electronics, a door lock
+    20_000,  # a valve, a bright display, a fan, a very small pump
 )
+PULSING = 2  # the ways to stop are REST, LOW and this
 
-# Sustained work is told from pulses by a leaky bucket. Work fills it up to this depth, and other
-# time drains it at a third of that rate. Work is sustained while the bucket is full, which takes a
-# load that is on for over a quarter of the time.
-_SUSTAINED_MS = 30_000
-_DRAIN_SLOWER = 3
+# A rest is part of a burst if it is at most three times the run before it, within these limits.
+_LEAST_JOIN_MS, _MOST_JOIN_MS = 10_000, 45_000
 
-_HEAVY_FOR_A_CYCLE_MS = 300_000  # so much heavy work is a cycle, however little energy it took
+# A burst is sustained after the longer time, and after the shorter if it has used this energy, as
+# a microwave or an oven's thermostat does.
+_SHORT_BURST_MS, _LONG_BURST_MS = 30_000, 91_000
+_SUSTAINED_MW_MS = int(8 * MW_MS_PER_WH)
+
+_LEAST_PUMP_MS, _MOST_PUMP_MS = 20_000, 600_000
+_MOST_SMALL_PUMP_MS = 300_000  # low power that lasts longer is a display or a fan
+_MOST_LIGHT_MW = 60_000  # a drain pump is light, and a drum's motor is not
+_MOST_PUMP_MW = 250_000  # some dishwashers drain with their main pump
+_MOST_PULSES = 6  # so many repeat, however light they are
+
+_LEAST_PAUSE_MS = 25_000  # shorter ones lie well within any wait
+_KEPT_PAUSES = 12
+
+_MOTOR_MW = 35_000
+_AGE_OF_A_CYCLE_MS = 600_000  # a motor that works at this age makes a cycle, whatever its energy
 _PAUSE_BEFORE_START_MS = 300_000  # such as a fill, after the pump with which many programmes begin
+
+UNKNOWN_WAIT_MS = 480_000
+_UNKNOWN_PULSING_MS = 600_000
+_SOAK_MS = 2_400_000
 
 
 class Moment(NamedTuple):
@@ -35,89 +62,211 @@ class Moment(NamedTuple):
     peak_mw: int
 
 
+class Burst(NamedTuple):
+    start_ms: int
+    end_ms: int
+    mean_mw: int  # above the idle level
+
+    def is_pump_run(self, most_mw: int = _MOST_PUMP_MW) -> bool:
+        lasted_ms = self.end_ms - self.start_ms
+        return _LEAST_PUMP_MS <= lasted_ms <= _MOST_PUMP_MS and self.mean_mw <= most_mw
+
+
+class PastPause(NamedTuple):
+    """A stop after which the machine went on."""
+
+    length_s: int
+    minute: int  # of the cycle, in which it began
+    way: int
+
+
+class Waits(NamedTuple):
+    """How long each way of stopping must last to be the end."""
+
+    rest_ms: int
+    low_ms: int
+    pulsing_ms: int
+
+
+def repeat(pulses: list[Burst], least_turns: int) -> bool:
+    """Whether these are a crease guard or the like, and not a dishwasher's few pump runs."""
+    turns = sum(not pulse.is_pump_run(_MOST_LIGHT_MW) for pulse in pulses)
+    return turns >= least_turns or len(pulses) >= _MOST_PULSES
+
+
+def longest(pauses: list[PastPause]) -> list[PastPause]:
+    """Those worth keeping. Of equal ones the later are kept, which are nearer to the end."""
+    return sorted(pauses)[-_KEPT_PAUSES:]
+
+
 @dataclass(slots=True)
 class Activity:
     start: Moment
-    worked: Moment  # the end of the latest work
-    sustained: Moment  # the end of the latest sustained work
-    above_idle_ms: int  # the end of the latest time above the idle level
-    counted_ms: int  # the time up to which the other fields hold
-    unbroken_from_ms: int  # the start, or the end of the latest gap: no pause counts from before it
     start_is_seen: bool  # the start did not lie before the first reading, or in a gap
-    bucket_ms: int = 0  # the level of the bucket that `_SUSTAINED_MS` describes
-    heavy_ms: int = 0
-    longest: PauseLengths = PauseLengths(0, 0, 0)  # noqa: RUF009  # since the latest heavy work
+    entered: Moment  # when the power entered its present band
+    burst: Moment  # the start of the latest burst
+    worked: Moment  # the end of the latest work
+    sustained: Moment  # the end of the latest sustained burst
+    unbroken_from_ms: int  # the start, or the end of the latest gap: no pause counts from before it
+    minute_mw_ms: int  # the meter's energy at the end of `levels`
+    band: int = WORK
+    join_ms: int = 0  # work that comes within this time belongs to the latest burst
+    rested_ms: int = 0  # the longest rest since the latest work
+    burst_rested_ms: int = 0  # the same, before the latest burst
+    levels: bytearray = field(default_factory=bytearray)  # its shape
+    pauses: list[PastPause] = field(default_factory=list)
+    pulses: list[Burst] = field(default_factory=list)  # the first few since `sustained`
     is_cycle: bool = False
+    is_over: bool = False  # it has finished, so every further burst is kept among `pulses`
 
     @classmethod
-    def begin(cls, start: Moment, *, start_is_seen: bool) -> "Activity":
-        return cls(start, start, start, start.time_ms, start.time_ms, start.time_ms, start_is_seen)
+    def begin(cls, at: Moment, *, start_is_seen: bool) -> "Activity":
+        return cls(at, start_is_seen, at, at, at, at, at.time_ms, at.energy_mw_ms)
 
     @property
     def complete(self) -> bool:
         return self.start_is_seen and self.unbroken_from_ms == self.start.time_ms
 
+    def minute_of(self, time_ms: int) -> int:
+        return (time_ms - self.start.time_ms) // MINUTE_MS
+
+    # Its shape.
+
     @property
-    def age_ms(self) -> int:
-        return self.sustained.time_ms - self.start.time_ms
+    def minute_end_ms(self) -> int | None:
+        """When the minute under way ends; None once the shape is as long as it may be."""
+        minutes = len(self.levels)
+        return self.start.time_ms + (minutes + 1) * MINUTE_MS if minutes < MOST_MINUTES else None
 
-    def count(self, band: int, now: Moment) -> PastPause | None:
-        """Take in the time up to `now`, all of it in one band; give the pause that it ended.
+    def end_minute(self, energy_mw_ms: int, idle_mw: int) -> None:
+        self.levels.append(level_of((energy_mw_ms - self.minute_mw_ms) / MINUTE_MS - idle_mw))
+        self.minute_mw_ms = energy_mw_ms
 
-        Only heavy work ends a pause. One that a pump alone follows is the tail of the programme.
-        """
-        since_ms, self.counted_ms = self.counted_ms, now.time_ms
-        lasted_ms = now.time_ms - since_ms
-        if band < LIGHT:
-            self.bucket_ms = max(0, self.bucket_ms - lasted_ms // _DRAIN_SLOWER)
-        if band == IDLE or not lasted_ms:
-            return None
+    # Its bursts and pauses.
 
-        idle_ms, low_ms, pulsing_ms = self.longest
-        idle_ms = max(idle_ms, since_ms - max(self.above_idle_ms, self.unbroken_from_ms))
-        self.above_idle_ms, age_ms = now.time_ms, self.age_ms
-        if band >= LIGHT:
-            low_ms = max(low_ms, since_ms - max(self.worked.time_ms, self.unbroken_from_ms))
-            self.worked = now
-            self.bucket_ms = min(self.bucket_ms + lasted_ms, _SUSTAINED_MS)
-            if self.bucket_ms == _SUSTAINED_MS:
-                pulsing_ms = max(
-                    pulsing_ms, since_ms - max(self.sustained.time_ms, self.unbroken_from_ms)
-                )
-                self.sustained = now
-        self.longest = PauseLengths(idle_ms, low_ms, pulsing_ms)
-        if band < HEAVY:
-            return None
-        self.heavy_ms += lasted_ms
-        pause, self.longest = PastPause(age_ms, self.longest), PauseLengths(0, 0, 0)
-        return pause
+    def enter(self, band: int, now: Moment, idle_mw: int) -> None:
+        """The power has moved to another band."""
+        lasted_ms = now.time_ms - self.entered.time_ms
+        if self.band == WORK:
+            self._end_run(now, idle_mw)
+        elif self.band == REST:
+            self.rested_ms = max(self.rested_ms, lasted_ms)
+        elif band == REST and _LEAST_PUMP_MS <= lasted_ms <= _MOST_SMALL_PUMP_MS:
+            self._begin_run(self.entered)  # only its end tells a very small pump from a display
+            self._end_run(now, idle_mw)
+        if band == WORK:
+            self._begin_run(now)
+        self.band, self.entered = band, now
 
-    def resume(self, time_ms: int, *, afresh: bool) -> None:
-        """Go on after a gap. With `afresh`, the bucket of sustained work starts empty."""
-        self.counted_ms = self.unbroken_from_ms = time_ms
-        if afresh:
-            self.bucket_ms = 0
+    def interrupt(self, now: Moment, idle_mw: int) -> None:
+        """A gap begins."""
+        if self.band == WORK:
+            self.enter(LOW, now, idle_mw)
 
-    def start_due_ms(self, band: int, power_mw: int, least_energy_mw_ms: int) -> int:
-        """When the work under way makes this a cycle, if it goes on."""
-        lacking_mw_ms = least_energy_mw_ms - (self.worked.energy_mw_ms - self.start.energy_mw_ms)
-        enough_ms = lacking_mw_ms // max(power_mw, 1)
-        if band == HEAVY:
-            enough_ms = min(enough_ms, _HEAVY_FOR_A_CYCLE_MS - self.heavy_ms)
-        return self.counted_ms + max(enough_ms, _SUSTAINED_MS - self.bucket_ms)
+    def resume(self, now: Moment) -> None:
+        """Go on after a gap, as if at rest."""
+        missed = min(self.minute_of(now.time_ms), MOST_MINUTES) - len(self.levels)
+        self.levels += bytes([UNSEEN] * missed)
+        self.band, self.entered, self.unbroken_from_ms = REST, now, now.time_ms
+        self.join_ms = self.rested_ms = 0
+
+    def _since(self, moment: Moment) -> int:
+        return max(moment.time_ms, self.unbroken_from_ms)
+
+    def _begin_run(self, at: Moment) -> None:
+        if at.time_ms - self.worked.time_ms > self.join_ms:
+            self.burst, self.burst_rested_ms = at, self.rested_ms
+        if len(self.pulses) < _MOST_PULSES:  # or else a crease guard would crowd out all others
+            still_ms = at.time_ms - self._since(self.worked)
+            self._note_pause(self.worked, REST, self.rested_ms)
+            if still_ms - self.rested_ms >= _LEAST_PAUSE_MS:
+                self._note_pause(self.worked, LOW, still_ms)
+        self.rested_ms = 0
+
+    def _end_run(self, now: Moment, idle_mw: int) -> None:
+        run_ms = now.time_ms - self.entered.time_ms
+        self.worked, self.join_ms = now, max(_LEAST_JOIN_MS, min(3 * run_ms, _MOST_JOIN_MS))
+        pulses, burst = self.pulses, self.latest_burst(idle_mw)
+        if pulses and pulses[-1].start_ms == burst.start_ms:
+            pulses.pop()
+        lasted_ms, energy_mw_ms = burst.end_ms - burst.start_ms, now[1] - self.burst[1]
+        is_sustained = lasted_ms >= _LONG_BURST_MS or (
+            lasted_ms >= _SHORT_BURST_MS and energy_mw_ms >= _SUSTAINED_MW_MS
+        )
+        if is_sustained and not self.is_over:
+            if repeat(pulses, least_turns=2):
+                pulsed_ms = burst.start_ms - self._since(self.sustained)
+                self._note_pause(self.sustained, PULSING, pulsed_ms)
+            self.sustained = now
+            pulses.clear()
+        elif len(pulses) < _MOST_PULSES:
+            pulses.append(burst)
+
+    def latest_burst(self, idle_mw: int) -> Burst:
+        start, end = self.burst, self.worked
+        mean_mw = (end.energy_mw_ms - start.energy_mw_ms) // max(end.time_ms - start.time_ms, 1)
+        return Burst(start.time_ms, end.time_ms, mean_mw - idle_mw)
+
+    def _note_pause(self, since: Moment, way: int, length_ms: int) -> None:
+        if length_ms >= _LEAST_PAUSE_MS:
+            pause = PastPause(length_ms // 1000, self.minute_of(since.time_ms), way)
+            self.pauses = longest([*self.pauses, pause])
+
+    # What is due, if the power stays as it is.
+
+    def start_due_ms(self, now: Moment, power_mw: int, idle_mw: int, least_mw_ms: int) -> int:
+        """When the work under way makes this a cycle."""
+
+        def has_used_ms(energy_mw_ms: int, since: Moment) -> int:
+            lacking_mw_ms = energy_mw_ms - (now.energy_mw_ms - since.energy_mw_ms)
+            return now.time_ms - lacking_mw_ms // -max(power_mw, 1)
+
+        burst_ms = self.burst.time_ms
+        sustained_ms = max(has_used_ms(_SUSTAINED_MW_MS, self.burst), burst_ms + _SHORT_BURST_MS)
+        enough_ms = has_used_ms(least_mw_ms, self.start)
+        if power_mw - idle_mw > _MOTOR_MW:
+            enough_ms = min(enough_ms, self.start.time_ms + _AGE_OF_A_CYCLE_MS)
+        return max(enough_ms, min(sustained_ms, burst_ms + _LONG_BURST_MS))
 
     def lapse_due_ms(self) -> int:
-        """When an activity that is no cycle yet is given up, if no work comes."""
-        if self.age_ms:
-            return self.sustained.time_ms + _PAUSE_BEFORE_START_MS
-        return self.counted_ms + self.bucket_ms * _DRAIN_SLOWER
+        """When an activity that is no cycle yet is given up."""
+        worked_ms = self.worked.time_ms
+        if self.band == REST and self.sustained == self.start:
+            is_stray = worked_ms - self.start.time_ms < _SHORT_BURST_MS
+            if is_stray or repeat(self.pulses, least_turns=2):
+                return max(worked_ms + self.join_ms, self.entered.time_ms)
+        return min(worked_ms + _PAUSE_BEFORE_START_MS, self.sustained.time_ms + _SOAK_MS)
 
-    def finish_due(self, band: int, wait: PauseLengths) -> tuple[int, Moment]:
-        """When the cycle counts as finished if no work comes, and where it then ended."""
-        due_ms = max(self.worked.time_ms, self.unbroken_from_ms) + wait.low_ms
-        if band == IDLE:
-            due_ms = min(due_ms, max(self.above_idle_ms, self.unbroken_from_ms) + wait.idle_ms)
-        pulsing_due_ms = max(self.sustained.time_ms, self.unbroken_from_ms) + wait.pulsing_ms
-        return (
-            (pulsing_due_ms, self.sustained) if pulsing_due_ms < due_ms else (due_ms, self.worked)
+    def unknown_waits(self, idle_mw: int) -> Waits:
+        """The waits for a stop that is like no earlier one.
+
+        A machine that has just heated, and still shows a sign of life, is soaking or drying. The
+        sign is an open valve, a turn of the drum, or a drain pump that ran after a rest.
+        """
+        minute = self.minute_of(self.sustained.time_ms)
+        is_soaking = heats(self.levels[max(minute - 2, 0) : minute])
+        minute = self.minute_of(self.burst.time_ms)
+        is_drying = (
+            self.burst_rested_ms >= MINUTE_MS
+            and self.latest_burst(idle_mw).is_pump_run(_MOST_LIGHT_MW)
+            and heats(self.levels[max(minute - 10, 0) : minute])
         )
+        return Waits(
+            _SOAK_MS if is_drying else UNKNOWN_WAIT_MS,
+            _SOAK_MS if is_soaking else UNKNOWN_WAIT_MS,
+            _SOAK_MS if is_soaking or self.band == LOW else _UNKNOWN_PULSING_MS,
+        )
+
+    def finish_due(self, waits: Waits) -> tuple[int, Moment]:
+        """When the cycle counts as finished, and where it then ended."""
+        due_ms = self._since(self.worked) + max(waits.low_ms, waits.rest_ms)
+        if self.band == REST:
+            due_ms = min(due_ms, self.entered.time_ms + waits.rest_ms)
+        if repeat(self.pulses, least_turns=2):
+            # Not while the latest pulse may yet prove to be the start of sustained work.
+            pulsed_ms = max(
+                self._since(self.sustained) + waits.pulsing_ms, self.worked.time_ms + self.join_ms
+            )
+            if pulsed_ms < due_ms:
+                return pulsed_ms, self.sustained
+        return due_ms, self.worked

@@ -1,19 +1,21 @@
-"""Tells when an appliance starts a cycle, and when it has finished.
+"""Tells when an appliance starts a cycle, when it will end, and when it has finished.
 
 Theory of operation
 
 The detector takes the raw readings, since a level of the states can be announced minutes late. A
 cycle's energy is the difference of the meter's total (energy.py) between its two ends.
 
-Each reading falls in a band above the meter's idle level: idle, low, or light or heavy work. Work
-opens an activity (activity.py), and there is at most one:
+Each reading falls in a band above the meter's idle level (idle.py): rest, low or work. Work opens
+an activity (activity.py), and there is at most one:
 
-    none --work--> activity --enough sustained work--> cycle --a long enough pause--> none
+    none --work--> activity --enough sustained work--> cycle --a long enough stop--> none
                        |           `started`                        `finished`
                        +--too little--> none
 
-A late drain pump, a tumble and a reheat are too little, so they start nothing. How long a pause
-must be depends on how little the machine draws, and on what its earlier cycles did (learning.py).
+A late drain pump, a tumble and a reheat are too little, so they start nothing. A cycle's shape is
+followed along those of the meter's earlier cycles (matching.py). They say how long a stop must last
+to be the end, and how much time is left (forecaster.py). A finished cycle is remembered as a profile
+(profiles.py). Its activity is kept for a while as the *tail*, to put that profile right.
 
 On a meter that has not been seen to idle, a cycle is followed but not announced. So mains give no
 records, and a plug that is first heard in the middle of a wash still gives its finish.
@@ -28,17 +30,30 @@ On any other feed silence decides nothing, because it may be the start of a gap.
 from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
-from streamseg.core.cycles.activity import BAND_TOPS_MW, IDLE, LIGHT, Activity, Moment
-from streamseg.core.cycles.learning import (
-    MINUTE_MS,
-    WAIT_BEFORE_ANY_END,
-    CycleHistory,
-    IdleLevel,
-    PastCycle,
-    PauseLengths,
+from streamseg.core.cycles.activity import (
+    BAND_TOPS_MW,
+    REST,
+    UNKNOWN_WAIT_MS,
+    WORK,
+    Activity,
+    Moment,
+    Waits,
 )
-from streamseg.core.cycles.records import CycleDropped, CycleOptions, CycleRecord, CycleSummary
+from streamseg.core.cycles.forecaster import Forecaster
+from streamseg.core.cycles.idle import FIRST_READINGS, IdleLevel
+from streamseg.core.cycles.matching import Matches
+from streamseg.core.cycles.profiles import LONGEST_REST_MS, Profiles, profile_of
+from streamseg.core.cycles.records import (
+    CycleDropped,
+    CycleOptions,
+    CycleRecord,
+    CycleSummary,
+    Forecast,
+    ForgetCycles,
+    RenameProgramme,
+)
 from streamseg.core.cycles.saved import dump, load
+from streamseg.core.cycles.shapes import MINUTE_MS
 from streamseg.core.detector import (
     AssumeUnchanged,
     Context,
@@ -61,25 +76,26 @@ _NEVER = 2**62  # beyond any time and any power
 # for the first time is a house in a power cut, not a machine that has finished.
 _LONGEST_PROGRAMME_MS = 4 * 3_600_000
 
-# A slow feed can catch a turning drum at rest several times in a row.
-_LEAST_PAUSE_INTERVALS = 3
-
 
 @dataclass(slots=True, eq=False)
 class CycleDetector(Detector):
     name = "cycles"
-    inputs = (CycleOptions,)
+    inputs = (CycleOptions, RenameProgramme, ForgetCycles)
 
     meter: str
     stream_id: str
     energy: Energy
     options: CycleOptions = field(default_factory=CycleOptions)
     idle: IdleLevel = field(default_factory=IdleLevel)
-    history: CycleHistory = field(default_factory=CycleHistory)
+    profiles: Profiles = field(default_factory=Profiles)
+    forecaster: Forecaster = field(default_factory=Forecaster)
     activity: Activity | None = None
+    tail: Activity | None = None  # that of the last cycle, while it may yet go on
+    matches: Matches | None = None  # of the activity, once it is a cycle
+    waits: Waits | None = None  # for the cycle's latest stop
     running: bool = False  # the activity is a cycle, and has been announced
     cycle: int = 0  # how many have been announced
-    band: int = IDLE
+    band: int = REST
     peak_mw: int = 0
     last_ms: int = 0  # of the newest reading
     last_mw: int = 0
@@ -105,15 +121,17 @@ class CycleDetector(Detector):
 
     @classmethod
     def restore(cls, context: Context, saved: Json) -> Self:
-        return cls(context.meter, context.stream_id, context.find(Energy), **load(saved))
+        fields = load(saved, context.meter)
+        return cls(context.meter, context.stream_id, context.find(Energy), **fields)
 
     def save(self) -> Json:
         return dump(self)
 
     def current(self, kind: str) -> Json:
-        if kind != "usage":
-            return {}
-        return {"running": self.running, "cycles": self.cycle, "last_cycle": self.last_cycle}
+        if kind == "usage":
+            return {"running": self.running, "cycles": self.cycle, "last_cycle": self.last_cycle}
+        told = self.forecaster.told
+        return told.to_dict() if told and kind == told.kind else {}
 
     @property
     def idle_mw(self) -> int | None:
@@ -122,9 +140,11 @@ class CycleDetector(Detector):
 
     @property
     def due_ms(self) -> int | None:
-        if self.held_ms is None or self.decision_ms == _NEVER:
+        if self.held_ms is None or (due_ms := self._next_due_ms()) == _NEVER:
             return None
-        return self.decision_ms
+        return due_ms
+
+    # What it is told.
 
     def take(self, given: Input, last_ms: int) -> Records:
         match given:
@@ -137,6 +157,12 @@ class CycleDetector(Detector):
             case AssumeUnchanged(is_assumed) if self.in_gap:
                 # The wait for a finish goes on through the gap. A machine at work has none due.
                 self.held_ms = self.last_ms if is_assumed and self.running else None
+            case RenameProgramme(programme, name):
+                self.profiles.rename(programme, name)
+                if self.last_cycle and self.last_cycle.get("programme") == programme:
+                    self.last_cycle = self.last_cycle | {"programme": name}
+            case ForgetCycles(cycle):
+                self._forget(cycle)
         return self._take_records()
 
     def follow(self, notice: Notice) -> Records:
@@ -155,20 +181,20 @@ class CycleDetector(Detector):
 
         after_gap = self.in_gap
         if after_gap:
-            self._resume(time_ms, power_mw)
+            self._resume(time_ms)
         else:
             self._silence(time_ms)
+            self._end_minutes(time_ms)
             if self.activity and not self.activity.is_cycle and self.decision_ms <= time_ms:
                 self._decide(time_ms)  # a finish waits until this reading is known not to be work
             self.interval_ms = time_ms - self.last_ms if self.held_ms is None else 0
-            self.last_ms = time_ms
-            if time_ms - self.idle.minute_start_ms >= MINUTE_MS:
-                self.idle.end_minute(time_ms, self.energy.net_mw_ms)
-        self._count()
-        self.last_mw, self.held_ms = power_mw, None
+            self.idle.end_minute_if_due(time_ms, self.energy.net_mw_ms)
+        if self.idle.readings < FIRST_READINGS:
+            self.idle.guess(power_mw)
+        self.last_ms, self.last_mw, self.held_ms = time_ms, power_mw, None
         self._review(time_ms, start_is_seen=not after_gap)
-        if self.decision_ms <= time_ms:
-            self._decide(time_ms)
+        self._do_what_is_due(time_ms, time_ms)
+        self._set_skip_until()
         return self._take_records()
 
     def _take_records(self) -> Records:
@@ -180,159 +206,239 @@ class CycleDetector(Detector):
         if options != self.options:
             self.options, self.skip_until_ms = options, 0
         if not options.enabled:
-            self._close_activity()
+            self._close_activity(self.last_ms)
+
+    def _forget(self, cycle: int | None) -> None:
+        self.profiles.forget(cycle)
+        if cycle is None and not self.activity:  # a cycle under way needs its idle level
+            self.idle = IdleLevel(minute_start_ms=self.last_ms)
+            self.idle.begin_minute(self.last_ms, self.energy.net_mw_ms)
+            self.skip_until_ms = 0
+            if self.held_ms is not None:
+                self.idle.hold(self.last_mw)
 
     def _hold(self, known_ms: int) -> None:
         if self.held_ms is not None or self.in_gap:
             return
-        self.held_ms, self.interval_ms = known_ms, 0
-        self._count()
-        self.idle.observe(self.last_mw)  # no reading may come to end the minute
-        self._review(known_ms)
+        was_slow = self.interval_ms > 0
+        self.held_ms, self.interval_ms, self.skip_until_ms = known_ms, 0, 0
+        self.idle.hold(self.last_mw)
+        self._review(known_ms, renews_waits=was_slow)
 
     def _silence(self, until_ms: int) -> None:
-        if self.held_ms is not None and self.decision_ms <= until_ms:
-            self._decide(max(self.decision_ms, self.held_ms))
+        while self.held_ms is not None and (due_ms := self._next_due_ms()) <= until_ms:
+            self._end_minutes(due_ms)
+            self._do_what_is_due(due_ms, max(due_ms, self.held_ms))
 
     def _gap(self, time_ms: int, known_ms: int) -> None:
         if self.in_gap:
             return
         self._silence(known_ms)
+        self._end_minutes(time_ms)
+        self._end_tail(time_ms)
         self.last_ms = time_ms
-        self._count()
+        if self.activity:
+            self.activity.interrupt(self._now(), self.idle_mw or 0)
         self.in_gap, self.held_ms, self.skip_until_ms = True, None, 0
 
-    def _resume(self, time_ms: int, power_mw: int) -> None:
-        if not self.last_ms and power_mw >= 0:  # a first guess, lest the first cycle go unannounced
-            self.idle.observe(power_mw)
+    def _resume(self, time_ms: int) -> None:
+        self._end_tail(self.last_ms)
         self.idle.begin_minute(time_ms, self.energy.net_mw_ms)
+        is_long, self.last_ms = time_ms - self.last_ms > _LONGEST_PROGRAMME_MS, time_ms
         if activity := self.activity:
-            is_long = time_ms - self.last_ms > _LONGEST_PROGRAMME_MS
             if time_ms < activity.worked.time_ms or (is_long and not self.running):
-                self._close_activity()  # the clock was set back, or nobody awaits its finish
+                self._close_activity(time_ms)  # the clock was set back, or nobody awaits its finish
             else:
-                activity.resume(time_ms, afresh=self.from_backup)
+                activity.resume(self._now())
+                self.forecaster.skip_gap()
                 self.after_long_gap |= is_long
-        self.last_ms, self.in_gap = time_ms, False
+        self.in_gap = False
 
-    def _count(self) -> None:
-        """Bring the activity up to the newest reading."""
-        if activity := self.activity:
-            pause = activity.count(
-                self.band, Moment(self.last_ms, self.energy.import_mw_ms, self.peak_mw)
-            )
-            if pause and self.running:
-                self.history.note_pause(pause)
+    # Following the machine.
 
-    def _review(self, known_ms: int, *, start_is_seen: bool = True) -> None:
+    def _now(self) -> Moment:
+        return Moment(self.last_ms, self.energy.import_mw_ms, self.peak_mw)
+
+    def _end_minutes(self, until_ms: int) -> None:
+        """Bring the shapes up to this time, until which the last reading has stood."""
+        energy, power_mw = self.energy, max(self.last_mw, 0)
+        for activity in (self.activity, self.tail):
+            while activity and (end_ms := activity.minute_end_ms or _NEVER) <= until_ms:
+                if self.in_gap:
+                    return
+                energy_mw_ms = energy.import_mw_ms + power_mw * (end_ms - energy.last_ms)
+                activity.end_minute(energy_mw_ms, self.idle_mw or 0)
+
+    def _review(
+        self, known_ms: int, *, start_is_seen: bool = True, renews_waits: bool = False
+    ) -> None:
         """Put the newest reading in its band, and work out what is due next."""
         idle_mw, power_mw = self.idle_mw, self.last_mw
         tops_mw = [(idle_mw or 0) + top_mw for top_mw in BAND_TOPS_MW]
-        band = self.band = sum(power_mw > top_mw for top_mw in tops_mw)
-        if (self.running and idle_mw is None) or (self.after_long_gap and band >= LIGHT):
-            self._close_activity()
+        band = self.band = (power_mw > tops_mw[0]) + (power_mw > tops_mw[1])
+        if (self.running and idle_mw is None) or (self.after_long_gap and band == WORK):
+            self._close_activity(known_ms)
             start_is_seen = False
+        for activity in (self.activity, self.tail):
+            if activity and activity.band != band:
+                activity.enter(band, self._now(), idle_mw or 0)
+                renews_waits = True
         if not self.options.enabled:
             self.starts_seen_from_ms = None
         elif self.starts_seen_from_ms is None:
             # Sooner work may be the rest of a cycle that was not followed.
-            self.starts_seen_from_ms = self.last_ms + WAIT_BEFORE_ANY_END.idle_ms
-        if band >= LIGHT and not self.activity and self.starts_seen_from_ms is not None:
+            self.starts_seen_from_ms = self.last_ms + UNKNOWN_WAIT_MS
+        if band == WORK and not self.activity and self.starts_seen_from_ms is not None:
             self.peak_mw = power_mw
-            start = Moment(self.last_ms, self.energy.import_mw_ms, power_mw)
             start_is_seen &= self.last_ms >= self.starts_seen_from_ms
-            self.activity = Activity.begin(start, start_is_seen=start_is_seen)
+            self.activity = Activity.begin(self._now(), start_is_seen=start_is_seen)
         self.peak_mw = max(self.peak_mw, power_mw)
         self._announce_start(known_ms)
-        self._schedule()
+        self._schedule(renews_waits=renews_waits)
 
         self.skip_above_mw, self.skip_top_mw = [-_NEVER, *tops_mw, _NEVER][band : band + 2]
-        self.skip_until_ms = min(self.decision_ms, self.idle.minute_start_ms + MINUTE_MS)
-        if self.activity and band >= LIGHT:
+        if self.activity and band == WORK:
             self.skip_top_mw = min(self.skip_top_mw, self.peak_mw)
+
+    def _set_skip_until(self) -> None:
+        activity = self.activity
+        self.skip_until_ms = min(
+            self._next_due_ms(),
+            self.idle.minute_start_ms + MINUTE_MS,
+            *(each.minute_end_ms or _NEVER for each in (activity, self.tail) if each),
+        )
         # A start's due time depends on the very power, and not only on its band.
-        if self.held_ms is not None or (
-            self.activity and not self.activity.is_cycle and band >= LIGHT
-        ):
+        is_starting = activity and not activity.is_cycle and self.band == WORK
+        if is_starting or self.idle.readings < FIRST_READINGS:
             self.skip_until_ms = 0
 
-    def _schedule(self) -> None:
-        activity, is_working = self.activity, self.band >= LIGHT
+    def _schedule(self, *, renews_waits: bool) -> None:
+        activity, is_working = self.activity, self.band == WORK
         if not activity or (activity.is_cycle and is_working):
             self.decision_ms = _NEVER
         elif activity.is_cycle:
-            self.decision_ms, _ = activity.finish_due(self.band, self._wait(activity))
+            if renews_waits or not self.waits:
+                self.waits = self._learnt_waits(activity)
+            self.decision_ms, _ = activity.finish_due(self._waits())
         elif is_working:
-            least_mw_ms = self.history.least_energy_mw_ms()
-            self.decision_ms = activity.start_due_ms(self.band, self.last_mw, least_mw_ms)
+            least_mw_ms = self.profiles.least_energy_mw_ms()
+            self.decision_ms = activity.start_due_ms(
+                self._now(), self.last_mw, self.idle_mw or 0, least_mw_ms
+            )
         else:
             self.decision_ms = activity.lapse_due_ms()
 
-    def _wait(self, activity: Activity) -> PauseLengths:
-        wait = self.history.wait(activity.age_ms)
+    def _matches(self, activity: Activity) -> Matches:
+        if not self.matches or self.matches.profiles is not self.profiles.kept:
+            self.matches = Matches(self.profiles.kept)
+        self.matches.follow(activity.levels)
+        return self.matches
+
+    def _learnt_waits(self, activity: Activity) -> Waits:
+        unknown = activity.unknown_waits(self.idle_mw or 0)
+        waits = self._matches(activity).waits(unknown, self.interval_ms)
+        if self.waits and activity.pulses:  # that clock has run since the sustained work
+            return waits._replace(pulsing_ms=self.waits.pulsing_ms)
+        return waits
+
+    def _waits(self) -> Waits:
+        assert self.waits
         if self.options.pause_s is None:
-            least_ms = _LEAST_PAUSE_INTERVALS * self.interval_ms
-            return PauseLengths(*(max(wait_ms, least_ms) for wait_ms in wait))
+            return self.waits
         pause_ms = round(self.options.pause_s * 1000)
-        return PauseLengths(pause_ms, pause_ms, max(pause_ms, wait.pulsing_ms))
+        return Waits(pause_ms, pause_ms, max(pause_ms, self.waits.pulsing_ms))
+
+    # Deciding.
+
+    def _tail_due_ms(self) -> int:
+        if not (tail := self.tail):
+            return _NEVER
+        return max(tail.sustained.time_ms, *(b.end_ms for b in tail.pulses), 0) + LONGEST_REST_MS
+
+    def _next_due_ms(self) -> int:
+        forecast_ms = None if self.in_gap else self.forecaster.due_ms
+        return min(self.decision_ms, forecast_ms or _NEVER, self._tail_due_ms())
+
+    def _do_what_is_due(self, due_ms: int, known_ms: int) -> None:
+        if self._tail_due_ms() <= due_ms:
+            self._end_tail(due_ms)
+        if self.decision_ms <= due_ms:
+            self._decide(known_ms)
+        if self.activity and not self.in_gap and (self.forecaster.due_ms or _NEVER) <= due_ms:
+            blank = Forecast(self.meter, self.cycle, known_ms)
+            self._tell(self.forecaster.renew(blank, self.activity, self._matches(self.activity)))
 
     def _decide(self, known_ms: int) -> None:
         """Do what `_schedule` foresaw."""
         activity = self.activity
         assert activity
-        if not activity.is_cycle and self.band >= LIGHT:
+        if not activity.is_cycle and self.band == WORK:
             activity.is_cycle, self.decision_ms = True, _NEVER
+            self._end_tail(activity.start.time_ms)
             self._announce_start(known_ms)
             return
         # A cycle from a backup that ended unseen has most likely been told as finished already.
         if self.running and not (
             self.from_backup and activity.sustained.time_ms <= activity.unbroken_from_ms
         ):
-            _, end = activity.finish_due(self.band, self._wait(activity))
-            self._announce_finish(activity, end, known_ms)
-            self.running = False  # finished, so it is not closed as dropped
-        self._close_activity()
-
-    def _close_activity(self) -> None:
-        if self.running:  # so it has no finish
-            self.records += (CycleDropped(),)
-        self.activity, self.decision_ms = None, _NEVER
-        self.running = self.after_long_gap = self.from_backup = False
+            self._finish(activity, known_ms)
+        self._close_activity(known_ms)
 
     def _announce_start(self, known_ms: int) -> None:
         activity = self.activity
         if not activity or not activity.is_cycle or self.running or self.idle_mw is None:
             return
-        if self.last_ms - activity.start.time_ms > _LONGEST_PROGRAMME_MS and not activity.complete:
-            self._close_activity()
+        if self.last_ms - activity.start.time_ms > _LONGEST_PROGRAMME_MS:
+            self._close_activity(known_ms)
             return
         self.running = True
         self.cycle += 1
         self._record(activity, activity.start.time_ms, known_ms, None)
+        self.forecaster.begin(known_ms)
 
-    def _announce_finish(self, activity: Activity, end: Moment, known_ms: int) -> None:
-        energy_mw_ms = end.energy_mw_ms - activity.start.energy_mw_ms
+    def _finish(self, activity: Activity, known_ms: int) -> None:
+        _, end = activity.finish_due(self._waits())
+        energy_wh = (end.energy_mw_ms - activity.start.energy_mw_ms) / MW_MS_PER_WH
+        programme = None
+        if profile := profile_of(activity, self.cycle, end.time_ms, round(energy_wh)):
+            programme = self._matches(activity).programme(len(profile.shape))
+            programme = self.profiles.add(profile._replace(programme=programme)).programme
+            activity.is_over, self.tail = True, activity
         summary = CycleSummary(
             duration_s=(end.time_ms - activity.start.time_ms) / 1000,
-            energy_wh=round(energy_mw_ms / MW_MS_PER_WH, 3),
+            energy_wh=round(energy_wh, 3),
             peak_w=end.peak_mw / 1000,
             complete=activity.complete,
+            programme=programme,
         )
         self._record(activity, end.time_ms, known_ms, summary)
-        start_s, end_s = activity.start.time_ms / 1000, end.time_ms / 1000
-        self.last_cycle = {"start": format_time(start_s), "end": format_time(end_s)} | asdict(
-            summary
-        )
-        if (
-            activity.start_is_seen and activity.unbroken_from_ms < end.time_ms
-        ):  # so its true length is known
-            ended_above_idle = self.band > IDLE or known_ms - activity.above_idle_ms < MINUTE_MS
-            past = PastCycle(activity.age_ms, energy_mw_ms, ended_above_idle)
-            self.history.note_cycle(activity.start.time_ms, past)
+        start, end_time = (format_time(each.time_ms / 1000) for each in (activity.start, end))
+        self.last_cycle = {"start": start, "end": end_time} | asdict(summary)
+        self._stop_running(known_ms)
+
+    def _end_tail(self, until_ms: int) -> None:
+        if self.tail:
+            self.profiles.correct(self.cycle, self.tail, until_ms)
+            self.tail = None
+
+    def _close_activity(self, known_ms: int) -> None:
+        if self.running:  # so it has no finish
+            self._tell(CycleDropped())
+            self._stop_running(known_ms)
+        self.activity = self.matches = self.waits = None
+        self.decision_ms, self.after_long_gap, self.from_backup = _NEVER, False, False
+
+    def _stop_running(self, known_ms: int) -> None:
+        self.running = False
+        self._tell(self.forecaster.end(Forecast(self.meter, self.cycle, known_ms)))
 
     def _record(
         self, activity: Activity, time_ms: int, known_ms: int, summary: CycleSummary | None
     ) -> None:
         times_s = (activity.start.time_ms / 1000, time_ms / 1000, known_ms / 1000)
         content = (self.meter, self.cycle, *times_s, summary)
-        self.records += (CycleRecord(record_id(self.stream_id, content), *content),)
+        self._tell(CycleRecord(record_id(self.stream_id, content), *content))
+
+    def _tell(self, record: Record | None) -> None:
+        if record:
+            self.records += (record,)

@@ -1,4 +1,4 @@
-"""What goes into the cycle detector and what comes out: its options and its records."""
+"""What goes into the cycle detector and what comes out: its inputs and its records."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -35,6 +35,21 @@ def _check(name: str, value: float | None, least: float, most: float, unit: str)
 
 
 @dataclass(frozen=True, slots=True)
+class RenameProgramme(Input):
+    """If another programme has the new name, the two become one."""
+
+    programme: str
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class ForgetCycles(Input):
+    """Forget what was learnt from the cycle of this number, or with None all that was learnt."""
+
+    cycle: int | None
+
+
+@dataclass(frozen=True, slots=True)
 class CycleSummary:
     """A whole cycle, summed up from its raw readings."""
 
@@ -42,6 +57,7 @@ class CycleSummary:
     energy_wh: float
     peak_w: float
     complete: bool  # false if readings are missing, so that the energy is only a lower bound
+    programme: str | None = None  # None if too little was seen of it
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,8 +96,35 @@ class CycleRecord(Record):
                 "energy_wh": summary.energy_wh,
                 "peak_w": summary.peak_w,
                 "complete": summary.complete,
+                "programme": summary.programme,
             }
         return fields
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast(Record):
+    """When the cycle of this number is expected to end, as it looked at `detected_at_ms`."""
+
+    kind: ClassVar[str] = "forecast"
+
+    meter: str
+    cycle: int
+    detected_at_ms: int
+    end_ms: int | None = None
+    programme: str | None = None
+    overdue: bool = False
+
+    def to_dict(self) -> Json:
+        return {
+            "schema": SCHEMA,
+            "meter": self.meter,
+            "cycle": self.cycle,
+            "type": "forecast",
+            "detected_at": format_time(self.detected_at_ms / 1000),
+            "expected_end": None if self.end_ms is None else format_time(self.end_ms / 1000),
+            "programme": self.programme,
+            "overdue": self.overdue,
+        }
 
 
 class CycleDropped(Record):

@@ -1,17 +1,27 @@
-"""The cycle detector's saved format. core/formats.py converts earlier ones to it."""
+"""The cycle detector's saved format, and how that of release 1.1 is turned into it."""
 
 from typing import TYPE_CHECKING, Any
 
-from streamseg.core.cycles.activity import Activity, Moment
-from streamseg.core.cycles.learning import (
-    CycleHistory,
-    IdleLevel,
-    PastCycle,
+from streamseg.core.cycles.activity import (
+    LOW,
+    PULSING,
+    REST,
+    UNKNOWN_WAIT_MS,
+    WORK,
+    Activity,
+    Burst,
+    Moment,
     PastPause,
-    PauseLengths,
+    Waits,
+    longest,
 )
-from streamseg.core.cycles.records import CycleOptions
+from streamseg.core.cycles.forecaster import Forecaster
+from streamseg.core.cycles.idle import FIRST_READINGS, IdleLevel
+from streamseg.core.cycles.profiles import Profile, Profiles
+from streamseg.core.cycles.records import CycleOptions, Forecast
+from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
 from streamseg.core.detector import Json
+from streamseg.core.energy import MW_MS_PER_WH
 from streamseg.core.formats import to_fields, to_list
 
 if TYPE_CHECKING:
@@ -25,66 +35,135 @@ _DETECTOR = {
     "feed": ("held_ms", "in_gap", "after_long_gap"),
     "plain": ("skip_until_ms", "skip_above_mw", "skip_top_mw"),
 }
+_IDLE = (
+    *("today_mw", "yesterday_mw", "day_age_ms", "minute_start_ms", "minute_start_mw_ms"),
+    *("previous_mw", "readings"),
+)
+_MOMENTS = ("start", "entered", "burst", "worked", "sustained")
+_ACTIVITY = (
+    *("start_is_seen", "unbroken_from_ms", "minute_mw_ms", "band", "join_ms", "rested_ms"),
+    *("burst_rested_ms", "is_cycle", "is_over"),
+)
+_PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh", "tail")
+_FORECASTER = ("due_ms", "overdue_ms", "is_past_half")
+_FORECAST = ("cycle", "detected_at_ms", "end_ms", "programme", "overdue")
+
+# A level is saved as one character, from "#" on.
+_TO_TEXT = bytes((level + 35) % 256 for level in range(256))
+_FROM_TEXT = bytes((code - 35) % 256 for code in range(256))
 
 
 def dump(detector: "CycleDetector") -> Json:
-    options, idle, history = detector.options, detector.idle, detector.history
+    options, forecaster = detector.options, detector.forecaster
     return {
         "options": [options.enabled, options.idle_w, options.pause_s],
-        "idle": [idle.today_mw, idle.yesterday_mw, idle.day_age_ms],
-        "minute": [idle.minute_start_ms, idle.minute_start_mw_ms],
-        "cycles": [list(cycle) for cycle in history.cycles],
-        "pauses": [[pause.age_ms, *pause.lasted] for pause in history.pauses],
-        "last_start": history.last_start_ms,
-        "run": detector.activity and _save_activity(detector.activity),
+        "idle": to_list(detector.idle, _IDLE),
+        "profiles": [_dump_profile(profile) for profile in detector.profiles.kept],
+        "named": detector.profiles.named,
+        "activity": detector.activity and _dump_activity(detector.activity),
+        "tail": detector.tail and _dump_activity(detector.tail),
+        "waits": detector.waits and list(detector.waits),
+        "forecaster": to_list(forecaster, _FORECASTER),
+        "forecast": forecaster.told and to_list(forecaster.told, _FORECAST),
         "last_cycle": detector.last_cycle,
         **{key: to_list(detector, names) for key, names in _DETECTOR.items()},
     }
 
 
-def load(saved: Json) -> dict[str, Any]:
+def load(saved: Json, meter: str) -> dict[str, Any]:
     """The fields of `CycleDetector`."""
-    fields = {
-        "options": CycleOptions(*saved["options"]),
-        "idle": IdleLevel(*saved["idle"], *saved["minute"]),
-        "history": CycleHistory(
-            [PastCycle(*past) for past in saved["cycles"]],
-            [PastPause(age_ms, PauseLengths(*lasted_ms)) for age_ms, *lasted_ms in saved["pauses"]],
-            saved["last_start"],
-        ),
-        "activity": saved["run"] and _restore_activity(saved["run"]),
-        "last_cycle": saved["last_cycle"],
-    }
+    fields = {"options": CycleOptions(*saved["options"]), "last_cycle": saved["last_cycle"]}
     for key, names in _DETECTOR.items():
         fields |= to_fields(saved[key], names)
-    return fields
-
-
-def _save_activity(activity: Activity) -> dict[str, Any]:
-    return {
-        "marks": [list(activity.start), list(activity.worked), list(activity.sustained)],
-        "times": [activity.above_idle_ms, activity.counted_ms, activity.unbroken_from_ms],
-        "work": [activity.bucket_ms, activity.heavy_ms],
-        "longest": list(activity.longest),
-        "start_seen": activity.start_is_seen,
-        "is_cycle": activity.is_cycle,
+    if "profiles" not in saved:
+        return _from_release_1_1(saved, fields)
+    told = saved["forecast"] and Forecast(meter, **to_fields(saved["forecast"], _FORECAST))
+    return fields | {
+        "idle": IdleLevel(**to_fields(saved["idle"], _IDLE)),
+        "profiles": Profiles(tuple(map(_load_profile, saved["profiles"])), saved["named"]),
+        "activity": saved["activity"] and _load_activity(saved["activity"]),
+        "tail": saved["tail"] and _load_activity(saved["tail"]),
+        "waits": saved["waits"] and Waits(*saved["waits"]),
+        "forecaster": Forecaster(told, **to_fields(saved["forecaster"], _FORECASTER)),
     }
 
 
-def _restore_activity(saved: dict[str, Any]) -> Activity:
-    start, worked, sustained = (Moment(*moment) for moment in saved["marks"])
-    above_idle_ms, counted_ms, unbroken_from_ms = saved["times"]
-    bucket_ms, heavy_ms = saved["work"]
-    return Activity(
-        start=start,
-        worked=worked,
-        sustained=sustained,
-        above_idle_ms=above_idle_ms,
-        counted_ms=counted_ms,
-        unbroken_from_ms=unbroken_from_ms,
-        start_is_seen=saved["start_seen"],
-        bucket_ms=bucket_ms,
-        heavy_ms=heavy_ms,
-        longest=PauseLengths(*saved["longest"]),
-        is_cycle=saved["is_cycle"],
+def _dump_profile(profile: Profile) -> list[Any]:
+    shape = profile.shape.translate(_TO_TEXT).decode()
+    return [shape, [*map(list, profile.pauses)], *to_list(profile, _PROFILE)]
+
+
+def _load_profile(saved: list[Any]) -> Profile:
+    shape, pauses, *fields = saved
+    return Profile(
+        shape=shape.encode().translate(_FROM_TEXT),
+        pauses=tuple(PastPause(*pause) for pause in pauses),
+        **to_fields(fields, _PROFILE),
     )
+
+
+def _dump_activity(activity: Activity) -> Json:
+    return {
+        "moments": to_list(activity, _MOMENTS),
+        "fields": to_list(activity, _ACTIVITY),
+        "levels": activity.levels.translate(_TO_TEXT).decode(),
+        "pauses": [*map(list, activity.pauses)],
+        "pulses": [*map(list, activity.pulses)],
+    }
+
+
+def _load_activity(saved: Json) -> Activity:
+    return Activity(
+        **to_fields([Moment(*moment) for moment in saved["moments"]], _MOMENTS),
+        **to_fields(saved["fields"], _ACTIVITY),
+        levels=bytearray(saved["levels"].encode().translate(_FROM_TEXT)),
+        pauses=[PastPause(*pause) for pause in saved["pauses"]],
+        pulses=[Burst(*pulse) for pulse in saved["pulses"]],
+    )
+
+
+def _from_release_1_1(saved: Json, fields: dict[str, Any]) -> dict[str, Any]:
+    """That release knew the ages at which cycles paused and ended, and no shapes.
+
+    So each of its cycles becomes a profile whose minutes are all unseen. Any cycle is fairly like
+    such a profile, which therefore decides by age until one with a shape fits better.
+    """
+    pauses = [
+        PastPause(length_ms // 1000, age_ms // MINUTE_MS, way)
+        for age_ms, *lengths_ms in saved["pauses"]
+        for way, length_ms in zip((REST, LOW, PULSING), lengths_ms, strict=True)
+        if length_ms
+    ]
+    profiles = []
+    for age_ms, energy_mw_ms, ended_lit in saved["cycles"]:
+        if (minutes := age_ms // MINUTE_MS) < MOST_MINUTES:
+            own = tuple(longest([pause for pause in pauses if pause.minute <= minutes + 1]))
+            energy_wh, tail = round(energy_mw_ms / MW_MS_PER_WH), LOW if ended_lit else REST
+            shape = bytes([UNSEEN] * minutes)
+            profiles.append(Profile(0, None, 0, age_ms, energy_wh, tail, shape, own))
+    fields |= {
+        "idle": IdleLevel(*saved["idle"], *saved["minute"], None, FIRST_READINGS),
+        "profiles": Profiles(tuple(profiles)),
+        "band": min(fields["band"], WORK),  # it had two bands of work
+        "skip_until_ms": 0,
+        "last_cycle": saved["last_cycle"] and saved["last_cycle"] | {"programme": None},
+    }
+    if run := saved["run"]:
+        start, worked, sustained = (Moment(*moment) for moment in run["marks"])
+        above_idle_ms, _, unbroken_from_ms = run["times"]
+        is_working = fields["band"] == WORK
+        entered = start if is_working else worked._replace(time_ms=above_idle_ms)
+        minutes = min((fields["last_ms"] - start.time_ms) // MINUTE_MS, MOST_MINUTES)
+        fields["activity"] = Activity(
+            *(start, run["start_seen"], entered, start, worked, sustained, unbroken_from_ms),
+            minute_mw_ms=saved["energy"][0],
+            band=fields["band"],
+            levels=bytearray([UNSEEN] * minutes),
+            is_cycle=run["is_cycle"],
+        )
+        if run["is_cycle"] and not is_working:  # the wait that it had set goes on
+            wait_ms = fields["decision_ms"] - max(worked.time_ms, unbroken_from_ms)
+            fields["waits"] = Waits(wait_ms, wait_ms, max(wait_ms, UNKNOWN_WAIT_MS))
+        if fields["running"]:
+            fields["forecaster"] = Forecaster(due_ms=fields["last_ms"])
+    return fields
