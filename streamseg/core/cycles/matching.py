@@ -13,13 +13,12 @@ only if it is common.
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import exp
 from typing import NamedTuple
 
 from streamseg.core.cycles.activity import LOW, PULSING, REST, Waits
 from streamseg.core.cycles.profiles import Profile
-from streamseg.core.cycles.shapes import MINUTE_MS, first_costs, next_costs
+from streamseg.core.cycles.shapes import MINUTE_MS, Alignment
 
 # The most that a like cycle costs, and one of the same programme: so much, and more for each minute.
 _SLACK_COST = 20
@@ -28,15 +27,15 @@ _SAME_COST_A_MINUTE = 3.0
 
 # A weight falls by e for this much more cost, and for a share of the best cost on top: where even
 # the best fits loosely, a small difference says little.
-_SPREAD_COST = 6
-_SPREAD_SHARE = 0.15
+_SPREAD_COST = 10
+_SPREAD_SHARE = 0.25
 
 _FALSE_NOTICE_MS = 3_600_000
 _LEAST_WAITS = Waits(45_000, 150_000, 240_000)
 # What no profile foretells: a stop of unknown length, such as an open door, and a brief one.
 _SURPRISE_WEIGHT = 0.01
 _BRIEF_WEIGHT = 0.03
-_BRIEF_MS = 90_000
+_BRIEF_MS = 80_000
 
 _CLEAR_SHARE = 0.6  # of the weight, for a programme to be named in a forecast
 
@@ -48,16 +47,13 @@ class Outlook(NamedTuple):
     share_done: float
 
 
-@dataclass(slots=True)
-class _Match:
+class _Match(NamedTuple):
     profile: Profile
-    costs: "array[int]"
+    alignment: Alignment
     end_costs: "array[int]"  # the cost of being at the profile's end, after each minute
-    least: int = 0
 
-    def cost_near(self, minute: int) -> int:
-        """The cost of being at a stop that came in this minute of the profile."""
-        return min(self.costs[max(min(minute, len(self.costs)) - 2, 0) : minute + 2])
+    def note_end_cost(self) -> None:
+        self.end_costs.append(self.alignment.cost_near(len(self.profile.shape)))
 
 
 class Matches:
@@ -67,22 +63,20 @@ class Matches:
 
     def __init__(self, profiles: tuple[Profile, ...]) -> None:
         self.profiles = profiles
-        self._matches = [_Match(each, first_costs(each.shape), array("I")) for each in profiles]
+        self._matches = [_Match(each, Alignment(each.shape), array("I")) for each in profiles]
         self._minutes = self._best = 0
         self._votes: tuple[list[float], list[tuple[int, int, float]]] | None = None
         for match in self._matches:
-            match.end_costs.append(match.cost_near(len(match.profile.shape)))
+            match.note_end_cost()
 
     def follow(self, levels: Sequence[int]) -> None:
         """Catch up with the running cycle's shape."""
         for level in levels[self._minutes :]:
             self._minutes, self._votes = self._minutes + 1, None
             for match in self._matches:
-                shape = match.profile.shape
-                match.costs = next_costs(match.costs, shape, level)
-                match.least = min(match.costs)
-                match.end_costs.append(match.cost_near(len(shape)))
-            self._best = min((match.least for match in self._matches), default=0)
+                match.alignment.follow(level)
+                match.note_end_cost()
+            self._best = min((match.alignment.least for match in self._matches), default=0)
 
     def _weight(self, cost: int) -> float:
         if cost > _SLACK_COST + _LIKE_COST_A_MINUTE * self._minutes:
@@ -116,20 +110,20 @@ class Matches:
             for way in {REST, tail}:
                 ends[way] += weight
             for length_s, minute, way in match.profile.pauses:
-                if (weight := self._weight(match.cost_near(minute))) > _SURPRISE_WEIGHT:
+                if (weight := self._weight(match.alignment.cost_near(minute))) > _SURPRISE_WEIGHT:
                     margin_s = min(length_s // 4, 300) + 20
                     pauses.append((way, (length_s + margin_s) * 1000, weight))
         return ends, pauses
 
     def outlook(self) -> Outlook | None:
         """The weighted median of what was left of the like cycles; None if there are none."""
-        like = [(m, weight) for m in self._matches if (weight := self._weight(m.least))]
+        like = [(m, weight) for m in self._matches if (weight := self._weight(m.alignment.least))]
         if not like:
             return None
         total, programmes, lefts = sum(weight for _, weight in like), Counter[str | None](), []
         for match, weight in like:
             programmes[match.profile.programme] += weight
-            done_ms = match.costs.index(match.least) * MINUTE_MS
+            done_ms = match.alignment.place * MINUTE_MS
             lefts.append((match.profile.duration_ms - done_ms, done_ms, weight))
         below = 0.0
         for left_ms, done_ms, weight in sorted(lefts):

@@ -6,7 +6,8 @@ differs from a motor as much as a motor does from a heater.
 Two runs of a programme differ in length, as colder water heats for longer. They are compared by
 open-ended dynamic time warping. Each minute of the running cycle moves one place on in the
 remembered shape, or for a small cost none or two, and costs the difference between the two levels.
-The only state is one column: for each place, the cheapest way to be there now.
+It may be twice as fast as the remembered cycle, or half as fast and some minutes more. The only
+state is one column: for each place within those limits, the cheapest way to be there now.
 """
 
 from array import array
@@ -24,7 +25,8 @@ UNSEEN = _TOP_LEVEL + 1  # the level of a minute whose readings are missing
 
 _STRETCH_COST = 2
 _UNSEEN_COST = 3
-_UNREACHED = 1_000_000
+_SLACK_MINUTES = 10
+UNREACHED = 1_000_000
 
 
 def level_of(power_mw: float) -> int:
@@ -38,23 +40,44 @@ def heats(levels: Sequence[int]) -> bool:
     return any(_HEATING <= level != UNSEEN for level in levels)
 
 
-def first_costs(shape: bytes) -> "array[int]":
-    """The column before the first minute. Place n is after n minutes of the shape."""
-    return array("I", [0] + [_UNREACHED] * len(shape))
+class Alignment:
+    """A running cycle's way along one remembered shape. Place n is after n of that shape's minutes."""
 
+    __slots__ = ("_costs", "_first", "_minutes", "_shape", "least")
 
-def next_costs(costs: "array[int]", shape: bytes, level: int) -> "array[int]":
-    """The column after one more minute, at this level."""
-    stretch, old = _STRETCH_COST, costs.tolist()
-    places = zip(
-        shape.translate(_differences(level)), old[1:], old, [_UNREACHED, *old], strict=False
-    )
-    # This runs for every minute of every remembered cycle, so it avoids calls to min().
-    new = [
-        difference + (on if on < (off := (stay if stay < skip else skip) + stretch) else off)
-        for difference, stay, on, skip in places
-    ]
-    return array("I", [_UNREACHED, *new])
+    def __init__(self, shape: bytes) -> None:
+        self._shape, self._minutes = shape, 0
+        self._first, self._costs = 0, array("I", [0])  # of the places that it can be at
+        self.least = 0
+
+    def follow(self, level: int) -> None:
+        """Take the running cycle's next minute."""
+        self._minutes += 1
+        if not self._costs:
+            return
+        first = max(1, (self._minutes - _SLACK_MINUTES) // 2)
+        padded = [UNREACHED, UNREACHED, *self._costs, UNREACHED, UNREACHED][first - self._first :]
+        differences = self._shape[first - 1 :].translate(_differences(level))
+        stretch = _STRETCH_COST
+        # This runs for every minute of every remembered cycle, so it avoids calls to min().
+        costs = [
+            difference + (on if on < (off := (stay if stay < skip else skip) + stretch) else off)
+            for difference, skip, on, stay in zip(
+                differences, padded, padded[1:], padded[2:], strict=False
+            )
+        ]
+        self._first, self._costs = first, array("I", costs)
+        self.least = min(costs, default=UNREACHED)
+
+    @property
+    def place(self) -> int:
+        """The place that costs the least."""
+        return self._first + self._costs.index(self.least)
+
+    def cost_near(self, minute: int) -> int:
+        """The cost of being at a stop that came in this minute of the shape."""
+        index = minute - self._first
+        return min(self._costs[max(index - 2, 0) : max(index + 2, 0)], default=UNREACHED)
 
 
 @cache
