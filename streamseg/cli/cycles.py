@@ -57,6 +57,8 @@ def _print_stored(args: argparse.Namespace) -> None:
 
 
 def _print_found(args: argparse.Namespace) -> None:
+    if args.forecasts and args.csv:
+        raise StreamsegError("forecasts have other fields than cycles, so give --json for them")
     options = CycleOptions(idle_w=args.idle, pause_s=args.pause)
     readings, sign = open_readings(args), _Sign()
     pipeline = pipeline_for("cycle", args.meter or readings.name or "meter", readings.gap_after_s)

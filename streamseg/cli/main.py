@@ -37,6 +37,7 @@ COMMANDS = {
     "simulate": "publish three simulated plugs to your broker",
     "labels": "add, import, list, export or delete labelled windows",
     "params": "show, set, pin, roll back or retune a meter's parameters",
+    "programmes": "list or rename a meter's programmes, or forget its cycles",
     "forget": "delete all that is stored of a meter",
     "backup": "copy the state database while the daemon runs",
     "completion": "print the script for a shell's tab completion",
@@ -87,6 +88,7 @@ EXAMPLES: dict[str, dict[str, str]] = {
     },
     "cycles": {
         "List a washing machine's runs": "streamseg cycles washer.csv",
+        "See the forecasts that each would have had": "streamseg cycles washer.csv --forecasts",
         "List a month of stored ones": f"streamseg cycles washer --since 30d {_CONFIG}",
     },
     "evaluate": {
@@ -140,6 +142,15 @@ EXAMPLES: dict[str, dict[str, str]] = {
     "params pin": {"Keep them as they are": "streamseg params pin kitchen"},
     "params unpin": {"Let them change again": "streamseg params unpin kitchen"},
     "params retune": {"Retune after adding labels": "streamseg params retune kitchen"},
+    "programmes": {"See what a meter has learnt": f"streamseg programmes list washer {_CONFIG}"},
+    "programmes list": {"List the cycles that it remembers": "streamseg programmes list washer"},
+    "programmes rename": {
+        "Give one a name": "streamseg programmes rename washer 'programme 2' 'Cotton 60'"
+    },
+    "programmes forget": {
+        "Forget a wash that went wrong": "streamseg programmes forget washer --cycle 14",
+        "Start afresh with a new machine": "streamseg programmes forget washer --all",
+    },
     "forget": {"Remove a plug that is gone": f"streamseg forget old_plug {_CONFIG}"},
     "backup": {"Copy the state": f"streamseg backup streamseg-backup.db {_CONFIG}"},
     "completion": {

@@ -12,7 +12,8 @@ from streamseg.core.kinds import stored_kinds
 from streamseg.core.times import parse_time
 
 CYCLE_HEADING = (
-    f"{'time (UTC)':19}  {'cycle':8} {'duration':>9} {'energy':>13} {'peak':>9} {'told after':>11}"
+    f"{'time (UTC)':19}  {'cycle':8} {'duration':>8} {'energy':>12} {'peak':>8} {'told after':>10}"
+    "  programme"
 )
 
 
@@ -54,14 +55,21 @@ def print_payloads(kind: str, payloads: Iterable[bytes], args: argparse.Namespac
 
 def cycle_row(record: Json) -> str:
     """One line under CYCLE_HEADING; fixed widths let rows be printed as they come."""
+    programme = record.get("programme") or ""
+    if record["type"] == "forecast":
+        outlook = "overdue" if record["overdue"] else "no end is known"
+        if end := record["expected_end"]:
+            left_s = parse_time(end) - parse_time(record["detected_at"])
+            outlook = f"ends at {short_time(end)[11:16]}, in {left_s / 60:.0f} min"
+        return f"{short_time(record['detected_at'])}  forecast {outlook:41}  {programme}".rstrip()
     duration = energy = peak = ""
     if record["type"] == "finished":
         duration = _clock(record["duration_s"])
         energy = f"{'' if record['complete'] else '≥ '}{record['energy_wh']:,.1f} Wh"
         peak = f"{record['peak_w']:,.0f} W"
     delay = _clock(parse_time(record["detected_at"]) - parse_time(record["time"]))
-    time = short_time(record["time"])
-    return f"{time}  {record['type']:8} {duration:>9} {energy:>13} {peak:>9} {delay:>11}"
+    figures = f"{duration:>8} {energy:>12} {peak:>8} {delay:>10}"
+    return f"{short_time(record['time'])}  {record['type']:8} {figures}  {programme}".rstrip()
 
 
 def _clock(seconds: float) -> str:

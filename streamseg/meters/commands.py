@@ -15,7 +15,7 @@ from streamseg.core.errors import StreamsegError, did_you_mean, quote
 from streamseg.core.params import parse_params
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
-from streamseg.meters import rollback
+from streamseg.meters import programmes, rollback
 from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
 from streamseg.meters.meter import CurrentParams, Meter
 from streamseg.meters.registry import Registry
@@ -183,6 +183,24 @@ def _forget(registry: Registry, database: Database, name: str, _argument: object
     return Done()
 
 
+def _list_programmes(registry: Registry, _: Database, name: str, _argument: object) -> Struct:
+    return programmes.remembered(registry.get(name))
+
+
+def _rename_programme(registry: Registry, _: Database, name: str, fields: object) -> Done:
+    meter = registry.get(name)
+    registry.give(meter, programmes.check_rename(meter, fields))
+    registry.changed(meter)
+    return Done()
+
+
+def _forget_cycles(registry: Registry, _: Database, name: str, fields: object) -> Done:
+    meter = registry.get(name)
+    registry.give(meter, programmes.check_forget(meter, fields))
+    registry.changed(meter)
+    return Done()
+
+
 class Command(NamedTuple):
     """A row of COMMANDS. The command line may send any; MQTT and the page only if it says so."""
 
@@ -202,6 +220,9 @@ COMMANDS = {
     "params/rollback": Command(_roll_back, from_page=True),
     "params/pin": Command(_pin, from_page=True),
     "retune": Command(_retune, over_mqtt=True, from_page=True, takes_argument=False),
+    "programmes": Command(_list_programmes, takes_argument=False),
+    "programmes/rename": Command(_rename_programme, over_mqtt=True),
+    "programmes/forget": Command(_forget_cycles, over_mqtt=True),
     "forget": Command(_forget, takes_argument=False),
 }
 MQTT_COMMANDS = tuple(name for name, command in COMMANDS.items() if command.over_mqtt)

@@ -48,7 +48,9 @@ def records_csv(kind: str, payloads: Iterable[bytes]) -> Iterator[str]:
         for outer, inner in list(record.items()):
             if isinstance(inner, dict):
                 record |= {f"{outer}_{name}": value for name, value in inner.items()}
-        record["meter"] = _text_cell(record["meter"])  # the one field that a user writes
+        record["meter"] = _text_cell(record["meter"])
+        if programme := record.get("programme"):  # the other field that a user writes
+            record["programme"] = _text_cell(programme.replace(";", ","))
         yield ",".join(_cell(record.get(name)) for name in columns) + "\n"
 
 

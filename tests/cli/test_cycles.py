@@ -3,6 +3,7 @@ import json
 import pytest
 
 from streamseg.cli.records import CYCLE_HEADING, cycle_row
+from streamseg.core.times import parse_time
 from streamseg.feeds.simulator import WASH
 from tests.core.cycles.machines import changes_only, cycles, uses
 from tests.support.programs import cli, wait_for
@@ -73,5 +74,17 @@ def test_a_cycle_with_a_gap_brings_a_hint(tmp_path):
 def test_a_row_of_the_table_marks_an_incomplete_energy():
     finished = cycles(READINGS)[1].to_dict() | {"energy_wh": 1350.44, "peak_w": 2080.2}
     row = cycle_row(finished | {"complete": False})
-    assert row.split()[2:] == ["finished", "0:36:00", "≥", "1,350.4", "Wh", "2,080", "W", "0:08:00"]
-    assert len(row) == len(CYCLE_HEADING) < 80
+    assert " ".join(row.split()[2:]) == "finished 0:36:00 ≥ 1,350.4 Wh 2,080 W 0:08:00 programme 1"
+    assert row.index("programme") == CYCLE_HEADING.index("programme") < 80
+
+
+def test_forecasts_are_printed_among_the_records_only_when_asked_for(tmp_path):
+    readings, [_, second] = uses(WASH, WASH, period_s=10)
+    path = write_csv(tmp_path / "washer.csv", "timestamp,power", readings)
+    printed = list(map(json.loads, cli("cycles", path, "--forecasts").stdout.splitlines()))
+    plain = list(map(json.loads, cli("cycles", path).stdout.splitlines()))
+    assert [each for each in printed if each["type"] != "forecast"] == plain
+    known = next(each for each in printed if each.get("expected_end"))
+    assert parse_time(known["expected_end"]) == pytest.approx(second.end_s, abs=60)
+    assert "in 34 min" in cycle_row(known)
+    assert "give --json" in cli("cycles", path, "--forecasts", "--csv", status=1).stderr

@@ -123,7 +123,7 @@ def test_a_restore_tells_no_finish_again_and_gives_a_new_baseline(site, tmp_path
         site.wait(seconds, step_s=10)
     usage = site.usage()
     assert (site.finishes(), usage.running) == ([], False)
-    assert (usage.baseline["energy_wh"], round(usage.energy_wh)) == (300, 300)
+    assert (usage.baseline["energy_wh"], round(usage.energy_wh)) == (315, 315)  # of 630 s
     assert usage.baseline["time"] > first["time"]
     site.restart(10)
     assert site.usage().baseline == usage.baseline

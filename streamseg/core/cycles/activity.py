@@ -9,9 +9,10 @@ turns. A burst is *sustained*, or else it is a *pulse*, such as one turn against
     rest                       ---  --------  ------
                             ^ sustained       ^ worked
 
-A machine can stop in three ways, each with a clock of its own: it is at rest, it does no work, or
-it gives only pulses. The cycle has finished when any of the clocks runs out. How long each runs is
-learnt (matching.py), and `unknown_waits` has what is left for a stop that is like no earlier one.
+A machine can stop in four ways, each with a clock of its own: it is at rest, it does no work, or it
+gives only pulses, with rest or with low power between them. The cycle has finished when any of the
+clocks runs out. How long each runs is learnt (matching.py), and `unknown_waits` has what is left
+for a stop that is like no earlier one.
 """
 
 from dataclasses import dataclass, field
@@ -26,7 +27,7 @@ BAND_TOPS_MW = (
     8_000,  # the plug's noise, the machine's electronics, a door lock
     20_000,  # a valve, a bright display, a fan, a very small pump
 )
-PULSING = 2  # the ways to stop are REST, LOW and this
+PULSING, PULSING_LOW = 2, 3  # the ways to stop are REST, LOW and these
 
 # A rest is part of a burst if it is at most three times the run before it, within these limits.
 _LEAST_JOIN_MS, _MOST_JOIN_MS = 10_000, 45_000
@@ -36,8 +37,9 @@ _LEAST_JOIN_MS, _MOST_JOIN_MS = 10_000, 45_000
 _SHORT_BURST_MS, _LONG_BURST_MS = 30_000, 91_000
 _SUSTAINED_MW_MS = int(8 * MW_MS_PER_WH)
 
-_LEAST_PUMP_MS, _MOST_PUMP_MS = 20_000, 600_000
+_LEAST_PUMP_MS, MOST_PUMP_MS = 20_000, 600_000
 _MOST_SMALL_PUMP_MS = 300_000  # low power that lasts longer is a display or a fan
+_LEAST_PUMP_MW = 10_000  # clear of the top of REST, about which a display may flicker
 _MOST_LIGHT_MW = 60_000  # a drain pump is light, and a drum's motor is not
 _MOST_PUMP_MW = 250_000  # some dishwashers drain with their main pump
 _MOST_PULSES = 6  # so many repeat, however light they are
@@ -69,14 +71,19 @@ class Burst(NamedTuple):
 
     def is_pump_run(self, most_mw: int = _MOST_PUMP_MW) -> bool:
         lasted_ms = self.end_ms - self.start_ms
-        return _LEAST_PUMP_MS <= lasted_ms <= _MOST_PUMP_MS and self.mean_mw <= most_mw
+        return _LEAST_PUMP_MS <= lasted_ms <= MOST_PUMP_MS and self.mean_mw <= most_mw
+
+
+def _burst(start: Moment, end: Moment, idle_mw: int) -> Burst:
+    mean_mw = (end.energy_mw_ms - start.energy_mw_ms) // max(end.time_ms - start.time_ms, 1)
+    return Burst(start.time_ms, end.time_ms, mean_mw - idle_mw)
 
 
 class PastPause(NamedTuple):
     """A stop after which the machine went on."""
 
     length_s: int
-    minute: int  # of the cycle, in which it began
+    age_s: int  # of the cycle, when it began
     way: int
 
 
@@ -86,6 +93,7 @@ class Waits(NamedTuple):
     rest_ms: int
     low_ms: int
     pulsing_ms: int
+    pulsing_low_ms: int
 
 
 def repeat(pulses: list[Burst], least_turns: int) -> bool:
@@ -107,7 +115,7 @@ class Activity:
     burst: Moment  # the start of the latest burst
     worked: Moment  # the end of the latest work
     sustained: Moment  # the end of the latest sustained burst
-    unbroken_from_ms: int  # the start, or the end of the latest gap: no pause counts from before it
+    unbroken_from_ms: int  # the start, or the end of the latest gap: no wait counts from before it
     minute_mw_ms: int  # the meter's energy at the end of `levels`
     band: int = WORK
     join_ms: int = 0  # work that comes within this time belongs to the latest burst
@@ -126,6 +134,13 @@ class Activity:
     @property
     def complete(self) -> bool:
         return self.start_is_seen and self.unbroken_from_ms == self.start.time_ms
+
+    @property
+    def way_of_pulsing(self) -> int:
+        return PULSING if self.burst_rested_ms else PULSING_LOW
+
+    def age_s(self, time_ms: int) -> int:
+        return (time_ms - self.start.time_ms) // 1000
 
     def minute_of(self, time_ms: int) -> int:
         return (time_ms - self.start.time_ms) // MINUTE_MS
@@ -151,8 +166,12 @@ class Activity:
             self._end_run(now, idle_mw)
         elif self.band == REST:
             self.rested_ms = max(self.rested_ms, lasted_ms)
-        elif band == REST and _LEAST_PUMP_MS <= lasted_ms <= _MOST_SMALL_PUMP_MS:
-            self._begin_run(self.entered)  # only its end tells a very small pump from a display
+        elif (
+            band == REST
+            and _LEAST_PUMP_MS <= lasted_ms <= _MOST_SMALL_PUMP_MS
+            and _burst(self.entered, now, idle_mw).mean_mw >= _LEAST_PUMP_MW
+        ):  # low power that has ended so soon was no display, but a very small pump
+            self._begin_run(self.entered)
             self._end_run(now, idle_mw)
         if band == WORK:
             self._begin_run(now)
@@ -164,11 +183,12 @@ class Activity:
             self.enter(LOW, now, idle_mw)
 
     def resume(self, now: Moment) -> None:
-        """Go on after a gap, as if at rest."""
+        """Go on after a gap, as if at rest. A rest that was under way is taken to have lasted."""
         missed = min(self.minute_of(now.time_ms), MOST_MINUTES) - len(self.levels)
         self.levels += bytes([UNSEEN] * missed)
-        self.band, self.entered, self.unbroken_from_ms = REST, now, now.time_ms
-        self.join_ms = self.rested_ms = 0
+        if self.band != REST:
+            self.band, self.entered = REST, now
+        self.unbroken_from_ms, self.join_ms = now.time_ms, 0
 
     def _since(self, moment: Moment) -> int:
         return max(moment.time_ms, self.unbroken_from_ms)
@@ -184,15 +204,19 @@ class Activity:
         self.rested_ms = 0
 
     def _end_run(self, now: Moment, idle_mw: int) -> None:
-        run_ms = now.time_ms - self.entered.time_ms
+        """Low power can draw out a sustained burst, but cannot make one, or bridge a rest."""
+        run_ms = now.time_ms - self.entered.time_ms if self.band == WORK else 0
         self.worked, self.join_ms = now, max(_LEAST_JOIN_MS, min(3 * run_ms, _MOST_JOIN_MS))
-        pulses, burst = self.pulses, self.latest_burst(idle_mw)
+        pulses, burst = self.pulses, _burst(self.burst, now, idle_mw)
         if pulses and pulses[-1].start_ms == burst.start_ms:
             pulses.pop()
-        lasted_ms, energy_mw_ms = burst.end_ms - burst.start_ms, now[1] - self.burst[1]
+        lasted_ms = burst.end_ms - burst.start_ms
+        energy_mw_ms = now.energy_mw_ms - self.burst.energy_mw_ms
         is_sustained = lasted_ms >= _LONG_BURST_MS or (
             lasted_ms >= _SHORT_BURST_MS and energy_mw_ms >= _SUSTAINED_MW_MS
         )
+        if self.band == LOW:
+            is_sustained = self.sustained.time_ms > burst.start_ms
         if is_sustained and not self.is_over:
             if repeat(pulses, least_turns=2):
                 pulsed_ms = burst.start_ms - self._since(self.sustained)
@@ -202,14 +226,9 @@ class Activity:
         elif len(pulses) < _MOST_PULSES:
             pulses.append(burst)
 
-    def latest_burst(self, idle_mw: int) -> Burst:
-        start, end = self.burst, self.worked
-        mean_mw = (end.energy_mw_ms - start.energy_mw_ms) // max(end.time_ms - start.time_ms, 1)
-        return Burst(start.time_ms, end.time_ms, mean_mw - idle_mw)
-
     def _note_pause(self, since: Moment, way: int, length_ms: int) -> None:
         if length_ms >= _LEAST_PAUSE_MS:
-            pause = PastPause(length_ms // 1000, self.minute_of(since.time_ms), way)
+            pause = PastPause(length_ms // 1000, self.age_s(since.time_ms), way)
             self.pauses = longest([*self.pauses, pause])
 
     # What is due, if the power stays as it is.
@@ -248,25 +267,28 @@ class Activity:
         minute = self.minute_of(self.burst.time_ms)
         is_drying = (
             self.burst_rested_ms >= MINUTE_MS
-            and self.latest_burst(idle_mw).is_pump_run(_MOST_LIGHT_MW)
+            and _burst(self.burst, self.worked, idle_mw).is_pump_run(_MOST_LIGHT_MW)
             and heats(self.levels[max(minute - 10, 0) : minute])
         )
         return Waits(
             _SOAK_MS if is_drying else UNKNOWN_WAIT_MS,
             _SOAK_MS if is_soaking else UNKNOWN_WAIT_MS,
-            _SOAK_MS if is_soaking or self.band == LOW else _UNKNOWN_PULSING_MS,
+            _SOAK_MS if is_soaking else _UNKNOWN_PULSING_MS,
+            _SOAK_MS,  # a gentle wash rocks its drum while a pump runs
         )
 
-    def finish_due(self, waits: Waits) -> tuple[int, Moment]:
-        """When the cycle counts as finished, and where it then ended."""
-        due_ms = self._since(self.worked) + max(waits.low_ms, waits.rest_ms)
+    def finish_due(self, waits: Waits) -> tuple[int, int]:
+        """When the first of the clocks runs out, and which way of stopping it is for."""
+        clocks = [(self._since(self.worked) + max(waits.low_ms, waits.rest_ms), LOW)]
         if self.band == REST:
-            due_ms = min(due_ms, self.entered.time_ms + waits.rest_ms)
+            clocks.append((self._since(self.entered) + waits.rest_ms, REST))
         if repeat(self.pulses, least_turns=2):
             # Not while the latest pulse may yet prove to be the start of sustained work.
-            pulsed_ms = max(
-                self._since(self.sustained) + waits.pulsing_ms, self.worked.time_ms + self.join_ms
-            )
-            if pulsed_ms < due_ms:
-                return pulsed_ms, self.sustained
-        return due_ms, self.worked
+            pulse_over_ms = self.worked.time_ms + self.join_ms
+            pulsed_ms = self._since(self.sustained) + waits[self.way_of_pulsing]
+            clocks.append((max(pulsed_ms, pulse_over_ms), self.way_of_pulsing))
+        return min(clocks)
+
+    def end(self, way: int) -> Moment:
+        """Where the cycle ended, if it has stopped for good in this way."""
+        return self.sustained if way >= PULSING else self.worked

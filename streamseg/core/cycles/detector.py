@@ -14,8 +14,8 @@ an activity (activity.py), and there is at most one:
 
 A late drain pump, a tumble and a reheat are too little, so they start nothing. A cycle's shape is
 followed along those of the meter's earlier cycles (matching.py). They say how long a stop must last
-to be the end, and how much time is left (forecaster.py). A finished cycle is remembered as a profile
-(profiles.py). Its activity is kept for a while as the *tail*, to put that profile right.
+to be the end, and how much time is left (forecaster.py). A finished cycle is remembered as a
+profile (profiles.py). Its activity is kept for a while as the *tail*, to put that profile right.
 
 On a meter that has not been seen to idle, a cycle is followed but not announced. So mains give no
 records, and a plug that is first heard in the middle of a wash still gives its finish.
@@ -32,6 +32,8 @@ from typing import Self
 
 from streamseg.core.cycles.activity import (
     BAND_TOPS_MW,
+    MOST_PUMP_MS,
+    PULSING,
     REST,
     UNKNOWN_WAIT_MS,
     WORK,
@@ -93,6 +95,7 @@ class CycleDetector(Detector):
     tail: Activity | None = None  # that of the last cycle, while it may yet go on
     matches: Matches | None = None  # of the activity, once it is a cycle
     waits: Waits | None = None  # for the cycle's latest stop
+    stop_ms: int = 0  # when that began
     running: bool = False  # the activity is a cycle, and has been announced
     cycle: int = 0  # how many have been announced
     band: int = REST
@@ -187,7 +190,9 @@ class CycleDetector(Detector):
             self._end_minutes(time_ms)
             if self.activity and not self.activity.is_cycle and self.decision_ms <= time_ms:
                 self._decide(time_ms)  # a finish waits until this reading is known not to be work
-            self.interval_ms = time_ms - self.last_ms if self.held_ms is None else 0
+            # It grows by steps, so that a few lost readings do not make it a slow feed.
+            interval_ms = min(time_ms - self.last_ms, self.interval_ms * 5 // 4 + 2000)
+            self.interval_ms = interval_ms if self.held_ms is None else 0
             self.idle.end_minute_if_due(time_ms, self.energy.net_mw_ms)
         if self.idle.readings < FIRST_READINGS:
             self.idle.guess(power_mw)
@@ -211,7 +216,7 @@ class CycleDetector(Detector):
     def _forget(self, cycle: int | None) -> None:
         self.profiles.forget(cycle)
         if cycle is None and not self.activity:  # a cycle under way needs its idle level
-            self.idle = IdleLevel(minute_start_ms=self.last_ms)
+            self.idle = IdleLevel()
             self.idle.begin_minute(self.last_ms, self.energy.net_mw_ms)
             self.skip_until_ms = 0
             if self.held_ms is not None:
@@ -220,10 +225,9 @@ class CycleDetector(Detector):
     def _hold(self, known_ms: int) -> None:
         if self.held_ms is not None or self.in_gap:
             return
-        was_slow = self.interval_ms > 0
         self.held_ms, self.interval_ms, self.skip_until_ms = known_ms, 0, 0
         self.idle.hold(self.last_mw)
-        self._review(known_ms, renews_waits=was_slow)
+        self._review(known_ms)
 
     def _silence(self, until_ms: int) -> None:
         while self.held_ms is not None and (due_ms := self._next_due_ms()) <= until_ms:
@@ -235,26 +239,29 @@ class CycleDetector(Detector):
             return
         self._silence(known_ms)
         self._end_minutes(time_ms)
-        self._end_tail(time_ms)
         self.last_ms = time_ms
-        if self.activity:
-            self.activity.interrupt(self._now(), self.idle_mw or 0)
+        for activity in self._followed():
+            activity.interrupt(self._now(), self.idle_mw or 0)
         self.in_gap, self.held_ms, self.skip_until_ms = True, None, 0
 
     def _resume(self, time_ms: int) -> None:
-        self._end_tail(self.last_ms)
         self.idle.begin_minute(time_ms, self.energy.net_mw_ms)
-        is_long, self.last_ms = time_ms - self.last_ms > _LONGEST_PROGRAMME_MS, time_ms
-        if activity := self.activity:
-            if time_ms < activity.worked.time_ms or (is_long and not self.running):
-                self._close_activity(time_ms)  # the clock was set back, or nobody awaits its finish
-            else:
-                activity.resume(self._now())
-                self.forecaster.skip_gap()
-                self.after_long_gap |= is_long
-        self.in_gap = False
+        gap_ms, self.last_ms, self.in_gap = time_ms - self.last_ms, time_ms, False
+        is_long = gap_ms > _LONGEST_PROGRAMME_MS
+        if any(time_ms < each.worked.time_ms for each in self._followed()):  # a clock was set back
+            self._end_tail(time_ms - gap_ms)
+            self._close_activity(time_ms)
+        elif is_long and not self.running:  # nobody awaits its finish
+            self._close_activity(time_ms)
+        for activity in self._followed():
+            activity.resume(self._now())
+        self.forecaster.skip_gap(gap_ms)
+        self.after_long_gap |= is_long and self.running
 
     # Following the machine.
+
+    def _followed(self) -> list[Activity]:
+        return [each for each in (self.activity, self.tail) if each]
 
     def _now(self) -> Moment:
         return Moment(self.last_ms, self.energy.import_mw_ms, self.peak_mw)
@@ -262,16 +269,12 @@ class CycleDetector(Detector):
     def _end_minutes(self, until_ms: int) -> None:
         """Bring the shapes up to this time, until which the last reading has stood."""
         energy, power_mw = self.energy, max(self.last_mw, 0)
-        for activity in (self.activity, self.tail):
-            while activity and (end_ms := activity.minute_end_ms or _NEVER) <= until_ms:
-                if self.in_gap:
-                    return
+        for activity in () if self.in_gap else self._followed():
+            while (end_ms := activity.minute_end_ms or _NEVER) <= until_ms:
                 energy_mw_ms = energy.import_mw_ms + power_mw * (end_ms - energy.last_ms)
                 activity.end_minute(energy_mw_ms, self.idle_mw or 0)
 
-    def _review(
-        self, known_ms: int, *, start_is_seen: bool = True, renews_waits: bool = False
-    ) -> None:
+    def _review(self, known_ms: int, *, start_is_seen: bool = True) -> None:
         """Put the newest reading in its band, and work out what is due next."""
         idle_mw, power_mw = self.idle_mw, self.last_mw
         tops_mw = [(idle_mw or 0) + top_mw for top_mw in BAND_TOPS_MW]
@@ -279,10 +282,9 @@ class CycleDetector(Detector):
         if (self.running and idle_mw is None) or (self.after_long_gap and band == WORK):
             self._close_activity(known_ms)
             start_is_seen = False
-        for activity in (self.activity, self.tail):
-            if activity and activity.band != band:
+        for activity in self._followed():
+            if activity.band != band:
                 activity.enter(band, self._now(), idle_mw or 0)
-                renews_waits = True
         if not self.options.enabled:
             self.starts_seen_from_ms = None
         elif self.starts_seen_from_ms is None:
@@ -294,7 +296,7 @@ class CycleDetector(Detector):
             self.activity = Activity.begin(self._now(), start_is_seen=start_is_seen)
         self.peak_mw = max(self.peak_mw, power_mw)
         self._announce_start(known_ms)
-        self._schedule(renews_waits=renews_waits)
+        self._schedule()
 
         self.skip_above_mw, self.skip_top_mw = [-_NEVER, *tops_mw, _NEVER][band : band + 2]
         if self.activity and band == WORK:
@@ -305,20 +307,20 @@ class CycleDetector(Detector):
         self.skip_until_ms = min(
             self._next_due_ms(),
             self.idle.minute_start_ms + MINUTE_MS,
-            *(each.minute_end_ms or _NEVER for each in (activity, self.tail) if each),
+            *(each.minute_end_ms or _NEVER for each in self._followed()),
         )
         # A start's due time depends on the very power, and not only on its band.
         is_starting = activity and not activity.is_cycle and self.band == WORK
         if is_starting or self.idle.readings < FIRST_READINGS:
             self.skip_until_ms = 0
 
-    def _schedule(self, *, renews_waits: bool) -> None:
+    def _schedule(self) -> None:
         activity, is_working = self.activity, self.band == WORK
         if not activity or (activity.is_cycle and is_working):
             self.decision_ms = _NEVER
         elif activity.is_cycle:
-            if renews_waits or not self.waits:
-                self.waits = self._learnt_waits(activity)
+            if not self.waits or self.stop_ms != activity.worked.time_ms:
+                self.waits, self.stop_ms = self._learnt_waits(activity), activity.worked.time_ms
             self.decision_ms, _ = activity.finish_due(self._waits())
         elif is_working:
             least_mw_ms = self.profiles.least_energy_mw_ms()
@@ -337,8 +339,8 @@ class CycleDetector(Detector):
     def _learnt_waits(self, activity: Activity) -> Waits:
         unknown = activity.unknown_waits(self.idle_mw or 0)
         waits = self._matches(activity).waits(unknown, self.interval_ms)
-        if self.waits and activity.pulses:  # that clock has run since the sustained work
-            return waits._replace(pulsing_ms=self.waits.pulsing_ms)
+        if self.waits and activity.pulses:  # their clocks have run since the sustained work
+            return self.waits._replace(rest_ms=waits.rest_ms, low_ms=waits.low_ms)
         return waits
 
     def _waits(self) -> Waits:
@@ -346,14 +348,15 @@ class CycleDetector(Detector):
         if self.options.pause_s is None:
             return self.waits
         pause_ms = round(self.options.pause_s * 1000)
-        return Waits(pause_ms, pause_ms, max(pause_ms, self.waits.pulsing_ms))
+        return Waits(pause_ms, pause_ms, *(max(pause_ms, ms) for ms in self.waits[PULSING:]))
 
     # Deciding.
 
     def _tail_due_ms(self) -> int:
         if not (tail := self.tail):
             return _NEVER
-        return max(tail.sustained.time_ms, *(b.end_ms for b in tail.pulses), 0) + LONGEST_REST_MS
+        last_ms = tail.pulses[-1].end_ms if tail.pulses else tail.sustained.time_ms
+        return last_ms + LONGEST_REST_MS + MOST_PUMP_MS
 
     def _next_due_ms(self) -> int:
         forecast_ms = None if self.in_gap else self.forecaster.due_ms
@@ -397,10 +400,11 @@ class CycleDetector(Detector):
         self.forecaster.begin(known_ms)
 
     def _finish(self, activity: Activity, known_ms: int) -> None:
-        _, end = activity.finish_due(self._waits())
+        _, way = activity.finish_due(self._waits())
+        end = activity.end(way)
         energy_wh = (end.energy_mw_ms - activity.start.energy_mw_ms) / MW_MS_PER_WH
         programme = None
-        if profile := profile_of(activity, self.cycle, end.time_ms, round(energy_wh)):
+        if profile := profile_of(activity, self.cycle, way, round(energy_wh)):
             programme = self._matches(activity).programme(len(profile.shape))
             programme = self.profiles.add(profile._replace(programme=programme)).programme
             activity.is_over, self.tail = True, activity

@@ -1,21 +1,27 @@
 """When a meter's forecast is renewed, and when a cycle is overdue.
 
 A forecast is looked at once a minute while a cycle runs, and is told only if it has moved. So a
-subscriber's display stays calm, and a broker gets a handful of messages for a wash.
+subscriber's display stays calm.
+
+A cycle is overdue at one and a half times the longest of those like it, and a quarter of an hour
+more. By then it is seldom like them any longer, so that time is kept from when it last was. But a
+cycle that parts from them well before their end, and goes on to do other things, is not stuck. It
+is another programme, whose length nobody knows.
 """
 
 from dataclasses import dataclass, replace
 
-from streamseg.core.cycles.activity import Activity
-from streamseg.core.cycles.matching import Matches
+from streamseg.core.cycles.activity import WORK, Activity
+from streamseg.core.cycles.matching import Matches, Outlook
 from streamseg.core.cycles.records import Forecast
 from streamseg.core.cycles.shapes import MINUTE_MS
 
-_MOVED_SHARE = 0.05  # of the time left; a move of less than this, or than a minute, is not told
+# A smaller move is not told. A shape has whole minutes, so its place wavers by one.
+_LEAST_MOVE_MS, _LEAST_MOVE_SHARE = 90_000, 0.05  # the share is of the time left
 
-# A cycle is overdue at this many times the longest of those like it, and some minutes on top.
 _OVERDUE_FACTOR, _OVERDUE_SLACK_MS = 1.5, 900_000
 _LEAST_PROFILES = 3  # with fewer, little is known of how long the machine can take
+_STUCK_LEVELS = 7  # a factor of two in power
 
 
 @dataclass(slots=True)
@@ -23,53 +29,67 @@ class Forecaster:
     told: Forecast | None = None  # None until the meter's first cycle
     due_ms: int | None = None  # when it is next looked at
     overdue_ms: int | None = None  # when the running cycle is overdue
-    is_past_half: bool = False  # it has followed like cycles for half of their length
+    is_near_end: bool = False  # it has followed like cycles for most of their length
+    like_level: int = 0  # of the last minute in which it was like any
 
     def begin(self, now_ms: int) -> None:
         """A cycle has started."""
-        self.due_ms = max(now_ms, self.told.detected_at_ms + MINUTE_MS) if self.told else now_ms
+        told_ms = self.told.detected_at_ms if self.told else 0
+        self.due_ms = told_ms + MINUTE_MS if 0 <= now_ms - told_ms < MINUTE_MS else now_ms
 
     def renew(self, blank: Forecast, activity: Activity, matches: Matches) -> Forecast | None:
         """Give the forecast if it is news. `blank` has the meter, the cycle and the time."""
-        now_ms, start_ms, forecast = blank.detected_at_ms, activity.start.time_ms, blank
+        now_ms, levels = blank.detected_at_ms, activity.levels
+        self.due_ms, outlook = now_ms + MINUTE_MS, None
         if activity.minute_end_ms is None:  # its shape is followed no further
             self.due_ms = self.overdue_ms if (self.overdue_ms or 0) > now_ms else None
-        else:
-            self.due_ms = now_ms + MINUTE_MS
-            if activity.start_is_seen and (outlook := matches.outlook()):
-                end_ms = start_ms + len(activity.levels) * MINUTE_MS + outlook.left_ms
-                forecast = replace(blank, end_ms=max(end_ms, now_ms), programme=outlook.programme)
-                self.is_past_half |= outlook.share_done >= 0.5
-                if len(matches.profiles) >= _LEAST_PROFILES and not self._is_overdue(now_ms):
-                    length_ms = round(outlook.longest_ms * _OVERDUE_FACTOR) + _OVERDUE_SLACK_MS
-                    self.overdue_ms = start_ms + length_ms
-            elif not self.is_past_half:  # it is another programme, of unknown length
-                self.overdue_ms = None
-        if self._is_overdue(now_ms):
-            forecast = replace(forecast, end_ms=None, overdue=True)
-        return self._tell(forecast)
+        elif activity.start_is_seen:
+            outlook = matches.outlook()
+            if len(matches.profiles) >= _LEAST_PROFILES and levels:
+                self._set_overdue(activity.start.time_ms, outlook, levels[-1])
+        if self.overdue_ms is not None and now_ms >= self.overdue_ms:
+            return self._tell(replace(blank, overdue=True))
+        told_end_ms = self.told and self.told.end_ms
+        if activity.band != WORK and told_end_ms and told_end_ms < now_ms + MINUTE_MS:
+            return None  # it has stopped as foretold, and its notice is on the way
+        if not outlook:
+            return self._tell(blank)
+        end_ms = activity.start.time_ms + len(levels) * MINUTE_MS + outlook.left_ms
+        return self._tell(replace(blank, end_ms=max(end_ms, now_ms), programme=outlook.programme))
 
-    def skip_gap(self) -> None:
-        """The cycle may have ended in the gap, so its age no longer says that it is overdue."""
-        self.overdue_ms = None
+    def skip_gap(self, length_ms: int) -> None:
+        """The cycle may have ended in the gap, so that time does not make it overdue."""
+        if self.overdue_ms is not None:
+            self.overdue_ms += length_ms
 
     def end(self, blank: Forecast) -> Forecast | None:
         """The cycle is over."""
-        self.due_ms, self.overdue_ms, self.is_past_half = None, None, False
+        self.due_ms, self.overdue_ms, self.is_near_end = None, None, False
         return self._tell(blank)
 
-    def _is_overdue(self, now_ms: int) -> bool:
-        return self.overdue_ms is not None and now_ms >= self.overdue_ms
+    def _set_overdue(self, start_ms: int, outlook: Outlook | None, level: int) -> None:
+        if self.told and self.told.overdue:
+            return
+        if outlook:
+            self.is_near_end |= outlook.is_near_end
+            self.like_level = level
+            self.overdue_ms = (
+                start_ms + round(outlook.longest_ms * _OVERDUE_FACTOR) + _OVERDUE_SLACK_MS
+            )
+        elif not self.is_near_end and abs(level - self.like_level) > _STUCK_LEVELS:
+            self.overdue_ms = None
 
     def _tell(self, new: Forecast) -> Forecast | None:
-        if old := self.told:
-            is_same = replace(old, detected_at_ms=new.detected_at_ms, end_ms=new.end_ms) == new
-            if old.end_ms is None or new.end_ms is None:
-                is_same &= old.end_ms == new.end_ms
-            else:
-                least_ms = max(MINUTE_MS, _MOVED_SHARE * (new.end_ms - new.detected_at_ms))
-                is_same &= abs(new.end_ms - old.end_ms) < least_ms
-            if is_same:
-                return None
+        if self.told and not _has_moved(self.told, new):
+            return None
         self.told = new
         return new
+
+
+def _has_moved(old: Forecast, new: Forecast) -> bool:
+    if (old.cycle, old.programme, old.overdue) != (new.cycle, new.programme, new.overdue):
+        return True
+    if old.end_ms is None or new.end_ms is None:
+        return old.end_ms != new.end_ms
+    least_ms = max(_LEAST_MOVE_MS, _LEAST_MOVE_SHARE * (new.end_ms - new.detected_at_ms))
+    return abs(new.end_ms - old.end_ms) >= least_ms

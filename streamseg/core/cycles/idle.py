@@ -38,12 +38,12 @@ class IdleLevel:
     def guess(self, power_mw: int) -> None:
         """Take one of a meter's first readings, lest a cycle that soon follows go unannounced."""
         self.readings += 1
-        self.previous_mw = max(power_mw, self.previous_mw or 0)
+        self.previous_mw = power_mw if self.previous_mw is None else max(power_mw, self.previous_mw)
         if self.readings == FIRST_READINGS:
             self._observe(self.previous_mw)
 
     def hold(self, power_mw: int) -> None:
-        """Take a reading that stands on a change-only feed, as no other may come to end a minute."""
+        """Take a reading that stands on a change-only feed, as none may come to end a minute."""
         if power_mw >= -_NOISE_MW:
             self._observe(power_mw)
 

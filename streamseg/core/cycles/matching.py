@@ -1,8 +1,8 @@
 """Follows the running cycle along the remembered ones, and asks them what comes next.
 
-Each place in each profile has a cost (shapes.py), and so a weight: 1 for the best, and less the more
-it costs. A place that costs too much for the cycle's length has none, so a cycle that is like no
-other gets no answer here.
+Each place in each profile has a cost (shapes.py), and so a weight: 1 for the best, and less the
+more it costs. A place that costs too much for the cycle's length has none, so a cycle that is like
+no other gets no answer here.
 
 At a stop, the ends and the pauses near well-weighted places are what may have come. The wait is the
 one that does the least harm: a second of waiting at a true end counts as one second, and a false
@@ -11,16 +11,17 @@ only if it is common.
 """
 
 from array import array
-from collections import Counter
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate
 from math import exp
 from typing import NamedTuple
 
-from streamseg.core.cycles.activity import LOW, PULSING, REST, Waits
+from streamseg.core.cycles.activity import REST, Waits
 from streamseg.core.cycles.profiles import Profile
 from streamseg.core.cycles.shapes import MINUTE_MS, Alignment
 
-# The most that a like cycle costs, and one of the same programme: so much, and more for each minute.
+# The most that a like cycle costs, and one of the same programme: so much, and more each minute.
 _SLACK_COST = 20
 _LIKE_COST_A_MINUTE = 4.5
 _SAME_COST_A_MINUTE = 3.0
@@ -31,11 +32,12 @@ _SPREAD_COST = 10
 _SPREAD_SHARE = 0.25
 
 _FALSE_NOTICE_MS = 3_600_000
-_LEAST_WAITS = Waits(45_000, 150_000, 240_000)
-# What no profile foretells: a stop of unknown length, such as an open door, and a brief one.
-_SURPRISE_WEIGHT = 0.01
-_BRIEF_WEIGHT = 0.03
-_BRIEF_MS = 80_000
+_LEAST_WAITS = Waits(60_000, 150_000, 240_000, 240_000)
+_SURPRISE_WEIGHT = 0.01  # of what no profile foretells: a door that is opened, or an early end
+# Until so many like cycles have ended at a place, a brief pause there may just not have been seen.
+_WELL_KNOWN_ENDS = 3
+_LITTLE_KNOWN_MS = 80_000
+_SLOW_INTERVAL_MS = 45_000  # one still reading of such a feed may have stood for the least wait
 
 _CLEAR_SHARE = 0.6  # of the weight, for a programme to be named in a forecast
 
@@ -44,7 +46,7 @@ class Outlook(NamedTuple):
     left_ms: int  # from the end of the last whole minute
     programme: str | None
     longest_ms: int  # of the cycles that are like it
-    share_done: float
+    is_near_end: bool  # three quarters are done
 
 
 class _Match(NamedTuple):
@@ -56,6 +58,13 @@ class _Match(NamedTuple):
         self.end_costs.append(self.alignment.cost_near(len(self.profile.shape)))
 
 
+class _Votes(NamedTuple):
+    """What came next in the like cycles, at the places where the running one may now be."""
+
+    ends: list[list[float]]  # for each way of stopping, the weights of the ends that were like that
+    pauses: list[tuple[int, int, float]]  # the way, the wait that outlasts it, and the weight
+
+
 class Matches:
     """It is worked out from the profiles and the levels alone, so it need not be saved."""
 
@@ -65,7 +74,7 @@ class Matches:
         self.profiles = profiles
         self._matches = [_Match(each, Alignment(each.shape), array("I")) for each in profiles]
         self._minutes = self._best = 0
-        self._votes: tuple[list[float], list[tuple[int, int, float]]] | None = None
+        self._votes: _Votes | None = None
         for match in self._matches:
             match.note_end_cost()
 
@@ -88,53 +97,48 @@ class Matches:
         ends, pauses = self._votes = self._votes or self._count_votes()
 
         def wait_ms(way: int) -> int:
-            stops = [(unknown[way], _SURPRISE_WEIGHT), (_BRIEF_MS + interval_ms, _BRIEF_WEIGHT)]
-            stops += [(ms + interval_ms, weight) for its, ms, weight in pauses if its <= way]
-            # One still reading of a slow feed may have stood for as long as the least wait.
-            least_ms = 0 if way == REST and interval_ms >= _LEAST_WAITS[REST] else _LEAST_WAITS[way]
-            end_weight = ends[way] + _SURPRISE_WEIGHT
-            harm, chosen_ms, missed = float("inf"), least_ms, 0.0
-            for ms, weight in sorted([*stops, (least_ms, 0.0)], reverse=True):
-                if ms >= least_ms and (its_harm := end_weight * ms + missed) < harm:
-                    harm, chosen_ms = its_harm, ms
-                missed += weight * _FALSE_NOTICE_MS
-            return chosen_ms
+            least_ms = _LEAST_WAITS[way]
+            if len(ends[way]) < _WELL_KNOWN_ENDS:
+                least_ms = max(least_ms, _LITTLE_KNOWN_MS, 2 * interval_ms)
+            elif way == REST and interval_ms >= _SLOW_INTERVAL_MS:
+                least_ms = 0
+            stops = [(ms + interval_ms, weight) for its, ms, weight in pauses if its <= way]
+            stops.append((unknown[way], _SURPRISE_WEIGHT))
+            return _least_harmful(least_ms, stops, sum(ends[way]) + _SURPRISE_WEIGHT)
 
-        return Waits(wait_ms(REST), wait_ms(LOW), wait_ms(PULSING))
+        return Waits(*map(wait_ms, range(len(unknown))))
 
-    def _count_votes(self) -> tuple[list[float], list[tuple[int, int, float]]]:
-        """The weight of an end, for each way; and each pause's way, wait and weight."""
-        ends, pauses = [0.0, 0.0, 0.0], []
+    def _count_votes(self) -> _Votes:
+        ends, pauses = votes = _Votes([[] for _ in _LEAST_WAITS], [])
         for match in self._matches:
-            weight, tail = self._weight(match.end_costs[-1]), match.profile.tail
-            for way in {REST, tail}:
-                ends[way] += weight
-            for length_s, minute, way in match.profile.pauses:
-                if (weight := self._weight(match.alignment.cost_near(minute))) > _SURPRISE_WEIGHT:
+            if weight := self._weight(match.end_costs[-1]):
+                for way in {REST, match.profile.tail}:
+                    ends[way].append(weight)
+            for length_s, age_s, way in match.profile.pauses:
+                if (
+                    weight := self._weight(match.alignment.cost_near(age_s // 60))
+                ) > _SURPRISE_WEIGHT:
                     margin_s = min(length_s // 4, 300) + 20
                     pauses.append((way, (length_s + margin_s) * 1000, weight))
-        return ends, pauses
+        return votes
 
     def outlook(self) -> Outlook | None:
         """The weighted median of what was left of the like cycles; None if there are none."""
-        like = [(m, weight) for m in self._matches if (weight := self._weight(m.alignment.least))]
+        like = sorted(
+            (match.profile.duration_ms - match.alignment.place * MINUTE_MS, weight, match.profile)
+            for match in self._matches
+            if (weight := self._weight(match.alignment.least))
+        )
         if not like:
             return None
-        total, programmes, lefts = sum(weight for _, weight in like), Counter[str | None](), []
-        for match, weight in like:
-            programmes[match.profile.programme] += weight
-            done_ms = match.alignment.place * MINUTE_MS
-            lefts.append((match.profile.duration_ms - done_ms, done_ms, weight))
-        below = 0.0
-        for left_ms, done_ms, weight in sorted(lefts):
-            if (below := below + weight) >= total / 2:
-                break
-        [(programme, weight)] = programmes.most_common(1)
+        weights_below = list(accumulate(weight for _, weight, _ in like))
+        left_ms, _, profile = like[bisect_left(weights_below, weights_below[-1] / 2)]
+        its_weight = sum(weight for _, weight, each in like if each.programme == profile.programme)
         return Outlook(
             left_ms,
-            programme if weight >= _CLEAR_SHARE * total else None,
-            max(match.profile.duration_ms for match, _ in like),
-            done_ms / (done_ms + left_ms),
+            profile.programme if its_weight >= _CLEAR_SHARE * weights_below[-1] else None,
+            max(each.duration_ms for _, _, each in like),
+            is_near_end=4 * left_ms <= profile.duration_ms,
         )
 
     def programme(self, minutes: int) -> str | None:
@@ -146,3 +150,13 @@ class Matches:
         )
         cost, programme = min(fits, default=(0, None))
         return programme if cost <= _SLACK_COST + _SAME_COST_A_MINUTE * minutes else None
+
+
+def _least_harmful(least_ms: int, stops: list[tuple[int, float]], end_weight: float) -> int:
+    """The best wait, given the one that each stop would need to be waited out, and its weight."""
+    harms, missed_weight = [], 0.0
+    for wait_ms, weight in sorted([*stops, (least_ms, 0.0)], reverse=True):
+        if wait_ms >= least_ms:
+            harms.append((end_weight * wait_ms + missed_weight * _FALSE_NOTICE_MS, wait_ms))
+        missed_weight += weight
+    return min(harms)[1]

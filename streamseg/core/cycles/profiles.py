@@ -3,13 +3,12 @@
 A profile is a cycle's shape, the pauses after which it went on, and how it behaved after its end.
 A notice cannot be taken back, but a profile can be put right with hindsight:
 
-- A pump run after a long rest joins its cycle, and a crease guard is cut from it (`with_hindsight`).
-- Two cycles that prove to be one programme with a soak become one profile (`Profiles.add`).
+- A pump run after a long rest joins its cycle, and a crease guard is cut from it.
+- Two cycles that prove to be one programme with a soak become one profile.
 
 So a machine's habit is mistaken once, and known from then on.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +24,8 @@ from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN, heats
 from streamseg.core.energy import MW_MS_PER_WH
 
 KEPT_PROFILES = 20
+_SPARED_PROGRAMMES = 8
+_UNNAMED = "programme "  # and a number
 
 LONGEST_REST_MS = 2_700_000  # after which a programme may still go on
 _LEAST_GUARD_MS = 240_000  # a shorter run of pulses is a washer that loosens its load
@@ -43,7 +44,7 @@ class Profile(NamedTuple):
     start_ms: int
     duration_ms: int
     energy_wh: int
-    tail: int  # the way in which it had stopped for good: REST, LOW or PULSING
+    tail: int  # the way in which it had stopped for good
     shape: bytes
     pauses: tuple[PastPause, ...]
 
@@ -52,15 +53,15 @@ class Profile(NamedTuple):
         return self.start_ms + self.duration_ms
 
 
-def profile_of(activity: Activity, cycle: int, end_ms: int, energy_wh: int) -> Profile | None:
+def profile_of(activity: Activity, cycle: int, tail: int, energy_wh: int) -> Profile | None:
     """The profile of a cycle that has just finished, unless too little of it was seen."""
-    minutes, start_ms = activity.minute_of(end_ms), activity.start.time_ms
+    start_ms, end_ms = activity.start.time_ms, activity.end(tail).time_ms
+    minutes = activity.minute_of(end_ms)
     shape = bytes(activity.levels[:minutes])
     if not activity.start_is_seen or end_ms <= activity.unbroken_from_ms:
         return None
     if minutes >= MOST_MINUTES or shape.count(UNSEEN) > _MOST_UNSEEN_SHARE * minutes:
         return None
-    tail = PULSING if end_ms < activity.worked.time_ms else activity.band
     pauses = _before(activity, end_ms)
     return Profile(cycle, None, start_ms, end_ms - start_ms, energy_wh, tail, shape, pauses)
 
@@ -71,7 +72,7 @@ def with_hindsight(profile: Profile, activity: Activity, until_ms: int) -> Profi
     sustained_ms, end_ms, tail = activity.sustained.time_ms, profile.end_ms, profile.tail
     if repeat(bursts, least_turns=3):
         if min(activity.worked.time_ms, until_ms) - sustained_ms >= _LEAST_GUARD_MS:
-            end_ms, tail = sustained_ms, PULSING
+            end_ms, tail = sustained_ms, activity.way_of_pulsing
     elif profile.energy_wh >= _LEAST_DRYING_WH:
         end_ms = max([end_ms, *(burst.end_ms for burst in bursts if burst.is_pump_run())])
     if end_ms == profile.end_ms or activity.minute_of(end_ms) >= MOST_MINUTES:
@@ -82,8 +83,8 @@ def with_hindsight(profile: Profile, activity: Activity, until_ms: int) -> Profi
     pauses = list(_before(activity, end_ms))
     if end_ms > sustained_ms:  # so its pump runs must not pass for a crease guard
         length_s = (end_ms - sustained_ms) // 1000
-        pauses.append(PastPause(length_s, activity.minute_of(sustained_ms), PULSING))
-    earlier = [pause for pause in profile.pauses if pause.minute < offset]
+        pauses.append(PastPause(length_s, activity.age_s(sustained_ms), PULSING))
+    earlier = [pause for pause in profile.pauses if pause.age_s < offset * 60]
     return profile._replace(
         duration_ms=end_ms - profile.start_ms,
         tail=tail,
@@ -94,18 +95,17 @@ def with_hindsight(profile: Profile, activity: Activity, until_ms: int) -> Profi
 
 def _before(activity: Activity, end_ms: int) -> tuple[PastPause, ...]:
     """The pauses that came before this end."""
-    minute, is_last = activity.minute_of(end_ms), end_ms == activity.worked.time_ms
-    return tuple(pause for pause in activity.pauses if pause.minute < minute or is_last)
+    return tuple(pause for pause in activity.pauses if pause.age_s < activity.age_s(end_ms))
 
 
 def _shifted(pauses: list[PastPause], minutes: int) -> list[PastPause]:
-    return [pause._replace(minute=pause.minute + minutes) for pause in pauses]
+    return [pause._replace(age_s=pause.age_s + minutes * 60) for pause in pauses]
 
 
 def _joined(first: Profile, second: Profile) -> Profile:
     offset = (second.start_ms - first.start_ms) // MINUTE_MS
     soak_s = (second.start_ms - first.end_ms) // 1000
-    soak = PastPause(soak_s, len(first.shape), REST)
+    soak = PastPause(soak_s, first.duration_ms // 1000, REST)
     return second._replace(
         programme=first.programme,
         start_ms=first.start_ms,
@@ -135,12 +135,8 @@ class Profiles:
         elif not profile.programme:
             profile = profile._replace(programme=self._new_name())
         self.kept += (profile,)
-        # Each new profile displaces one of release 1.1. After those, the most common programme
-        # gives way, so that a rare one keeps its name.
         if not self.kept[0].programme or len(self.kept) > KEPT_PROFILES:
-            counts = Counter(each.programme for each in self.kept)
-            oldest = max(self.kept, key=lambda each: (not each.programme, counts[each.programme]))
-            self.kept = _without(self.kept, oldest)
+            self._drop_oldest()  # so each new profile displaces one of release 1.1
         return profile
 
     def correct(self, cycle: int, activity: Activity, until_ms: int) -> None:
@@ -159,9 +155,21 @@ class Profiles:
         """Forget one cycle, or all."""
         self.kept = tuple(each for each in self.kept if cycle not in (None, each.cycle))
 
+    def _drop_oldest(self) -> None:
+        """The last profile of a programme is spared, so that a rare one keeps its name.
+
+        Odd cycles would fill the memory that way. So it holds for only a few programmes: first
+        those that the user has named, and then the latest.
+        """
+        newest = {each.programme: index for index, each in enumerate(self.kept) if each.programme}
+        names = sorted(newest, key=lambda name: (not name.startswith(_UNNAMED), newest[name]))
+        spared = {newest[name] for name in names[-_SPARED_PROGRAMMES:]}
+        oldest = min(set(range(len(self.kept))) - spared)
+        self.kept = self.kept[:oldest] + self.kept[oldest + 1 :]
+
     def _new_name(self) -> str:
         self.named += 1
-        name = f"programme {self.named}"
+        name = f"{_UNNAMED}{self.named}"
         return self._new_name() if any(each.programme == name for each in self.kept) else name
 
     def _earlier_parts(self, second: Profile) -> list[Profile]:
@@ -191,8 +199,3 @@ def _may_be_parts(first: Profile, second: Profile) -> bool:
         and min(first.duration_ms, second.duration_ms) >= _SHORTEST_PART_MS
         and heats(first.shape + second.shape)  # a fridge keeps time as well as any programme
     )
-
-
-def _without(profiles: tuple[Profile, ...], profile: Profile) -> tuple[Profile, ...]:
-    index = profiles.index(profile)
-    return profiles[:index] + profiles[index + 1 :]

@@ -45,7 +45,7 @@ _ACTIVITY = (
     *("burst_rested_ms", "is_cycle", "is_over"),
 )
 _PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh", "tail")
-_FORECASTER = ("due_ms", "overdue_ms", "is_past_half")
+_FORECASTER = ("due_ms", "overdue_ms", "is_near_end", "like_level")
 _FORECAST = ("cycle", "detected_at_ms", "end_ms", "programme", "overdue")
 
 # A level is saved as one character, from "#" on.
@@ -62,7 +62,7 @@ def dump(detector: "CycleDetector") -> Json:
         "named": detector.profiles.named,
         "activity": detector.activity and _dump_activity(detector.activity),
         "tail": detector.tail and _dump_activity(detector.tail),
-        "waits": detector.waits and list(detector.waits),
+        "waits": detector.waits and [detector.stop_ms, *detector.waits],
         "forecaster": to_list(forecaster, _FORECASTER),
         "forecast": forecaster.told and to_list(forecaster.told, _FORECAST),
         "last_cycle": detector.last_cycle,
@@ -83,7 +83,8 @@ def load(saved: Json, meter: str) -> dict[str, Any]:
         "profiles": Profiles(tuple(map(_load_profile, saved["profiles"])), saved["named"]),
         "activity": saved["activity"] and _load_activity(saved["activity"]),
         "tail": saved["tail"] and _load_activity(saved["tail"]),
-        "waits": saved["waits"] and Waits(*saved["waits"]),
+        "waits": saved["waits"] and Waits(*saved["waits"][1:]),
+        "stop_ms": saved["waits"][0] if saved["waits"] else 0,
         "forecaster": Forecaster(told, **to_fields(saved["forecaster"], _FORECASTER)),
     }
 
@@ -129,7 +130,7 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any]) -> dict[str, Any]:
     such a profile, which therefore decides by age until one with a shape fits better.
     """
     pauses = [
-        PastPause(length_ms // 1000, age_ms // MINUTE_MS, way)
+        PastPause(length_ms // 1000, age_ms // 1000, way)
         for age_ms, *lengths_ms in saved["pauses"]
         for way, length_ms in zip((REST, LOW, PULSING), lengths_ms, strict=True)
         if length_ms
@@ -137,12 +138,14 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any]) -> dict[str, Any]:
     profiles = []
     for age_ms, energy_mw_ms, ended_lit in saved["cycles"]:
         if (minutes := age_ms // MINUTE_MS) < MOST_MINUTES:
-            own = tuple(longest([pause for pause in pauses if pause.minute <= minutes + 1]))
+            own = tuple(longest([pause for pause in pauses if pause.age_s // 60 <= minutes + 1]))
             energy_wh, tail = round(energy_mw_ms / MW_MS_PER_WH), LOW if ended_lit else REST
             shape = bytes([UNSEEN] * minutes)
             profiles.append(Profile(0, None, 0, age_ms, energy_wh, tail, shape, own))
     fields |= {
-        "idle": IdleLevel(*saved["idle"], *saved["minute"], None, FIRST_READINGS),
+        "idle": IdleLevel(
+            **to_fields([*saved["idle"], *saved["minute"], None, FIRST_READINGS], _IDLE)
+        ),
         "profiles": Profiles(tuple(profiles)),
         "band": min(fields["band"], WORK),  # it had two bands of work
         "skip_until_ms": 0,
@@ -163,7 +166,8 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any]) -> dict[str, Any]:
         )
         if run["is_cycle"] and not is_working:  # the wait that it had set goes on
             wait_ms = fields["decision_ms"] - max(worked.time_ms, unbroken_from_ms)
-            fields["waits"] = Waits(wait_ms, wait_ms, max(wait_ms, UNKNOWN_WAIT_MS))
+            fields["waits"] = Waits(wait_ms, wait_ms, *[max(wait_ms, UNKNOWN_WAIT_MS)] * 2)
+            fields["stop_ms"] = worked.time_ms
         if fields["running"]:
             fields["forecaster"] = Forecaster(due_ms=fields["last_ms"])
     return fields

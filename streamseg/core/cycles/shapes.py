@@ -41,7 +41,7 @@ def heats(levels: Sequence[int]) -> bool:
 
 
 class Alignment:
-    """A running cycle's way along one remembered shape. Place n is after n of that shape's minutes."""
+    """A running cycle's way along one remembered shape. Place n is after n of its minutes."""
 
     __slots__ = ("_costs", "_first", "_minutes", "_shape", "least")
 

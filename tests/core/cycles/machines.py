@@ -44,6 +44,12 @@ def cycles(readings, gap_after_s=None, **options):
     return list(find_records("cycle", pipeline, readings))
 
 
+def forecasts(readings, gap_after_s=None):
+    pipeline = pipeline_for("cycle", gap_after_s=gap_after_s)
+    records = find_records("cycle", pipeline, readings, ["forecast"])
+    return [record for record in records if record.kind == "forecast"]
+
+
 def finishes(readings, **options):
     return [record for record in cycles(readings, **options) if record.type == "finished"]
 

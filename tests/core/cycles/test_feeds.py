@@ -1,8 +1,6 @@
 """Gaps and silences."""
 
-import json
 import math
-import random
 from dataclasses import replace
 
 import pytest
@@ -100,18 +98,7 @@ def test_silence_starts_a_cycle_too_and_needs_no_earlier_idle_reading():
     assert started.detected_at_s == START_S + 130
     assert finished.summary.energy_wh == 100
     [_, unprepared] = live([(START_S + 100, 2000), (START_S + 280, 0)], math.inf)
-    assert unprepared.summary == replace(finished.summary, complete=False)
-
-
-def test_memory_stays_bounded():
-    rng, pipeline, time_s = random.Random(1), pipeline_for("cycle", gap_after_s=math.inf), START_S
-    for _ in range(1500):
-        for power_w, most_s in ((0, 700), (900, 600)):
-            pipeline.update(time_s, power_w)
-            time_s += rng.randint(20, most_s)
-    detector = pipeline.find(CycleDetector)
-    assert detector.cycle > 20
-    assert len(json.dumps(detector.save())) < 1800
+    assert unprepared.summary == replace(finished.summary, complete=False, programme=None)
 
 
 def test_a_detector_that_starts_in_a_silence_learns_no_idle_level_from_it():

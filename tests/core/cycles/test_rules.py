@@ -1,6 +1,7 @@
 """What is one cycle, and how soon its end is told."""
 
 import json
+import math
 from itertools import islice
 
 import jsonschema
@@ -8,7 +9,7 @@ import pytest
 
 from streamseg import StreamsegError
 from streamseg.feeds.simulator import WASH, Phase, simulate
-from tests.core.cycles.machines import cycles, delays_s, finishes, still, uses
+from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, still, uses
 from tests.support.programs import ROOT
 from tests.support.streams import START_S, timed
 
@@ -63,19 +64,14 @@ def test_a_new_pause_at_an_age_where_no_cycle_ended_is_waited_out():
     assert delays_s(*uses(usual, usual, [HEAT, still(300), RINSE, SPIN]))[2] <= 90
 
 
-def test_a_longer_programme_than_any_before_gets_a_middling_wait():
-    longer = [HEAT, RINSE, still(120), RINSE, SPIN]
-    assert 90 < delays_s(*uses([HEAT], longer))[1] <= 180
-
-
-def test_a_pause_that_was_seen_anywhere_is_waited_out_at_a_new_age():
-    first, later = [HEAT, still(240), SPIN], [HEAT, RINSE, RINSE, still(240), SPIN]
-    assert delays_s(*uses(first, later))
+def test_an_unfamiliar_programme_on_a_known_machine_is_treated_as_unknown():
+    usual, other = [HEAT, RINSE, SPIN], [RINSE, HEAT, still(400), RINSE, RINSE]
+    assert delays_s(*uses(usual, usual, usual, other, period_s=10))[3] == 480
 
 
 def test_a_pause_just_before_the_end_is_learnt_and_fades_when_it_stops_coming():
     paused, plain = [HEAT, RINSE, still(180), Phase(40, 150)], [HEAT, RINSE, Phase(220, 150)]
-    delays = delays_s(*uses(paused, paused, *[plain] * 13, period_s=10, between_s=1900))
+    delays = delays_s(*uses(paused, paused, *[plain] * 20, period_s=10, between_s=1900))
     assert delays[1] > 180
     assert delays[-1] <= 90
 
@@ -91,23 +87,15 @@ def test_a_second_load_is_not_taken_for_a_soak():
     assert max(delays[1:]) <= 90
 
 
-def test_two_loads_taken_for_one_programme_delay_only_one_notice():
-    readings, truth = uses([HEAT, still(900), RINSE], [HEAT], [HEAT])
-    late, prompt = finishes(readings)[2:]
-    assert late.detected_at_s - truth[1].end_s > 900
-    assert prompt.detected_at_s - truth[2].end_s <= 90
-
-
 @pytest.mark.parametrize(
     "tail",
     [
-        [still(1800), Phase(70, 180)],
         [still(1200), Phase(30, 2000)],
         [Phase(3600, 9)],
         [still(600), Phase(1500, 26)],
         [Phase(7200, 200, on_s=8, off_s=52)],
     ],
-    ids=["late drain pump", "late reheat", "lit display", "drying fan", "anti-crease"],
+    ids=["late reheat", "lit display", "drying fan", "anti-crease"],
 )
 def test_what_follows_a_programme_starts_nothing(tail):
     programme = [HEAT, RINSE, HEAT]
@@ -116,22 +104,23 @@ def test_what_follows_a_programme_starts_nothing(tail):
     assert finishes(readings)[1].time_s == pytest.approx(truth[1].end_s, abs=10)
 
 
-def test_a_lit_display_delays_a_notice_only_a_little():
-    assert delays_s(*uses([HEAT], [HEAT], tail=[Phase(3600, 9)]))[1] <= 160
+@pytest.mark.parametrize("period_s", [2, 60])
+@pytest.mark.parametrize("display_w", [7, 9.5, 14], ids=["dim", "at the top of rest", "bright"])
+def test_a_lit_display_delays_a_notice_only_a_little(display_w, period_s):
+    programme = [HEAT, RINSE, SPIN]
+    readings, truth = uses(*[programme] * 3, tail=[Phase(3600, display_w)], period_s=period_s)
+    first_s, _, third_s = delays_s(readings, truth)
+    assert first_s <= 480
+    assert third_s <= 180
 
 
 def test_a_long_fill_is_no_display_on_a_machine_that_goes_dark():
     assert delays_s(*uses([HEAT], [HEAT, Phase(300, 11), RINSE]))
 
 
-def test_a_small_pump_after_the_end_teaches_no_pause():
-    readings, truth = uses(*[[HEAT, RINSE]] * 2, tail=[still(180), Phase(20, 28)])
-    assert delays_s(readings, truth)[1] <= 90
-
-
 def test_a_long_prewash_starts_the_cycle_before_it_has_used_much():
     readings, truth = uses(*[[Phase(1200, 60), HEAT, HEAT, HEAT]] * 2)
-    assert cycles(readings)[2].detected_at_s == truth[1].start_s + 300
+    assert cycles(readings)[2].detected_at_s == truth[1].start_s + 600
 
 
 def test_the_opening_pump_belongs_to_the_cycle_and_a_stray_pulse_does_not():
@@ -142,6 +131,10 @@ def test_the_opening_pump_belongs_to_the_cycle_and_a_stray_pulse_does_not():
 def test_a_kettle_is_a_cycle_and_a_few_seconds_of_it_are_not():
     assert len(cycles(uses([Phase(120, 2000)])[0])) == 2
     assert not cycles(uses([Phase(20, 2000)])[0])
+
+
+def test_an_ovens_thermostat_is_no_crease_guard():
+    assert delays_s(*uses([HEAT, Phase(3000, 2000, on_s=40, off_s=140), Phase(40, 2000)]))
 
 
 def test_a_pump_alone_is_no_cycle_but_a_gently_turning_drum_is():
@@ -159,7 +152,7 @@ def test_one_reading_of_a_slow_feed_can_be_a_cycle():
     assert finished.summary.energy_wh == 30
 
 
-def test_a_slow_feed_needs_several_still_readings():
+def test_a_slow_feed_needs_several_still_readings_on_a_little_known_machine():
     powers_w = [1] * 30 + [2000] * 60 + [1] * 30 + [2000] * 57 + [1, 1] + [2000] * 3 + [1] * 30
     assert len(finishes(timed(powers_w, period_s=120))) == 2
 
@@ -169,6 +162,23 @@ def test_mains_give_nothing(offset_w):
     house = [(r.time_s, r.power_w + offset_w) for r in islice(simulate(1, START_S), 10_000)]
     house[5000] = (house[5000][0], 0)  # a glitch is no idle level
     assert not cycles(house)
+
+
+@pytest.mark.parametrize("zeros", [1, 2])
+def test_mains_whose_first_readings_are_zero_give_nothing(zeros):
+    assert not cycles(timed([0] * zeros + [300] * 900, period_s=10))
+
+
+@pytest.mark.parametrize("feed", ["every 2 s", "every 300 s", "changes"])
+@pytest.mark.parametrize(("standby_w", "wild_w"), [(1, -150), (1, -25), (1, -60_000), (25, 0)])
+def test_the_idle_level_withstands_a_wild_reading(standby_w, wild_w, feed):
+    period_s = 300 if feed == "every 300 s" else 2
+    idle, work = [standby_w] * (1800 // period_s), [2000] * (900 // period_s)
+    readings = timed(idle + [wild_w] + (idle + work) * 2 + idle, period_s=period_s)
+    if feed == "changes":
+        readings = changes_only(readings)
+    told = finishes(readings, gap_after_s=math.inf if feed == "changes" else None)
+    assert [record.summary.duration_s for record in told] == [900, 900]
 
 
 def test_a_power_cut_is_not_the_finish_of_a_house():

@@ -1,0 +1,191 @@
+"""Machines with habits that a timer gets wrong. Each is tried with several sets of numbers."""
+
+import math
+import random
+
+import pytest
+
+from streamseg.feeds.simulator import Phase
+from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, still, uses
+
+HEAT, RINSE, SPIN = Phase(600, 2000), Phase(1200, 120), Phase(240, 500)
+
+
+@pytest.fixture(params=range(int(__import__("os").environ.get("SEEDS", 3))))
+def draw(request):
+    """Draws a whole number of tens of seconds, or of watts, between two limits."""
+    rng = random.Random(request.param)
+    return lambda least, most, unit=10: unit * rng.randint(least // unit, most // unit)
+
+
+@pytest.fixture(params=["polled", "changes"])
+def told(request):
+    """The finishes of some programmes, with the delay of each from the true end before it."""
+
+    def run(*programmes, tail=()):
+        readings, truth = uses(*programmes, tail=tail, between_s=4000, period_s=10)
+        if request.param == "changes":
+            found = finishes(changes_only(readings), gap_after_s=math.inf)
+        else:
+            found = finishes(readings)
+        return found, truth
+
+    return run
+
+
+def late_s(found, truth, first=0):
+    """The delays from the use `first` on, each of which must have one notice with its true end."""
+    found = [each for each in found if each.detected_at_s > truth[first].start_s]
+    assert [each.time_s for each in found] == [use.end_s for use in truth[first:]]
+    return [each.detected_at_s - each.time_s for each in found]
+
+
+def dryer(draw):
+    return [Phase(draw(4000, 6500), draw(450, 2200)), Phase(draw(300, 600), draw(120, 220))]
+
+
+def washer(draw):
+    return [Phase(draw(700, 1000), 2050), Phase(1500, 110, 50, 10), Phase(360, draw(350, 700))]
+
+
+def dishwasher(draw):
+    heat, pump = Phase(draw(700, 950), 1950), Phase(900, 70)
+    return [pump, heat, Phase(2400, 70), heat, Phase(120, 70), Phase(40, 28)]
+
+
+def crease_guard(draw):
+    on_s, off_s = draw(10, 60), draw(150, 270)
+    return [still(off_s), Phase(draw(1800, 7200), draw(80, 250), on_s, off_s)]
+
+
+@pytest.mark.parametrize("machine", [dryer, washer])
+def test_a_crease_guard_is_an_end_from_the_first_load(draw, told, machine):
+    one = machine(draw)
+    first_s, *later_s = late_s(*told(one, one, one, tail=crease_guard(draw)))
+    assert first_s <= 720
+    assert max(later_s) <= 90
+
+
+def test_a_guard_that_never_rests_for_long_is_learnt(draw, told):
+    one, guard = dryer(draw), [still(50), Phase(3600, draw(80, 250), 10, 40)]
+    first_s, second_s = late_s(*told(one, one, tail=guard))
+    assert first_s <= 660
+    assert second_s <= 300
+
+
+def test_a_guard_with_long_rests_is_cut_off_and_never_waited_for(draw, told):
+    one, guard = dryer(draw), [still(600), Phase(5400, 90, 30, 600)]
+    assert max(late_s(*told(one, one, one, tail=guard))[1:]) <= 90
+
+
+@pytest.mark.parametrize("pump_w", [14, 28, 180])
+def test_a_pump_run_after_drying_is_mistaken_once_and_then_ends_the_cycle(draw, told, pump_w):
+    drying = [still(draw(900, 2400)), Phase(draw(30, 120), pump_w)]
+    found, truth = told(*[dishwasher(draw) + drying for _ in range(3)])
+    assert found[0].detected_at_s < truth[0].end_s
+    assert max(late_s(found, truth, first=1)) <= 90
+
+
+def test_a_display_that_lights_up_while_it_dries_is_no_end(draw, told):
+    plain = [*dishwasher(draw), still(1800), Phase(40, 28)]
+    lit = [*plain[:-2], still(1200), Phase(10, 15), still(590), Phase(40, 28)]
+    assert late_s(*told(plain, lit), first=1)[0] <= 90
+
+
+def test_a_dishwasher_that_drains_after_a_rest_is_drying_even_the_first_time(draw, told):
+    drying = [still(draw(90, 240)), Phase(60, 25), still(draw(1200, 2100)), Phase(60, 25)]
+    assert late_s(*told(dishwasher(draw) + drying)) == [480]
+
+
+def test_a_rare_late_pump_run_does_not_delay_every_notice(draw, told):
+    usual = dishwasher(draw)
+    found, truth = told(*[usual] * 3, [*usual, still(1800), Phase(40, 28)], usual)
+    assert late_s(found, truth, first=4)[0] <= 90
+
+
+def test_a_fridges_lamp_is_no_pump(told):
+    run = [Phase(1500, 90)]
+    assert late_s(*told(run, run, tail=[still(900), Phase(40, 25)]))[1] <= 90
+
+
+def test_a_rinse_and_a_long_soak_are_mistaken_once(draw, told):
+    opening = [Phase(draw(660, 900), draw(80, 120)), still(draw(900, 2100))]
+    found, truth = told(*[opening + dishwasher(draw) for _ in range(3)])
+    assert len(found) == 4
+    assert max(late_s(found, truth, first=1)) <= 90
+    assert len({each.summary.programme for each in found}) == 1
+
+
+def test_a_soak_between_two_heated_parts_is_known_once_it_has_recurred(told):
+    found, truth = told(*[[HEAT, still(1200), RINSE, HEAT, SPIN]] * 3)
+    assert len(found) == 5
+    assert late_s(found, truth, first=2)[0] <= 90
+
+
+def test_two_other_loads_in_a_row_teach_no_soak(told):
+    cotton, other = [HEAT, RINSE, SPIN], [RINSE, RINSE, HEAT]
+    found, truth = told([*cotton, still(900), *other], [*cotton, still(1500), *other], cotton)
+    assert late_s(found, truth, first=2)[0] <= 90
+
+
+def test_a_cold_wash_is_a_cycle_on_a_machine_whose_washes_are_hot(draw, told):
+    hot = [Phase(2700, 2050), RINSE, SPIN]
+    rock = [Phase(60, draw(14, 19, 1)), Phase(10, 90)] * draw(8, 14, 1)
+    cold = [*rock, Phase(200, draw(200, 300))] * 3
+    assert late_s(*told(hot, hot, hot, cold))[3] <= 480
+
+
+def test_a_soak_at_the_age_where_quick_washes_ended_is_waited_out(draw, told):
+    quick = [Phase(300, 2050), RINSE, SPIN]
+    soaking = [Phase(1740, 1900), Phase(draw(900, 2100), draw(12, 19, 1)), Phase(480, 90), SPIN]
+    assert late_s(*told(quick, quick, quick, soaking))
+
+
+def test_a_rinse_before_hours_of_waiting_is_no_cycle_once_the_machine_is_known(draw, told):
+    rinse = [Phase(draw(240, 480), draw(70, 130)), Phase(10_800, 3)]
+    assert late_s(*told(*[rinse + dishwasher(draw) for _ in range(2)]), first=1)[0] <= 90
+
+
+@pytest.mark.parametrize("period_s", [10, 60])
+def test_a_restless_display_after_the_end_does_not_keep_the_cycle_open(draw, period_s):
+    flicker = [Phase(period_s, draw(2, 20, 1)) for _ in range(14_400 // period_s)]
+    assert delays_s(*uses([HEAT, RINSE, SPIN], tail=flicker, period_s=period_s))[0] <= 2700
+
+
+def test_one_still_reading_of_a_slow_feed_is_enough_once_the_end_is_well_known():
+    delays = delays_s(*uses(*[[HEAT, RINSE, SPIN]] * 7, period_s=60))
+    assert delays[1] >= 120
+    assert delays[-1] == 0
+
+
+def test_a_few_lost_readings_do_not_make_one_still_reading_enough():
+    usual = [HEAT, RINSE, SPIN]
+    readings, truth = uses(*[usual] * 7, [*usual, still(10), Phase(40, 150)], period_s=10)
+    lost_s = truth[-1].end_s - 100
+    readings = [each for each in readings if not lost_s < each[0] < lost_s + 50]
+    assert delays_s(readings, truth, gap_after_s=300)
+
+
+def test_a_stop_in_mid_programme_is_no_end_however_well_the_machine_is_known():
+    usual, opened = [HEAT, RINSE, SPIN], [HEAT, Phase(300, 120), still(400), Phase(900, 120), SPIN]
+    assert delays_s(*uses(*[usual] * 8, opened, period_s=10))
+
+
+def test_a_gap_while_it_dries_does_not_spoil_the_lesson(draw):
+    readings, truth = uses(*[[*dishwasher(draw), still(1800), Phase(40, 28)]] * 2, period_s=10)
+    lost_s = truth[0].end_s - 900
+    readings = [each for each in readings if not lost_s < each[0] < lost_s + 300]
+    assert late_s(finishes(readings), truth, first=1)[0] <= 90
+
+
+def test_the_rest_before_the_next_load_is_no_pause_of_the_last(draw):
+    load = [*dishwasher(draw), still(1800), Phase(40, 28)]
+    readings, truth = uses(load, load, between_s=1200, period_s=10)
+    assert late_s(finishes(readings), truth, first=1)[0] <= 90
+
+
+def test_the_next_loads_opening_pump_does_not_join_the_last_cycle():
+    load = [Phase(40, 30), Phase(120, 10), HEAT, RINSE, SPIN]
+    readings, truth = uses(load, load, load, between_s=900, period_s=10)
+    assert [each.start_s for each in cycles(readings)[::2]] == [use.start_s for use in truth]
+    assert max(delays_s(readings, truth)[1:]) <= 90
