@@ -1,10 +1,10 @@
 """Follows the running cycle along the remembered ones, and asks them what comes next.
 
-Each place in each profile has a cost (shapes.py), and so a weight: 1 for the best, and less the
-more it costs. A place that costs too much for the cycle's length has none, so a cycle that is like
-no other gets no answer here.
+Each profile has a cost (shapes.py), and so a weight: 1 for the best, and less the more it costs. A
+profile that costs too much for the cycle's length has none, so a cycle that is like no other gets
+no answer here.
 
-At a stop, the ends and the pauses near well-weighted places are what may have come. The wait is the
+At a stop, the ends and the pauses at about this place are what may have come. The wait is the
 one that does the least harm: a second of waiting at a true end counts as one second, and a false
 notice as an hour. So a pause of a minute is waited out even if it is rare, and one of half an hour
 only if it is common.
@@ -30,6 +30,11 @@ _SAME_COST_A_MINUTE = 3.0
 # the best fits loosely, a small difference says little.
 _SPREAD_COST = 10
 _SPREAD_SHARE = 0.25
+# Within one profile, the weight of a stop falls by e for this much more than its best place costs.
+# An end must fit closely, since the last spin is much like the one before. A pause need not.
+_END_SPREAD_COST = 3
+_PAUSE_SPREAD_COST = 15
+_LAST_MINUTE_COST = 5  # at most, since a short last pump run may fall on either side of it
 
 _FALSE_NOTICE_MS = 3_600_000
 _LEAST_WAITS = Waits(60_000, 150_000, 240_000, 240_000)
@@ -55,7 +60,7 @@ class _Match(NamedTuple):
     end_costs: "array[int]"  # the cost of being at the profile's end, after each minute
 
     def note_end_cost(self) -> None:
-        self.end_costs.append(self.alignment.cost_near(len(self.profile.shape)))
+        self.end_costs.append(self.alignment.cost_at(len(self.profile.shape), within=2))
 
 
 class _Votes(NamedTuple):
@@ -87,8 +92,11 @@ class Matches:
                 match.note_end_cost()
             self._best = min((match.alignment.least for match in self._matches), default=0)
 
+    def _is_like(self, cost: int) -> bool:
+        return cost <= _SLACK_COST + _LIKE_COST_A_MINUTE * self._minutes
+
     def _weight(self, cost: int) -> float:
-        if cost > _SLACK_COST + _LIKE_COST_A_MINUTE * self._minutes:
+        if not self._is_like(cost):
             return 0.0
         return exp((self._best - cost) / (_SPREAD_COST + _SPREAD_SHARE * self._best))
 
@@ -110,16 +118,21 @@ class Matches:
 
     def _count_votes(self) -> _Votes:
         ends, pauses = votes = _Votes([[] for _ in _LEAST_WAITS], [])
-        for match in self._matches:
-            if weight := self._weight(match.end_costs[-1]):
-                for way in {REST, match.profile.tail}:
-                    ends[way].append(weight)
-            for length_s, age_s, way in match.profile.pauses:
-                if (
-                    weight := self._weight(match.alignment.cost_near(age_s // 60))
-                ) > _SURPRISE_WEIGHT:
+        for profile, alignment, _ in self._matches:
+            least, weight = alignment.least, self._weight(alignment.least)
+            if not weight:
+                continue
+            end = len(profile.shape)
+            cost = min(alignment.cost_at(end), alignment.cost_at(end - 1) + _LAST_MINUTE_COST)
+            if self._is_like(cost):
+                for way in {REST, profile.tail}:
+                    ends[way].append(weight * exp((least - cost) / _END_SPREAD_COST))
+            for length_s, age_s, way in profile.pauses:
+                cost = alignment.cost_at(age_s // 60, within=2)
+                its_weight = weight * exp((least - cost) / _PAUSE_SPREAD_COST)
+                if its_weight > _SURPRISE_WEIGHT:
                     margin_s = min(length_s // 4, 300) + 20
-                    pauses.append((way, (length_s + margin_s) * 1000, weight))
+                    pauses.append((way, (length_s + margin_s) * 1000, its_weight))
         return votes
 
     def outlook(self) -> Outlook | None:

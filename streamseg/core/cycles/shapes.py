@@ -26,7 +26,7 @@ UNSEEN = _TOP_LEVEL + 1  # the level of a minute whose readings are missing
 _STRETCH_COST = 2
 _UNSEEN_COST = 3
 _SLACK_MINUTES = 10
-UNREACHED = 1_000_000
+_UNREACHED = 1_000_000
 
 
 def level_of(power_mw: float) -> int:
@@ -56,7 +56,9 @@ class Alignment:
         if not self._costs:
             return
         first = max(1, (self._minutes - _SLACK_MINUTES) // 2)
-        padded = [UNREACHED, UNREACHED, *self._costs, UNREACHED, UNREACHED][first - self._first :]
+        padded = [_UNREACHED, _UNREACHED, *self._costs, _UNREACHED, _UNREACHED][
+            first - self._first :
+        ]
         differences = self._shape[first - 1 :].translate(_differences(level))
         stretch = _STRETCH_COST
         # This runs for every minute of every remembered cycle, so it avoids calls to min().
@@ -67,17 +69,18 @@ class Alignment:
             )
         ]
         self._first, self._costs = first, array("I", costs)
-        self.least = min(costs, default=UNREACHED)
+        self.least = min(costs, default=_UNREACHED)
 
     @property
     def place(self) -> int:
         """The place that costs the least."""
         return self._first + self._costs.index(self.least)
 
-    def cost_near(self, minute: int) -> int:
-        """The cost of being at a stop that came in this minute of the shape."""
-        index = minute - self._first
-        return min(self._costs[max(index - 2, 0) : max(index + 2, 0)], default=UNREACHED)
+    def cost_at(self, place: int, within: int = 0) -> int:
+        """The cost of being at this place, or within some minutes of it."""
+        index = place - self._first
+        near = self._costs[max(index - within, 0) : max(index + within + 1, 0)]
+        return min(near, default=_UNREACHED)
 
 
 @cache

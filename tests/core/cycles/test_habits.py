@@ -11,7 +11,7 @@ from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes,
 HEAT, RINSE, SPIN = Phase(600, 2000), Phase(1200, 120), Phase(240, 500)
 
 
-@pytest.fixture(params=range(int(__import__("os").environ.get("SEEDS", 3))))
+@pytest.fixture(params=range(3))
 def draw(request):
     """Draws a whole number of tens of seconds, or of watts, between two limits."""
     rng = random.Random(request.param)
@@ -169,6 +169,13 @@ def test_a_few_lost_readings_do_not_make_one_still_reading_enough():
 def test_a_stop_in_mid_programme_is_no_end_however_well_the_machine_is_known():
     usual, opened = [HEAT, RINSE, SPIN], [HEAT, Phase(300, 120), still(400), Phase(900, 120), SPIN]
     assert delays_s(*uses(*[usual] * 8, opened, period_s=10))
+
+
+def test_a_stop_after_the_last_spin_but_one_is_no_end():
+    rinse = [Phase(420, 150, 12, 6), Phase(180, 400)]
+    usual = [HEAT, Phase(2400, 200, 14, 9), *rinse * 3, Phase(180, 600)]
+    opened = [*usual[:-3], still(300), *usual[-3:]]
+    assert delays_s(*uses(*[usual] * 5, opened, period_s=10))
 
 
 def test_a_gap_while_it_dries_does_not_spoil_the_lesson(draw):
