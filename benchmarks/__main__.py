@@ -20,8 +20,9 @@ def parse_arguments() -> tuple[list[str], Inputs]:
     add("--only", nargs="+", choices=PARTS, default=PARTS)
     add("--draws", type=int, help="windows for each set and size in `retuning`")
     add("--meters", type=int, help="the size of the fleet in `capacity`")
+    add("--machines", type=Path, nargs="+", default=(), help="the NAME.cycles.csv for `cycles`")
     args = parser.parse_args()
-    inputs = Inputs(args.data, args.recordings, args.set, args.draws, args.meters)
+    inputs = Inputs(args.data, args.recordings, args.set, args.draws, args.meters, args.machines)
     names = inputs.set_names
     if not names or (args.set and args.set not in names):
         found = ", ".join(names) or "none"

@@ -34,6 +34,7 @@ class Inputs:
     set_name: str | None = None
     draws: int | None = None
     meters: int | None = None
+    machines: Sequence[Path] = ()
 
     @property
     def set_names(self) -> list[str]:

@@ -7,7 +7,7 @@ import struct
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -35,10 +35,14 @@ def running_broker() -> Iterator[tuple[Broker, Path]]:
 
 
 @contextmanager
-def running_daemon(toml: str = "") -> Iterator[tuple[Broker, Daemon]]:
+def running_daemon(
+    toml: str = "", fill_state: Callable[[Path], None] | None = None
+) -> Iterator[tuple[Broker, Daemon]]:
     with running_broker() as (broker, folder), ExitStack() as stack:
         daemon = Daemon(folder / "daemon", broker.port, toml)
         stack.callback(daemon.kill)
+        if fill_state:
+            fill_state(daemon.state_dir)
         yield broker, daemon.start()
 
 
@@ -89,11 +93,17 @@ def process_figure(pid: int, file: str, name: str) -> int:
     return int(Path(f"/proc/{pid}/{file}").read_text().partition(f"\n{name}:")[2].split()[0])
 
 
-class Fleet:
-    """Meters m0, m1, ... each somewhere else in the simulated home, at QoS 1."""
+def _home_w(meter: int, turn: int) -> float:
+    return _HOME[(meter * 1777 + turn) % len(_HOME)].power_w
 
-    def __init__(self, port: int, meters: int) -> None:
-        self.meters, self.sent = meters, 0
+
+class Fleet:
+    """Meters m0, m1, ... at QoS 1. By default each is somewhere else in the simulated home."""
+
+    def __init__(
+        self, port: int, meters: int, power_w: Callable[[int, int], float] = _home_w
+    ) -> None:
+        self.meters, self.sent, self._power_w = meters, 0, power_w
         self._socket = socket.create_connection(("127.0.0.1", port))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")
@@ -123,8 +133,7 @@ class Fleet:
         for number in range(self.sent, self.sent + count):
             turn, meter = divmod(number, self.meters)
             topic = b"meters/m%d/power" % meter
-            power_w = _HOME[(meter * 1777 + turn) % len(_HOME)].power_w
-            payload = b'{"power": %.1f, "time": %.3f}' % (power_w, time_s)
+            payload = b'{"power": %.1f, "time": %.3f}' % (self._power_w(meter, turn), time_s)
             head = struct.pack(">BBH", 0x32, 4 + len(topic) + len(payload), len(topic))
             packets += [head, topic, struct.pack(">H", number % 65535 + 1), payload]
         self._socket.sendall(b"".join(packets))

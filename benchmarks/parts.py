@@ -12,7 +12,7 @@ from benchmarks.data import Inputs
 # A busy machine changes no result of these, so they all run at once. Those that count give way to
 # those that keep a daemon fed in real time.
 COUNTING = ("accuracy", "peers", "truth", "cycles", "retuning", "paper")
-REAL_TIME = ("memory", "disk")
+REAL_TIME = ("memory", "washers", "disk")
 # These have the machine to themselves, one after the other.
 TIMED = ("engine", "tuning", "reading", "daemon", "capacity", "offline")
 PARTS = (*COUNTING, *REAL_TIME, *TIMED)

@@ -6,6 +6,7 @@ killed-1.1.sql is its daemon's database as at a `kill -9`: the checkpoints are f
 finished-1.1.sql has a `heater` that drew 1800 W from second 200 to 800, and nothing else.
 """
 
+from tests.support.streams import START_S
 from tests.upgrade.cases import Case
 
 CHECKPOINT_S, STOP_S = 400, 800
@@ -21,3 +22,13 @@ CASES = {
         period_s=10,
     ),
 }
+
+# learnt-1.1.sql has a `soaker`, which has been through three of these, and is in the soak of the
+# fourth. That release mistook the first soak for an end, and has waited it out since.
+SOAKING_WASH = [(600, 1), (600, 2000), (900, 1), (1200, 200), (3600, 1)]  # seconds and watts
+SOAKER_STOP_S = 3 * 6900 + 1500
+
+
+def soaker_readings(from_s, until_s):
+    powers_w = [power_w for seconds, power_w in SOAKING_WASH * 6 for _ in range(seconds // 30)]
+    return [(START_S + s, powers_w[s // 30]) for s in range(from_s, until_s, 30)]

@@ -18,7 +18,7 @@ from streamseg.settings.model import Settings
 from streamseg.store import records
 from streamseg.store.database import FILE_NAME, Database
 from tests.support.streams import START_S
-from tests.upgrade.cases_1_1 import CASES, STOP_S
+from tests.upgrade.cases_1_1 import CASES, SOAKER_STOP_S, STOP_S, soaker_readings
 from tests.upgrade.crashes import CRASHES, start_and_crash
 
 HERE = Path(__file__).parent
@@ -89,3 +89,27 @@ def test_a_cycle_record_that_only_todays_rules_find_in_the_journal_is_news(tmp_p
     with closing(Database.open(tmp_path)) as database:
         news = Registry(database, Settings()).commit()
     assert [entry.meter for entry in news.records if entry.kind == "cycle"] == ["lossy"]
+
+
+@pytest.mark.parametrize("crash", CRASHES)
+def test_what_was_learnt_of_cycles_holds_until_shapes_take_over(tmp_path, crash):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        connection.executescript((HERE / "learnt-1.1.sql").read_text())
+    start_and_crash(tmp_path, crash)
+    with closing(Database.open(tmp_path)) as database:
+        registry, expected_ends = Registry(database, Settings()), []
+        meter = registry.get("soaker")
+        for reading in soaker_readings(SOAKER_STOP_S, 6 * 6900):
+            registry.take(meter, *reading)
+            expected_ends.append(meter.current("forecast")["expected_end"])
+        registry.commit()
+        told = records.stream(database, meter.id, "cycle", START_S + SOAKER_STOP_S, math.inf)
+        finishes = [each for each in map(json.loads, told) if each["type"] == "finished"]
+    ends_s = [START_S + wash * 6900 + 3300 for wash in (3, 4, 5)]
+    assert [(each["duration_s"], each["complete"]) for each in finishes] == [(2700, True)] * 3
+    assert all(
+        parse_time(each["detected_at"]) - end_s <= 90
+        for each, end_s in zip(finishes, ends_s, strict=True)
+    )
+    assert sorted({parse_time(end) for end in expected_ends if end}) == ends_s
+    assert [each["programme"] for each in finishes] == [None, "programme 1", "programme 1"]
