@@ -54,6 +54,7 @@ tests:
     input_series:
       - {series: 'streamseg_warning{instance="bad", warning="session_lost"}', values: 0 1x3}
       - {series: 'streamseg_warning{instance="limited", warning="too_large"}', values: 1x4}
+      - {series: 'streamseg_warning{instance="upgraded", warning="acl_outdated"}', values: 1x4}
     promql_expr_test:
       - {expr: *firing, eval_time: 1m}
       - expr: *firing

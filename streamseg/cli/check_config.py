@@ -2,10 +2,13 @@
 
 import argparse
 
+from streamseg.cli.display import notice
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.core.errors import StreamsegError
 from streamseg.feeds.devices import Router
 from streamseg.feeds.devices.topics import unshared
 from streamseg.meters.commands import MQTT_COMMANDS
+from streamseg.mqtt.broker import explain_not_granted, explain_outdated_acl
 from streamseg.mqtt.client import check_files, try_subscribing
 from streamseg.mqtt.topics import Topics
 
@@ -19,11 +22,18 @@ def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
     check_files(settings.mqtt)
     settings.web.read_token()
-    filters = Topics(settings, MQTT_COMMANDS).filters(Router(settings.sources).filters)
+    topics = Topics(settings, MQTT_COMMANDS)
+    filters = topics.filters(Router(settings.sources).filters)
     print("The settings are valid. Subscriptions:", *filters, sep="\n  ")
     print(f"State: {settings.state_dir.absolute()}")
     if not args.connect:
         return
     # Joining a shared group would take readings from the daemon.
-    try_subscribing(settings.mqtt, list(map(unshared, filters)))
-    print(f"The broker at {settings.mqtt.host}:{settings.mqtt.port} accepts the login and these.")
+    refusals = try_subscribing(settings.mqtt, list(map(unshared, filters)))
+    if not all(map(topics.is_optional, refusals)):
+        raise StreamsegError(explain_not_granted(refusals))
+    if refusals:
+        notice(explain_outdated_acl(map(topics.acl_line, refusals)))
+    granted = "the others" if refusals else "these"
+    address = f"{settings.mqtt.host}:{settings.mqtt.port}"
+    print(f"The broker at {address} accepts the login and {granted}.")

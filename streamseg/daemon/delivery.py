@@ -35,6 +35,7 @@ from streamseg.daemon.redeliveries import Classified, Redeliveries
 from streamseg.daemon.send_queue import Item, Postponed, SendQueue
 from streamseg.meters.news import News, OutboxEntry
 from streamseg.meters.registry import Registry
+from streamseg.mqtt.broker import explain_outdated_acl
 from streamseg.mqtt.packets import AcksArrived, Message, Outgoing, PublishAnswer
 from streamseg.mqtt.session import Session, Troubles
 from streamseg.mqtt.topics import Topics
@@ -179,6 +180,10 @@ class Delivery:
         self.publish()
         if not self._queue.has_refusals:
             self._troubles.clear("publish_refused")
+        if lines := [*self._queue.missing_acl_lines, *self._session.missing_acl_lines]:
+            self._troubles.warn("acl_outdated", explain_outdated_acl(lines))
+        else:
+            self._troubles.clear("acl_outdated")
         if self._queue.depth >= self._max_outbox:
             self._troubles.report("outbox_full", "the outbox is full (storage.max_outbox)")
         else:
@@ -257,7 +262,12 @@ class Delivery:
         if answer.too_large:
             self._set_aside(item)
         elif answer.refusal:
-            self._keep_refused(item, f"({answer.refusal}): check its ACL")
+            line = self._topics.acl_line(item.topic)
+            if line and self._topics.is_optional(item.topic):
+                self._queue.park(item, line)
+            else:
+                needed = f" for `{line}`" if line else ""
+                self._keep_refused(item, f"({answer.refusal}): check its ACL{needed}")
         else:
             self._queue.done(item)
             if item.record:

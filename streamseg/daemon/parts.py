@@ -24,7 +24,7 @@ class Parts:
         self.registry = registry = Registry(database, settings)
         client_id = settings.mqtt.client_id or f"streamseg{_instance(database)}"
         held_filters = json.loads(database.get("filters") or "[]")
-        self.session = Session(settings.mqtt, client_id, topics.status, held_filters)
+        self.session = Session(settings.mqtt, client_id, topics, held_filters)
         self.delivery = Delivery(settings, database, registry, self.session, topics)
         self.timekeeper = Timekeeper(registry, database)
         self.intake = Intake(settings.sources, registry, self.timekeeper, self.delivery.turns_away)

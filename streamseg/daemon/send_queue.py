@@ -2,6 +2,10 @@
 
 Stored records come first, then responses, then retained messages. A topic has one record in
 flight at a time, so that a refusal can neither reorder its records nor hold up other topics.
+
+What the broker refuses is tried again every few seconds. But an optional topic may stay refused for
+good, so its messages are parked. Only one of them is tried now and then, and the rest follow once
+the broker relents.
 """
 
 from collections import OrderedDict, deque
@@ -15,6 +19,7 @@ MAX_RESPONSES = 1000  # past this the oldest is dropped
 
 _RETRY_S = 2.0
 _RETRIES_PER_S = 100
+_PARKED_RETRY_S = 30.0
 
 
 class Postponed(NamedTuple):
@@ -45,6 +50,9 @@ class SendQueue:
         self._refused: dict[str, Item] = {}  # by topic, until the broker accepts a message on it
         self._to_retry: list[Item] = []
         self._retry_s = 0.0
+        self._parked: dict[str, Item] = {}  # by topic, the next to be tried first
+        self._parked_retry_s = 0.0
+        self.missing_acl_lines: dict[str, set[str]] = {}  # each with its refused optional topics
 
     @property
     def busy(self) -> bool:
@@ -55,7 +63,8 @@ class SendQueue:
 
     @property
     def has_refusals(self) -> bool:
-        return bool(self._refused)
+        """Whether the broker refuses a topic that is not optional."""
+        return len(self._refused) > sum(map(len, self.missing_acl_lines.values()))
 
     def count_held_up(self) -> int:
         """The records that wait on topics which the broker refuses."""
@@ -102,13 +111,20 @@ class SendQueue:
 
     def sent(self, packet_id: int, item: Item) -> None:
         self._in_flight[packet_id] = item
+        if item.topic in self._refused:
+            self._refused[item.topic] = item  # so that no retry of an older one overwrites it
 
     def answered(self, packet_id: int) -> Item | None:
         """The item that the broker has answered, for `done` or `refused`. None for a keepalive."""
         return self._in_flight.pop(packet_id, None)
 
     def done(self, item: Item) -> None:
-        self._refused.pop(item.topic, None)
+        if self._refused.pop(item.topic, None):
+            self._unpark()
+            for line, topics in list(self.missing_acl_lines.items()):
+                topics.discard(item.topic)
+                if not topics:
+                    del self.missing_acl_lines[line]
         if item.record:
             waiting = self._records[item.topic]
             waiting.popleft()
@@ -124,7 +140,19 @@ class SendQueue:
             self._refused[item.topic] = item
             self._to_retry.append(item)
 
+    def park(self, item: Item, acl_line: str) -> None:
+        """As `refused`, for an optional topic."""
+        self._refused[item.topic] = self._parked[item.topic] = item
+        self.missing_acl_lines.setdefault(acl_line, set()).add(item.topic)
+
+    def _unpark(self) -> None:
+        self._to_retry += self._parked.values()
+        self._parked.clear()
+
     def retry_refused(self, now_s: float) -> None:
+        if self._parked and now_s >= self._parked_retry_s:
+            self._parked_retry_s = now_s + _PARKED_RETRY_S
+            self._queue_again(self._parked.pop(next(iter(self._parked))))
         if self._to_retry and now_s >= self._retry_s:
             self._retry_s = now_s + max(_RETRY_S, len(self._to_retry) / _RETRIES_PER_S)
             while self._to_retry:
@@ -132,6 +160,7 @@ class SendQueue:
 
     def reconnected(self) -> None:
         """What was in flight may or may not have arrived, so it goes again."""
+        self._unpark()
         for item in [*self._in_flight.values(), *self._to_retry]:
             self._queue_again(item)
         self._in_flight.clear()

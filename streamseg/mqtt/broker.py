@@ -8,6 +8,7 @@ functions word each failure for the user, with the setting to check.
 
 import math
 import ssl
+from collections.abc import Iterable
 from typing import Literal, NamedTuple, Self
 
 from paho.mqtt.client import WebsocketConnectionError
@@ -217,3 +218,8 @@ def explain_not_granted(refusals: dict[str, str]) -> str:
     """`refusals` has the broker's reason for each filter."""
     names = ", ".join(f"{name} ({reason})" for name, reason in refusals.items())
     return f"the broker refused a QoS 1 subscription to {names}: check its ACL"
+
+
+def explain_outdated_acl(lines: Iterable[str | None]) -> str:
+    quoted = " and ".join(sorted(f"`{line}`" for line in lines))
+    return f"the broker refuses a newer topic, which holds up nothing else: add {quoted} to its ACL"

@@ -208,8 +208,8 @@ def _disconnect(client: Client) -> None:
     client.loop_stop()
 
 
-def try_subscribing(mqtt: MqttSettings, filters: list[str]) -> None:
-    """Raises StreamsegError unless the broker accepts the login and grants every filter."""
+def try_subscribing(mqtt: MqttSettings, filters: list[str]) -> dict[str, str]:
+    """Gives the broker's reason for each filter that it refuses. A refused login raises."""
     answers: queue.SimpleQueue[ReasonCode] = queue.SimpleQueue()
     refusals = {}
     with connected_client(mqtt) as client:
@@ -224,8 +224,7 @@ def try_subscribing(mqtt: MqttSettings, filters: list[str]) -> None:
                 ) from None
             if code.value != 1:
                 refusals[each] = str(code)
-    if refusals:
-        raise StreamsegError(broker.explain_not_granted(refusals))
+    return refusals
 
 
 class Sender:

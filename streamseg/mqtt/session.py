@@ -32,6 +32,7 @@ from streamseg.mqtt.packets import (
     Outgoing,
     PublishAnswer,
 )
+from streamseg.mqtt.topics import Topics
 from streamseg.settings.model import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -47,12 +48,12 @@ class Session:
     """The daemon's session. `held_filters` are the subscriptions left from an earlier run."""
 
     def __init__(
-        self, mqtt: MqttSettings, client_id: str, status_topic: str, held_filters: list[str]
+        self, mqtt: MqttSettings, client_id: str, topics: Topics, held_filters: list[str]
     ) -> None:
         check_files(mqtt)  # a missing certificate should stop the start
         self._mqtt = mqtt
         self._client_id = client_id
-        self._status_topic = status_topic
+        self._topics = topics
         self._negotiation = Negotiation(mqtt)
         self._subscriptions = Subscriptions(held_filters)
         self._size_guess = PacketSizeGuess()
@@ -64,6 +65,7 @@ class Session:
         self._connection: Connection | None = None
         self._monitor: LivenessMonitor | None = None  # once the broker has accepted that connection
         self._since_s = 0.0
+        self.missing_acl_lines: list[str | None] = []  # for the optional filters that it refuses
         # Listening time: the seconds in which we could have heard a reading. Silence is counted in
         # these, so that neither an outage nor a backlog passes for a meter that has stopped.
         self.listened_s = 0.0
@@ -187,11 +189,13 @@ class Session:
         subscriptions = self._subscriptions
         if subscriptions.are_pending:
             return
-        if subscriptions.refusals:
-            text = broker.explain_not_granted(subscriptions.refusals)
-            self._troubles.report("subscription_refused", text)
-        else:
+        refusals = subscriptions.refusals
+        if all(map(self._topics.is_optional, refusals)):
+            self.missing_acl_lines = list(map(self._topics.acl_line, refusals))
             self._troubles.clear("subscription_refused")
+        else:
+            self.missing_acl_lines = []  # the problem names them all
+            self._troubles.report("subscription_refused", broker.explain_not_granted(refusals))
 
     # Periodic work.
 
@@ -233,7 +237,7 @@ class Session:
         self._backoff_s = min(1.5 * self._backoff_s, _BACKOFF_S[1])
 
     def _connect(self) -> None:
-        will, version = Outgoing(self._status_topic, b"offline", True), self._negotiation.version
+        will, version = Outgoing(self._topics.status, b"offline", True), self._negotiation.version
         try:
             self._connection = Connection(self._mqtt, version, self._client_id, will, self._limits)
         except (OSError, ValueError, StreamsegError) as error:
@@ -247,7 +251,7 @@ class Session:
         log.info("connected to %s:%d (%s)", mqtt.host, mqtt.port, details)
         self.connections += 1
         self._since_s = time.monotonic()
-        self._monitor = LivenessMonitor(connection, self._status_topic + "/probe", self._since_s)
+        self._monitor = LivenessMonitor(connection, self._topics.status + "/probe", self._since_s)
         troubles.clear("disconnected", "login_refused")
         if "evicted" not in troubles.problems:
             self._backoff_s = _BACKOFF_S[0]

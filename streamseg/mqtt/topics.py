@@ -8,6 +8,12 @@ from paho.mqtt.client import topic_matches_sub
 from streamseg.core.kinds import KINDS
 from streamseg.settings.model import Settings
 
+# What release 1.2 used. Every later topic is optional, so that an upgrade needs no new ACL.
+_REQUIRED = {
+    *("event", "state", "cycle", "usage", "params", "response"),
+    *("labels", "params/set", "retune"),
+}
+
 
 class OwnTopic(NamedTuple):
     """A topic that is never read as a reading, even where a source's filter matches it."""
@@ -44,6 +50,19 @@ class Topics:
         if leaf in self._leaves:
             return OwnTopic(meter, leaf if leaf in self._obeyed else None)
         return OwnTopic() if meter == "status" or not topic.startswith(self._start) else None
+
+    def is_optional(self, topic: str) -> bool:
+        """Whether the daemon is ready though the broker refuses this topic or filter."""
+        return self._leaf(topic) not in (None, *_REQUIRED)
+
+    def acl_line(self, topic: str) -> str | None:
+        """The line of mosquitto's ACL that allows a meter's topic, for every meter."""
+        leaf = self._leaf(topic)
+        return leaf and f"topic {'read' if leaf in self._obeyed else 'write'} {self.of('+', leaf)}"
+
+    def _leaf(self, topic: str) -> str | None:
+        leaf = topic.removeprefix(self._start).partition("/")[2]
+        return leaf if topic.startswith(self._start) and leaf in self._leaves else None
 
     def filters(self, source_filters: list[str]) -> list[str]:
         """All that the daemon subscribes to. Where two overlap, a broker may deliver twice."""

@@ -2,6 +2,7 @@
 
 import getpass
 import json
+import signal
 import socket
 import subprocess
 from contextlib import suppress
@@ -94,6 +95,9 @@ class Broker:
 
         wait_for(is_up, "the broker", timeout_s)
         return self
+
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
 
     def stop(self):
         if self._process:
