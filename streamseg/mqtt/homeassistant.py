@@ -12,6 +12,15 @@ from streamseg.mqtt.topics import Topics
 
 _ORIGIN = {"name": "streamseg", "sw_version": version("streamseg")}
 _EVENT_TEMPLATE = "{{ dict(value_json, event_type=value_json.type) | tojson }}"
+# A record may come again after a crash or a restore, and an automation has no memory. So the entity
+# carries the times of its last 20 records, and is silent on those. To compare with the newest alone
+# would silence it for as long as a clock had been ahead.
+_ONCE_TEMPLATE = (
+    "{% set told = this.attributes.get('told', [this.attributes.get('time')]) | select | list %}"
+    "{% if (CONDITION) and value_json.time not in told %}"
+    "{{ dict(value_json, event_type=value_json.type, told=told[-19:] + [value_json.time])"
+    " | tojson }}{% endif %}"
+)
 
 
 def discovery_topic(topics: Topics, meter: str) -> str:
@@ -54,7 +63,7 @@ def _value_template(entity: Entity) -> str:
         # None makes an entity unknown. A null renders as that, and so does a topic that is cleared.
         return f"{{{{ ({entity.template}) if value_json is defined else None }}}}"
     if entity.template:  # Home Assistant ignores an empty event
-        return f"{{% if {entity.template} %}}{_EVENT_TEMPLATE}{{% endif %}}"
+        return _ONCE_TEMPLATE.replace("CONDITION", entity.template)
     return _EVENT_TEMPLATE
 
 

@@ -10,6 +10,7 @@ from tests.support.programs import free_port, wait_for
 
 VERSION = "2025.4.4"
 _HOST = Path(__file__).with_name("home_assistant_host.py")
+_PARTS = ("mqtt", "template", "automation", "blueprint", "script", "condition", "sensor", "event")
 
 
 class HomeAssistant:
@@ -19,6 +20,11 @@ class HomeAssistant:
         self._python = installed(f"homeassistant-{VERSION}", _install) / "bin/python"
         self._folder, self._broker, self._process = folder, broker, None
         folder.mkdir()
+
+    def install_blueprint(self, path):
+        """As the manual says."""
+        (folder := self._folder / "blueprints/automation/streamseg").mkdir(parents=True)
+        shutil.copy(path, folder)
 
     def start(self, yaml=""):
         """`yaml` goes in configuration.yaml. Devices and entities outlast a stop."""
@@ -76,15 +82,14 @@ class HomeAssistant:
         self._ask("call", domain, service, data)
 
     def complaints(self):
-        """What it has logged about MQTT, templates, automations or sensors, from warnings up."""
+        """What it has logged about the parts that we use, from warnings up."""
         return [
             line
             for line in self._log().splitlines()
             if line.startswith(("WARNING", "ERROR"))
             and "No device components to cleanup" not in line  # we withdraw a device twice
-            and any(
-                word in line.split()[1] for word in ("mqtt", "template", "automation", "sensor")
-            )
+            and "The connection was lost" not in line  # a trial stops the broker
+            and any(word in line.split()[1] for word in _PARTS)
         ]
 
     def _log(self):

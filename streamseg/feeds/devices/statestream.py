@@ -29,7 +29,7 @@ _UNIT_JUMP = 100.0  # a tenth of the factor between two units, as the load may c
 _PROMPT_S = 0.5  # after a wait this short, the time of the release will do for the arrival's
 
 # Home Assistant names an entity after its device and itself, and numbers the names that clash.
-_OWN_NAME = re.compile(r"(.+?)_(level|last_step|last_cycle_[a-z]+)(_\d+)?")
+_OWN_NAME = re.compile(r"(.+?)_(level|last_step|last_cycle_[a-z]+|expected_end|programme)(_\d+)?")
 
 ReadState = Callable[[bytes, bool, float, str | None], list[Decoded]]  # the last is the unit
 
