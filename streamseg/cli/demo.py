@@ -1,7 +1,7 @@
 """Run an embedded broker, a simulated home, the real daemon and the web page, all on loopback.
 
-It prints the events as they come, then mends a meter's poor parameters with labels and a retune.
-It ignores your own settings, and keeps nothing.
+It prints the events as they come, mends a meter's poor parameters with labels and a retune, and
+forecasts the end of a wash. It ignores your own settings, and keeps nothing.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from paho.mqtt.client import Client, MQTTMessage
 
-from streamseg.cli.display import EVENT_HEADING, event_row, say
+from streamseg.cli.display import EVENT_HEADING, event_row, say, short_time
 from streamseg.cli.parser import bounded
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
@@ -122,7 +122,7 @@ def _child(command: str, config: Path) -> Iterator[subprocess.Popen[bytes]]:
 class _Scenario:
     """Publishes the simulated home, and prints what the daemon makes of it.
 
-    It shows events, a finished wash, and how labels and a retune improve poor parameters.
+    It shows events, how labels and a retune improve poor parameters, and washes with a forecast.
     """
 
     def __init__(self, client: Client, seed: int, is_running: Callable[[], bool]) -> None:
@@ -192,6 +192,8 @@ class _Scenario:
                 self._found_s.append(parse_time(event["time"]))
         elif leaf == ["cycle"] and name == "washer":
             _announce(_describe_wash(json.loads(message.payload)))
+        elif leaf == ["forecast"] and name == "washer":
+            _announce_forecast(json.loads(message.payload))
         elif leaf == ["response"]:
             self._on_response(name, json.loads(message.payload))
 
@@ -222,14 +224,30 @@ class _Scenario:
 
 
 def _describe_wash(record: dict[str, Any]) -> str:
+    is_first = record["cycle"] == 1
     if record["type"] == "started":
-        return "A wash has started."
+        return "A wash has started" + ("; the next will have a forecast." if is_first else ".")
     delay_s = parse_time(record["detected_at"]) - parse_time(record["time"])
     return (
-        f"The wash has finished: {record['duration_s'] / 60:.0f} minutes, "
+        f"The wash has finished at {_clock(record['time'])}: "
+        f"{record['duration_s'] / 60:.0f} minutes, "
         f"{record['energy_wh']:.0f} Wh. Told {delay_s:.0f} s after the machine stopped"
-        + ("; the next is told sooner." if record["cycle"] == 1 else ".")
+        + ("; the next is told sooner." if is_first else ".")
     )
+
+
+def _announce_forecast(forecast: dict[str, Any]) -> None:
+    end, now = forecast["expected_end"], forecast["detected_at"]
+    minutes = (parse_time(end) - parse_time(now)) / 60 if end else 0
+    if minutes >= 2:  # any later, and the finish itself is about to be told
+        _announce(
+            f"Forecast: this wash looks like an earlier one, and should end at {_clock(end)}, "
+            f"in {minutes:.0f} minutes."
+        )
+
+
+def _clock(iso: str) -> str:
+    return short_time(iso)[_DATE_WIDTH:]
 
 
 def _announce(text: str) -> None:
