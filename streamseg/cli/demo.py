@@ -238,8 +238,8 @@ def _describe_wash(record: dict[str, Any]) -> str:
 
 def _announce_forecast(forecast: dict[str, Any]) -> None:
     end, now = forecast["expected_end"], forecast["detected_at"]
-    minutes = (parse_time(end) - parse_time(now)) / 60 if end else 0
-    if minutes >= 2:  # any later, and the finish itself is about to be told
+    if end:
+        minutes = (parse_time(end) - parse_time(now)) / 60
         _announce(
             f"Forecast: this wash looks like an earlier one, and should end at {_clock(end)}, "
             f"in {minutes:.0f} minutes."

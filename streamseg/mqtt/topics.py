@@ -8,7 +8,7 @@ from paho.mqtt.client import topic_matches_sub
 from streamseg.core.kinds import KINDS
 from streamseg.settings.model import Settings
 
-# What release 1.2 used. Every later topic is optional, so that an upgrade needs no new ACL.
+# What release 1.1 used. Every later topic is optional, so that an upgrade needs no new ACL.
 _REQUIRED = {
     *("event", "state", "cycle", "usage", "params", "response"),
     *("labels", "params/set", "retune"),

@@ -46,6 +46,7 @@ from streamseg.core.cycles.idle import FIRST_READINGS, IdleLevel
 from streamseg.core.cycles.matching import Matches
 from streamseg.core.cycles.profiles import LONGEST_REST_MS, Profiles, profile_of
 from streamseg.core.cycles.records import (
+    LEAST_PAUSE_S,
     CycleDropped,
     CycleOptions,
     CycleRecord,
@@ -78,6 +79,8 @@ _NEVER = 2**62  # beyond any time and any power
 # for the first time is a house in a power cut, not a machine that has finished.
 _LONGEST_PROGRAMME_MS = 4 * 3_600_000
 
+_BRIEF_STOP_MS = round(LEAST_PAUSE_S * 1000)  # no wait is shorter, even one that the user gives
+
 
 @dataclass(slots=True, eq=False)
 class CycleDetector(Detector):
@@ -108,7 +111,7 @@ class CycleDetector(Detector):
     after_long_gap: bool = False  # and no work has been seen since
     starts_seen_from_ms: int | None = 0  # None while readings are not followed
     from_backup: bool = False  # the activity was open in a backup that has been restored
-    decision_ms: int = _NEVER  # when the activity starts, lapses or finishes, if the power stays
+    decision_ms: int = _NEVER  # when the activity is next decided on, if the power stays
     last_cycle: Json | None = None  # the newest that has finished, as the usage topic gives it
     records: tuple[Record, ...] = ()  # decided in the present call
     # A reading before this time and within these powers changes nothing, and is skipped.
@@ -188,7 +191,7 @@ class CycleDetector(Detector):
         else:
             self._silence(time_ms)
             self._end_minutes(time_ms)
-            if self.activity and not self.activity.is_cycle and self.decision_ms <= time_ms:
+            if self.decision_ms <= time_ms and not self._awaits_finish():
                 self._decide(time_ms)  # a finish waits until this reading is known not to be work
             # It grows by steps, so that a few lost readings do not make it a slow feed.
             interval_ms = min(time_ms - self.last_ms, self.interval_ms * 5 // 4 + 2000)
@@ -304,11 +307,9 @@ class CycleDetector(Detector):
 
     def _set_skip_until(self) -> None:
         activity = self.activity
-        self.skip_until_ms = min(
-            self._next_due_ms(),
-            self.idle.minute_start_ms + MINUTE_MS,
-            *(each.minute_end_ms or _NEVER for each in self._followed()),
-        )
+        self.skip_until_ms = min(self._next_due_ms(), self.idle.minute_start_ms + MINUTE_MS)
+        for each in self._followed():
+            self.skip_until_ms = min(self.skip_until_ms, each.minute_end_ms or _NEVER)
         # A start's due time depends on the very power, and not only on its band.
         is_starting = activity and not activity.is_cycle and self.band == WORK
         if is_starting or self.idle.readings < FIRST_READINGS:
@@ -318,10 +319,12 @@ class CycleDetector(Detector):
         activity, is_working = self.activity, self.band == WORK
         if not activity or (activity.is_cycle and is_working):
             self.decision_ms = _NEVER
-        elif activity.is_cycle:
-            if not self.waits or self.stop_ms != activity.worked.time_ms:
-                self.waits, self.stop_ms = self._learnt_waits(activity), activity.worked.time_ms
+        elif self._awaits_finish():
             self.decision_ms, _ = activity.finish_due(self._waits())
+        elif activity.is_cycle:
+            # A drum stops every few seconds, so waits are worked out only for a stop that lasts.
+            brief_ms = min(activity.join_ms, _BRIEF_STOP_MS) - self.interval_ms
+            self.decision_ms = activity.worked.time_ms + brief_ms
         elif is_working:
             least_mw_ms = self.profiles.least_energy_mw_ms()
             self.decision_ms = activity.start_due_ms(
@@ -330,10 +333,17 @@ class CycleDetector(Detector):
         else:
             self.decision_ms = activity.lapse_due_ms()
 
+    def _awaits_finish(self) -> bool:
+        """Whether the activity is a cycle that has the waits for its latest stop."""
+        return bool(self.waits and self.activity and self.activity.worked.time_ms == self.stop_ms)
+
     def _matches(self, activity: Activity) -> Matches:
         if not self.matches or self.matches.profiles is not self.profiles.kept:
             self.matches = Matches(self.profiles.kept)
-        self.matches.follow(activity.levels)
+        minutes = len(activity.levels)
+        if self.band != WORK and not self._awaits_finish():  # the waits go by where the stop began
+            minutes = activity.minute_of(activity.worked.time_ms)
+        self.matches.follow(activity.levels[:minutes])
         return self.matches
 
     def _learnt_waits(self, activity: Activity) -> Waits:
@@ -365,7 +375,7 @@ class CycleDetector(Detector):
     def _do_what_is_due(self, due_ms: int, known_ms: int) -> None:
         if self._tail_due_ms() <= due_ms:
             self._end_tail(due_ms)
-        if self.decision_ms <= due_ms:
+        while self.decision_ms <= due_ms:
             self._decide(known_ms)
         if self.activity and not self.in_gap and (self.forecaster.due_ms or _NEVER) <= due_ms:
             blank = Forecast(self.meter, self.cycle, known_ms)
@@ -379,6 +389,10 @@ class CycleDetector(Detector):
             activity.is_cycle, self.decision_ms = True, _NEVER
             self._end_tail(activity.start.time_ms)
             self._announce_start(known_ms)
+            return
+        if activity.is_cycle and not self._awaits_finish():
+            self.waits, self.stop_ms = self._learnt_waits(activity), activity.worked.time_ms
+            self._schedule()
             return
         # A cycle from a backup that ended unseen has most likely been told as finished already.
         if self.running and not (

@@ -54,7 +54,7 @@ class Forecaster:
             return None  # it has stopped as foretold, and its notice is on the way
         if not outlook:
             return self._tell(blank)
-        end_ms = activity.start.time_ms + len(levels) * MINUTE_MS + outlook.left_ms
+        end_ms = activity.start.time_ms + outlook.duration_ms
         return self._tell(replace(blank, end_ms=max(end_ms, now_ms), programme=outlook.programme))
 
     def skip_gap(self, length_ms: int) -> None:

@@ -48,7 +48,7 @@ _CLEAR_SHARE = 0.6  # of the weight, for a programme to be named in a forecast
 
 
 class Outlook(NamedTuple):
-    left_ms: int  # from the end of the last whole minute
+    duration_ms: int
     programme: str | None
     longest_ms: int  # of the cycles that are like it
     is_near_end: bool  # three quarters are done
@@ -148,7 +148,7 @@ class Matches:
         left_ms, _, profile = like[bisect_left(weights_below, weights_below[-1] / 2)]
         its_weight = sum(weight for _, weight, each in like if each.programme == profile.programme)
         return Outlook(
-            left_ms,
+            self._minutes * MINUTE_MS + left_ms,
             profile.programme if its_weight >= _CLEAR_SHARE * weights_below[-1] else None,
             max(each.duration_ms for _, _, each in like),
             is_near_end=4 * left_ms <= profile.duration_ms,

@@ -1,5 +1,6 @@
 """The cycle detector's saved format, and how that of release 1.1 is turned into it."""
 
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from streamseg.core.cycles.activity import (
@@ -45,6 +46,7 @@ _ACTIVITY = (
     *("burst_rested_ms", "is_cycle", "is_over"),
 )
 _PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh", "tail")
+_fields_of = attrgetter(*_PROFILE)
 _FORECASTER = ("due_ms", "overdue_ms", "is_near_end", "like_level")
 _FORECAST = ("cycle", "detected_at_ms", "end_ms", "programme", "overdue")
 
@@ -90,8 +92,8 @@ def load(saved: Json, meter: str) -> dict[str, Any]:
 
 
 def _dump_profile(profile: Profile) -> list[Any]:
-    shape = profile.shape.translate(_TO_TEXT).decode()
-    return [shape, [*map(list, profile.pauses)], *to_list(profile, _PROFILE)]
+    """A Kafka worker saves all profiles with each message, so this copies as little as it can."""
+    return [profile.shape.translate(_TO_TEXT).decode(), profile.pauses, *_fields_of(profile)]
 
 
 def _load_profile(saved: list[Any]) -> Profile:
