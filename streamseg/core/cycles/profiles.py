@@ -23,7 +23,7 @@ from streamseg.core.cycles.activity import (
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN, heats
 from streamseg.core.energy import MW_MS_PER_WH
 
-KEPT_PROFILES = 20
+KEPT_PROFILES = 12  # each costs time in every minute of a cycle
 _SPARED_PROGRAMMES = 8
 _UNNAMED = "programme "  # and a number
 

@@ -136,7 +136,7 @@ def programmes(*steps):
             shift_s += readings[-1][0] - readings[0][0] + 30
         else:
             pipeline.take(step)
-    assert len(pipeline.find(CycleDetector).profiles.kept) <= 20
+    assert len(pipeline.find(CycleDetector).profiles.kept) <= 12
     return [name.removeprefix("programme ") for name in names]
 
 
