@@ -1,5 +1,6 @@
 """Draws the manual's pictures. The readings are made up, and the events are the real engine's."""
 
+import math
 import random
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from streamseg import Params, Segmenter
 from streamseg.core.kinds import find_records, pipeline_for
-from streamseg.feeds.simulator import simulate_wash
+from streamseg.feeds.simulator import WASH, simulate_wash
 
 Readings = list[tuple[float, float]]
 
@@ -73,18 +74,32 @@ def wash() -> None:
 
 
 def cycles() -> None:
-    readings = [*simulate_wash(1, 0), *simulate_wash(2, 3360)]
-    figure, axes = plt.subplots(figsize=(9, 3), layout="constrained")
+    cold = (WASH[0], WASH[1]._replace(duration_s=840), *WASH[2:])
+    readings = [*simulate_wash(1, 0), *simulate_wash(2, 3360, programme=cold, after_s=300)]
+    figure, (axes, below) = plt.subplots(
+        2, figsize=(9, 4.2), layout="constrained", sharex=True, height_ratios=(2, 1)
+    )
     axes.plot([time_s / 60 for time_s, _ in readings], [w for _, w in readings], linewidth=0.6)
-    for record in find_records("cycle", pipeline_for("cycle"), readings):
+    records = list(find_records("cycle", pipeline_for("cycle"), readings, ["forecast"]))
+    for record in (each for each in records if each.kind == "cycle"):
         told_min = record.detected_at_s / 60
         axes.axvline(told_min, color="tab:red" if record.summary else "tab:green")
         axes.text(told_min + 0.6, 3600, record.type)
         if record.summary:
             axes.axvspan(record.start_s / 60, record.time_s / 60, color="tab:orange", alpha=0.15)
+            end_min = record.time_s / 60
+    forecasts = [each for each in records if each.kind == "forecast"]
+    below.step(
+        [each.detected_at_ms / 60_000 for each in forecasts],
+        [each.end_ms / 60_000 if each.end_ms else math.nan for each in forecasts],
+        where="post",
+    )
+    below.axhline(end_min, color="tab:gray", linestyle=":")
+    below.text(2, end_min - 1.5, "the true end of the second wash, which heats for longer")
     axes.text(24, 3, "soak", ha="center", rotation=90)
     axes.set_yscale("symlog", linthresh=10)
-    axes.set(xlabel="minutes", ylabel="watts", ylim=(0, 8000))
+    axes.set(ylabel="watts", ylim=(0, 8000))
+    below.set(xlabel="minutes", ylabel="expected end")
     save("cycles", figure)
 
 
