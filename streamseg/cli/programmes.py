@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         if name == "list":
             action.add_argument("--json", action="store_true", help="print JSON")
         elif name == "rename":
-            action.add_argument("programme", metavar="OLD")
-            action.add_argument("name", metavar="NEW")
+            action.add_argument("programme", metavar="OLD", help="from `programmes list`")
+            action.add_argument("name", metavar="NEW", help="up to 40 characters")
         else:
             add = action.add_mutually_exclusive_group(required=True).add_argument
             add("--cycle", type=stored_number, metavar="N", help="from `programmes list`")

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from streamseg.core.cycles.activity import REST, Waits
 from streamseg.core.cycles.profiles import Profile
-from streamseg.core.cycles.shapes import MINUTE_MS, Alignment
+from streamseg.core.cycles.shapes import MINUTE_MS, Warping
 
 # The most that a like cycle costs, and one of the same programme: so much, and more each minute.
 _SLACK_COST = 20
@@ -56,11 +56,11 @@ class Outlook(NamedTuple):
 
 class _Match(NamedTuple):
     profile: Profile
-    alignment: Alignment
+    warping: Warping
     end_costs: "array[int]"  # the cost of being at the profile's end, after each minute
 
     def note_end_cost(self) -> None:
-        self.end_costs.append(self.alignment.cost_at(len(self.profile.shape), within=2))
+        self.end_costs.append(self.warping.cost_at(len(self.profile.shape), within=2))
 
 
 class _Votes(NamedTuple):
@@ -77,7 +77,7 @@ class Matches:
 
     def __init__(self, profiles: tuple[Profile, ...]) -> None:
         self.profiles = profiles
-        self._matches = [_Match(each, Alignment(each.shape), array("I")) for each in profiles]
+        self._matches = [_Match(each, Warping(each.shape), array("I")) for each in profiles]
         self._minutes = self._best = 0
         self._votes: _Votes | None = None
         for match in self._matches:
@@ -88,9 +88,9 @@ class Matches:
         for level in levels[self._minutes :]:
             self._minutes, self._votes = self._minutes + 1, None
             for match in self._matches:
-                match.alignment.follow(level)
+                match.warping.follow(level)
                 match.note_end_cost()
-            self._best = min((match.alignment.least for match in self._matches), default=0)
+            self._best = min((match.warping.least for match in self._matches), default=0)
 
     def _is_like(self, cost: int) -> bool:
         return cost <= _SLACK_COST + _LIKE_COST_A_MINUTE * self._minutes
@@ -118,17 +118,17 @@ class Matches:
 
     def _count_votes(self) -> _Votes:
         ends, pauses = votes = _Votes([[] for _ in _LEAST_WAITS], [])
-        for profile, alignment, _ in self._matches:
-            least, weight = alignment.least, self._weight(alignment.least)
+        for profile, warping, _ in self._matches:
+            least, weight = warping.least, self._weight(warping.least)
             if not weight:
                 continue
             end = len(profile.shape)
-            cost = min(alignment.cost_at(end), alignment.cost_at(end - 1) + _LAST_MINUTE_COST)
+            cost = min(warping.cost_at(end), warping.cost_at(end - 1) + _LAST_MINUTE_COST)
             if self._is_like(cost):
                 for way in {REST, profile.tail}:
                     ends[way].append(weight * exp((least - cost) / _END_SPREAD_COST))
             for length_s, age_s, way in profile.pauses:
-                cost = alignment.cost_at(age_s // 60, within=2)
+                cost = warping.cost_at(age_s // 60, within=2)
                 its_weight = weight * exp((least - cost) / _PAUSE_SPREAD_COST)
                 if its_weight > _SURPRISE_WEIGHT:
                     margin_s = min(length_s // 4, 300) + 20
@@ -138,9 +138,9 @@ class Matches:
     def outlook(self) -> Outlook | None:
         """The weighted median of what was left of the like cycles; None if there are none."""
         like = sorted(
-            (match.profile.duration_ms - match.alignment.place * MINUTE_MS, weight, match.profile)
+            (match.profile.duration_ms - match.warping.place * MINUTE_MS, weight, match.profile)
             for match in self._matches
-            if (weight := self._weight(match.alignment.least))
+            if (weight := self._weight(match.warping.least))
         )
         if not like:
             return None

@@ -40,7 +40,7 @@ def heats(levels: Sequence[int]) -> bool:
     return any(_HEATING <= level != UNSEEN for level in levels)
 
 
-class Alignment:
+class Warping:
     """A running cycle's way along one remembered shape. Place n is after n of its minutes."""
 
     __slots__ = ("_costs", "_first", "_minutes", "_shape", "least")

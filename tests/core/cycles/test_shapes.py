@@ -1,11 +1,11 @@
-"""The alignment, held against its rule as it is stated."""
+"""The warping, held against its rule as it is stated."""
 
 import math
 import random
 
 import pytest
 
-from streamseg.core.cycles.shapes import Alignment
+from streamseg.core.cycles.shapes import Warping
 
 
 def next_costs(costs, shape, level, minutes):
@@ -22,13 +22,13 @@ def next_costs(costs, shape, level, minutes):
 def test_every_cost_is_that_of_the_cheapest_way(length):
     rng = random.Random(length)
     shape = bytes(rng.choice([0, 20, 21, 88]) for _ in range(length))
-    alignment, costs = Alignment(shape), {0: 0}
+    warping, costs = Warping(shape), {0: 0}
     for minutes in range(1, 2 * length + 15):
         level = rng.choice([0, 22, 88])
-        alignment.follow(level)
+        warping.follow(level)
         costs = next_costs(costs, shape, level, minutes)
-        found = {place: alignment.cost_at(place) for place in range(length + 2)}
+        found = {place: warping.cost_at(place) for place in range(length + 2)}
         assert {place: cost for place, cost in found.items() if cost < 10**6} == costs
         if costs:
-            assert alignment.least == costs[alignment.place] == min(costs.values())
-    assert alignment.least >= 10**6
+            assert warping.least == costs[warping.place] == min(costs.values())
+    assert warping.least >= 10**6
