@@ -168,6 +168,9 @@ DETECTORS = {
 
 def run(inputs: Inputs) -> None:
     in_folder = sorted(inputs.recordings.glob("*.cycles.csv")) if inputs.recordings else []
+    if inputs.recordings and not (inputs.machines or in_folder):
+        print(f"Left out, as {inputs.recordings} has no NAME.cycles.csv.")
+        return
     machines = load_machines(inputs.machines or in_folder)
 
     def row(name: str, copies: list[Machine], first: int = 0) -> list[str]:

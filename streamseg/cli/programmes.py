@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     elif args.action == "rename":
         fields = {"programme": args.programme, "name": args.name}
         ask(settings, Request("programmes/rename", args.meter, fields), Done)
-        print(f"renamed {args.programme} to {args.name}")
+        print(f"renamed {args.programme} to {args.name.strip()}")
     else:
         fields = {"all": True} if args.all else {"cycle": args.cycle}
         ask(settings, Request("programmes/forget", args.meter, fields), Done)

@@ -57,7 +57,7 @@ def cycle_row(record: Json) -> str:
     """One line under CYCLE_HEADING; fixed widths let rows be printed as they come."""
     programme = record.get("programme") or ""
     if record["type"] == "forecast":
-        outlook = "overdue" if record["overdue"] else "no end is known"
+        outlook = "overdue" if record["overdue"] else "none"
         if end := record["expected_end"]:
             left_s = parse_time(end) - parse_time(record["detected_at"])
             outlook = f"ends at {short_time(end)[11:16]}, in {left_s / 60:.0f} min"

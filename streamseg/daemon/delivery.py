@@ -181,6 +181,8 @@ class Delivery:
         if not self._queue.has_refusals:
             self._troubles.clear("publish_refused")
         if lines := [*self._queue.missing_acl_lines, *self._session.missing_acl_lines]:
+            # mosquitto never says that it refuses a subscription, so those lines are named too.
+            lines += self._topics.optional_read_lines()
             self._troubles.warn("acl_outdated", explain_outdated_acl(lines))
         else:
             self._troubles.clear("acl_outdated")

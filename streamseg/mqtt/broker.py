@@ -221,5 +221,5 @@ def explain_not_granted(refusals: dict[str, str]) -> str:
 
 
 def explain_outdated_acl(lines: Iterable[str | None]) -> str:
-    quoted = " and ".join(sorted(f"`{line}`" for line in lines))
-    return f"the broker refuses a newer topic, which holds up nothing else: add {quoted} to its ACL"
+    quoted = ", ".join(sorted({f"`{line}`" for line in lines}))
+    return f"the broker refuses a newer topic, which holds up nothing else: its ACL needs {quoted}"

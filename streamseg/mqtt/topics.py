@@ -60,6 +60,10 @@ class Topics:
         leaf = self._leaf(topic)
         return leaf and f"topic {'read' if leaf in self._obeyed else 'write'} {self.of('+', leaf)}"
 
+    def optional_read_lines(self) -> list[str | None]:
+        filters = (self.of("+", command) for command in self._obeyed)
+        return [self.acl_line(each) for each in filters if self.is_optional(each)]
+
     def _leaf(self, topic: str) -> str | None:
         leaf = topic.removeprefix(self._start).partition("/")[2]
         return leaf if topic.startswith(self._start) and leaf in self._leaves else None

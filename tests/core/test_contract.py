@@ -160,7 +160,7 @@ def test_the_saved_state_stays_bounded(detectors):
             pipeline.update(time_s, power_w)
             time_s += rng.randint(20, most_s)
         sizes.append(len(json.dumps(pipeline.find(detectors[-1]).save())))
-    assert max(sizes[600:]) < 1.5 * max(sizes[:600])
+    assert max(sizes[600:]) < 1.5 * max(sizes[:600]), "steady growth would make it twice"
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -20,7 +20,6 @@ from tests.support.programs import ROOT, wait_for
 SHIPPED = (ROOT / "config/mosquitto/streamseg.acl").read_text()
 READINGS, _ = uses(WASH, between_s=600, period_s=10)
 RETRIES_SOON = "import streamseg.daemon.send_queue as q; q._PARKED_RETRY_S = 0.2"
-LATER_COMMAND = "import streamseg.meters.commands as c; c.MQTT_COMMANDS += ('later/command',)"
 
 
 def test_the_shipped_acl_has_the_line_of_every_topic():
@@ -57,6 +56,7 @@ def test_a_refused_forecast_is_one_warning_until_its_line_is_added(
         wait_for(lambda m=meter: len(peer.heard(f"home/seg/{m}/cycle")) == 2, "the finish")
     daemon.wait_metric("mqtt_refusals_total", daemon.metric("mqtt_refusals_total") + 4)
     daemon.wait_warning("acl_outdated", f"`{line}`")
+    assert "`topic read home/seg/+/programmes/forget`" in daemon.log
     assert len(re.findall("WARNING|ERROR", daemon.log)) == 1
     assert daemon.metric("problem") == daemon.metric("outbox_depth") == 0
 
@@ -94,9 +94,9 @@ def refusing_broker(broker, folder, topic_filter):
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 def test_a_refused_new_command_is_one_warning(idle_broker, make_daemon, tmp_path, protocol):
-    broker = refusing_broker(idle_broker, tmp_path, "streamseg/+/later/command")
-    daemon = make_daemon(mqtt=f"protocol = '{protocol}'").start(command=patched(LATER_COMMAND))
-    line = "`topic read streamseg/+/later/command`"
+    broker = refusing_broker(idle_broker, tmp_path, "streamseg/+/programmes/rename")
+    daemon = make_daemon(mqtt=f"protocol = '{protocol}'").start()
+    line = "`topic read streamseg/+/programmes/rename`"
     daemon.wait_warning("acl_outdated", line)
     broker.stop()
     broker.start()
@@ -105,7 +105,7 @@ def test_a_refused_new_command_is_one_warning(idle_broker, make_daemon, tmp_path
     peer.send("a", READINGS[:50])
     wait_events(peer, "a", live_events("a", READINGS[:50]))
     assert daemon.log.count(line) == 1
-    assert line in daemon.cli("check-config", "--connect", command=patched(LATER_COMMAND)).stderr
+    assert line in daemon.cli("check-config", "--connect").stderr
 
 
 def test_a_refused_command_of_an_earlier_release_is_still_a_problem(

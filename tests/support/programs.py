@@ -39,9 +39,9 @@ def wait_for(condition, what, timeout_s=30):
     return result
 
 
-def cli(*args, stdin=None, status=0, command=STREAMSEG, **options):
+def cli(*args, stdin=None, status=0, **options):
     done = subprocess.run(
-        [*command, *map(str, args)], input=stdin, capture_output=True, text=True, **options
+        [*STREAMSEG, *map(str, args)], input=stdin, capture_output=True, text=True, **options
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr

@@ -113,3 +113,17 @@ def test_what_was_learnt_of_cycles_holds_until_shapes_take_over(tmp_path, crash)
     )
     assert sorted({parse_time(end) for end in expected_ends if end}) == ends_s
     assert [each["programme"] for each in finishes] == [None, "programme 1", "programme 1"]
+    assert [each.cycle for each in meter.pipeline.find(CycleDetector).profiles.kept] == [0, 6, 7]
+
+
+def test_lengths_without_shapes_say_nothing_of_a_longer_programme(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        connection.executescript((HERE / "learnt-1.1.sql").read_text())
+    with closing(Database.open(tmp_path)) as database:
+        meter = Registry(database, Settings()).get("soaker")
+    list(meter.pipeline.run(soaker_readings(SOAKER_STOP_S, 4 * 6900)))
+    start_s = START_S + 4 * 6900
+    told = meter.pipeline.run((start_s + s, 2000) for s in range(0, 10_800, 30))
+    *_, last = (each for each in told if each.kind == "forecast")
+    assert (last.end_ms, last.overdue) == (None, False)
+    assert last.detected_at_ms / 1000 - start_s <= 2760

@@ -42,6 +42,7 @@ _MOST_SMALL_PUMP_MS = 300_000  # low power that lasts longer is a display or a f
 _LEAST_PUMP_MW = 10_000  # clear of the top of REST, about which a display may flicker
 _MOST_LIGHT_MW = 60_000  # a drain pump is light, and a drum's motor is not
 _MOST_PUMP_MW = 250_000  # some dishwashers drain with their main pump
+LEAST_GUARD_MS = 240_000  # a shorter run of pulses is a washer that loosens its load
 _MOST_PULSES = 6  # so many repeat, however light they are
 
 _LEAST_PAUSE_MS = 25_000  # shorter ones lie well within any wait
@@ -282,7 +283,8 @@ class Activity:
         clocks = [(self._since(self.worked) + max(waits.low_ms, waits.rest_ms), LOW)]
         if self.band == REST:
             clocks.append((self._since(self.entered) + waits.rest_ms, REST))
-        if repeat(self.pulses, least_turns=2):
+        pulsed_for_ms = self.worked.time_ms - self.sustained.time_ms
+        if pulsed_for_ms >= LEAST_GUARD_MS and repeat(self.pulses, least_turns=2):
             # Not while the latest pulse may yet prove to be the start of sustained work.
             pulse_over_ms = self.worked.time_ms + self.join_ms
             pulsed_ms = self._since(self.sustained) + waits[self.way_of_pulsing]

@@ -127,8 +127,8 @@ class CycleDetector(Detector):
 
     @classmethod
     def restore(cls, context: Context, saved: Json) -> Self:
-        fields = load(saved, context.meter)
-        return cls(context.meter, context.stream_id, context.find(Energy), **fields)
+        energy = context.find(Energy)
+        return cls(context.meter, context.stream_id, energy, **load(saved, context.meter, energy))
 
     def save(self) -> Json:
         return dump(self)
@@ -165,6 +165,7 @@ class CycleDetector(Detector):
                 self.held_ms = self.last_ms if is_assumed and self.running else None
             case RenameProgramme(programme, name):
                 self.profiles.rename(programme, name)
+                self._tell(self.forecaster.rename(programme, name))
                 if self.last_cycle and self.last_cycle.get("programme") == programme:
                     self.last_cycle = self.last_cycle | {"programme": name}
             case ForgetCycles(cycle):

@@ -20,7 +20,9 @@ from streamseg.core.cycles.shapes import MINUTE_MS
 _LEAST_MOVE_MS, _LEAST_MOVE_SHARE = 90_000, 0.05  # the share is of the time left
 
 _OVERDUE_FACTOR, _OVERDUE_SLACK_MS = 1.5, 900_000
-_LEAST_PROFILES = 3  # with fewer, little is known of how long the machine can take
+_LEAST_PROFILES = (
+    3  # that have a shape; with fewer, little is known of how long the machine can take
+)
 _STUCK_LEVELS = 7  # a factor of two in power
 
 
@@ -45,7 +47,7 @@ class Forecaster:
             self.due_ms = self.overdue_ms if (self.overdue_ms or 0) > now_ms else None
         elif activity.start_is_seen:
             outlook = matches.outlook()
-            if len(matches.profiles) >= _LEAST_PROFILES and levels:
+            if levels and sum(bool(each.programme) for each in matches.profiles) >= _LEAST_PROFILES:
                 self._set_overdue(activity.start.time_ms, outlook, levels[-1])
         if self.overdue_ms is not None and now_ms >= self.overdue_ms:
             return self._tell(replace(blank, overdue=True))
@@ -55,7 +57,14 @@ class Forecaster:
         if not outlook:
             return self._tell(blank)
         end_ms = activity.start.time_ms + outlook.duration_ms
-        return self._tell(replace(blank, end_ms=max(end_ms, now_ms), programme=outlook.programme))
+        # A name stays until another one is clear, so that it does not flicker.
+        programme = outlook.programme or (self.told.programme if self.told else None)
+        return self._tell(replace(blank, end_ms=max(end_ms, now_ms), programme=programme))
+
+    def rename(self, programme: str, name: str) -> Forecast | None:
+        if not self.told or self.told.programme != programme:
+            return None
+        return self._tell(replace(self.told, programme=name))
 
     def skip_gap(self, length_ms: int) -> None:
         """The cycle may have ended in the gap, so that time does not make it overdue."""

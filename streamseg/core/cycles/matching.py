@@ -141,6 +141,8 @@ class Matches:
             (match.profile.duration_ms - match.warping.place * MINUTE_MS, weight, match.profile)
             for match in self._matches
             if (weight := self._weight(match.warping.least))
+            # One of release 1.1 is like any cycle, so it says nothing of one that has outlasted it.
+            and (match.profile.programme or self._minutes < len(match.profile.shape))
         )
         if not like:
             return None

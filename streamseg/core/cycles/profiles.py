@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamseg.core.cycles.activity import (
+    LEAST_GUARD_MS,
     PULSING,
     REST,
     Activity,
@@ -28,7 +29,6 @@ _SPARED_PROGRAMMES = 8
 _UNNAMED = "programme "  # and a number
 
 LONGEST_REST_MS = 2_700_000  # after which a programme may still go on
-_LEAST_GUARD_MS = 240_000  # a shorter run of pulses is a washer that loosens its load
 _LEAST_DRYING_WH = 100  # what follows a smaller cycle is no pump: it may be a fridge's lamp
 _SHORTEST_PART_MS = 300_000  # of a programme; shorter uses in a row are a kettle's or a microwave's
 _MOST_UNSEEN_SHARE = 0.2
@@ -71,7 +71,7 @@ def with_hindsight(profile: Profile, activity: Activity, until_ms: int) -> Profi
     bursts = [burst for burst in activity.pulses if burst.end_ms <= until_ms]
     sustained_ms, end_ms, tail = activity.sustained.time_ms, profile.end_ms, profile.tail
     if repeat(bursts, least_turns=3):
-        if min(activity.worked.time_ms, until_ms) - sustained_ms >= _LEAST_GUARD_MS:
+        if min(activity.worked.time_ms, until_ms) - sustained_ms >= LEAST_GUARD_MS:
             end_ms, tail = sustained_ms, activity.way_of_pulsing
     elif profile.energy_wh >= _LEAST_DRYING_WH:
         end_ms = max([end_ms, *(burst.end_ms for burst in bursts if burst.is_pump_run())])

@@ -22,7 +22,7 @@ from streamseg.core.cycles.profiles import Profile, Profiles
 from streamseg.core.cycles.records import CycleOptions, Forecast
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
 from streamseg.core.detector import Json
-from streamseg.core.energy import MW_MS_PER_WH
+from streamseg.core.energy import MW_MS_PER_WH, Energy
 from streamseg.core.formats import to_fields, to_list
 
 if TYPE_CHECKING:
@@ -72,13 +72,13 @@ def dump(detector: "CycleDetector") -> Json:
     }
 
 
-def load(saved: Json, meter: str) -> dict[str, Any]:
+def load(saved: Json, meter: str, energy: Energy) -> dict[str, Any]:
     """The fields of `CycleDetector`."""
     fields = {"options": CycleOptions(*saved["options"]), "last_cycle": saved["last_cycle"]}
     for key, names in _DETECTOR.items():
         fields |= to_fields(saved[key], names)
     if "profiles" not in saved:
-        return _from_release_1_1(saved, fields)
+        return _from_release_1_1(saved, fields, energy)
     told = saved["forecast"] and Forecast(meter, **to_fields(saved["forecast"], _FORECAST))
     return fields | {
         "idle": IdleLevel(**to_fields(saved["idle"], _IDLE)),
@@ -125,7 +125,7 @@ def _load_activity(saved: Json) -> Activity:
     )
 
 
-def _from_release_1_1(saved: Json, fields: dict[str, Any]) -> dict[str, Any]:
+def _from_release_1_1(saved: Json, fields: dict[str, Any], energy: Energy) -> dict[str, Any]:
     """That release knew the ages at which cycles paused and ended, and no shapes.
 
     So each of its cycles becomes a profile whose minutes are all unseen. Any cycle is fairly like
@@ -161,7 +161,7 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any]) -> dict[str, Any]:
         minutes = min((fields["last_ms"] - start.time_ms) // MINUTE_MS, MOST_MINUTES)
         fields["activity"] = Activity(
             *(start, run["start_seen"], entered, start, worked, sustained, unbroken_from_ms),
-            minute_mw_ms=saved["energy"][0],
+            minute_mw_ms=energy.import_mw_ms,
             band=fields["band"],
             levels=bytearray([UNSEEN] * minutes),
             is_cycle=run["is_cycle"],

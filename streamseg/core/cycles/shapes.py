@@ -77,9 +77,9 @@ class Warping:
         return self._first + self._costs.index(self.least)
 
     def cost_at(self, place: int, within: int = 0) -> int:
-        """The cost of being at this place, or within some minutes of it."""
+        """The cost of being at this place, or up to some minutes before it."""
         index = place - self._first
-        near = self._costs[max(index - within, 0) : max(index + within + 1, 0)]
+        near = self._costs[max(index - within, 0) : max(index + 1, 0)]
         return min(near, default=_UNREACHED)
 
 

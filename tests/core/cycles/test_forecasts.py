@@ -80,6 +80,17 @@ def test_a_programme_is_not_named_while_two_are_as_likely():
     assert standing(told, last.start_s + 1200).programme == "programme 2"
 
 
+def test_a_name_stays_while_no_other_is_clear_and_follows_a_rename():
+    first, second = [Phase(600, 60), HEAT, RINSE], [Phase(600, 130), HEAT, Phase(1200, 60)]
+    readings, [*_, last] = story(first, second, [Phase(600, 60), HEAT, Phase(1200, 60), still(9)])
+    pipeline = pipeline_for("cycle")
+    told = pipeline.run(each for each in readings if each[0] < last.end_s - 540)
+    names = [each.programme for each in told if each.kind == "forecast" and each.cycle == 3]
+    assert names == ["programme 1"] * len(names)
+    [renamed] = pipeline.take(RenameProgramme("programme 1", "Wool"))
+    assert renamed.programme == "Wool"
+
+
 def test_an_unfamiliar_programme_has_no_end_and_is_never_overdue():
     readings, [*_, last] = story(QUICK, QUICK, QUICK, [*LONG, *LONG])
     told = forecasts(readings)

@@ -6,7 +6,15 @@ import random
 import pytest
 
 from streamseg.feeds.simulator import Phase
-from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, still, uses
+from tests.core.cycles.machines import (
+    changes_only,
+    cycles,
+    delays_s,
+    finishes,
+    forecasts,
+    still,
+    uses,
+)
 
 HEAT, RINSE, SPIN = Phase(600, 2000), Phase(1200, 120), Phase(240, 500)
 
@@ -196,3 +204,84 @@ def test_the_next_loads_opening_pump_does_not_join_the_last_cycle():
     readings, truth = uses(load, load, load, between_s=900, period_s=10)
     assert [each.start_s for each in cycles(readings)[::2]] == [use.start_s for use in truth]
     assert max(delays_s(readings, truth)[1:]) <= 90
+
+
+@pytest.mark.parametrize(
+    "pause",
+    [[Phase(420, 14)], [still(100), Phase(440, 200, on_s=10, off_s=40)]],
+    ids=["a valve", "pulses"],
+)
+def test_a_pause_that_looks_like_the_tail_is_learnt_beside_it(pause):
+    """The same low power or pulses come just before the end, and after it."""
+    programme = [HEAT, RINSE, *pause, Phase(100, 120)]
+    readings, truth = uses(*[programme] * 3, tail=pause * 8, period_s=10)
+    assert late_s(finishes(readings), truth, first=1)
+
+
+def test_work_that_ends_a_run_of_pulses_is_not_cut_short_by_their_wait():
+    pulses = [still(100), Phase(480, 200, on_s=10, off_s=150)]
+    assert delays_s(*uses([HEAT, RINSE, *pulses, Phase(600, 150, 12, 6), SPIN]))
+
+
+def test_a_crease_guard_crowds_out_no_pause():
+    programme = [HEAT, RINSE, still(100), Phase(100, 120)]
+    guard = [still(150), Phase(3600, 200, on_s=10, off_s=130)]
+    readings, truth = uses(programme, programme, tail=guard, period_s=10)
+    assert late_s(finishes(readings), truth)
+
+
+@pytest.mark.parametrize(("between_w", "most_early_s"), [(1.5, 500), (14, 2400)])
+def test_a_load_straight_after_a_crease_guard_does_not_start_with_that(between_w, most_early_s):
+    load, guard = [HEAT, RINSE, SPIN], [Phase(200, between_w), Phase(40, 150)] * 50
+    readings, [use] = uses([*load, *guard, *load], period_s=10)
+    assert cycles(readings)[2].start_s >= use.end_s - 2040 - most_early_s
+
+
+def test_a_washer_that_loosens_its_load_ends_with_its_last_turn():
+    loosening = [still(50), Phase(10, 150)] * 3
+    readings, truth = uses(*[[HEAT, RINSE, SPIN, *loosening]] * 2, period_s=10)
+    assert forecasts(readings)[1].end_ms == truth[1].end_s * 1000
+
+
+def test_two_runs_of_a_large_pump_are_no_crease_guard(draw, told):
+    drying = [still(900), Phase(40, 180)] * 2
+    assert late_s(*told(*[dishwasher(draw) + drying for _ in range(2)]), first=1)[0] <= 90
+
+
+def test_a_soak_and_a_late_pump_run_are_learnt_together(draw, told):
+    whole = [Phase(720, 100), still(1500), *dishwasher(draw), still(1200), Phase(40, 28)]
+    assert late_s(*told(whole, whole), first=1)[0] <= 90
+
+
+def test_an_extra_spin_after_a_known_wash_teaches_no_soak(told):
+    wash = [HEAT, RINSE, SPIN]
+    assert late_s(*told(wash, [*wash, still(900), Phase(600, 500)], wash), first=2)[0] <= 90
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(Phase(600, 90), Phase(3000, 90)), (Phase(120, 2000), Phase(200, 300))],
+    ids=["a fridge", "a microwave"],
+)
+def test_uses_that_only_happen_to_keep_time_are_not_one_programme(told, first, second):
+    found, _ = told(*[[first, still(900), second]] * 4)
+    assert len(found) == 8
+
+
+@pytest.mark.parametrize("shift_s", range(0, 60, 10))
+def test_a_last_pump_run_may_fall_anywhere_in_its_minute(shift_s):
+    def load(drying_s):
+        return [HEAT, RINSE, still(drying_s), Phase(40, 180)]
+
+    readings, truth = uses(load(1240), load(1200 + shift_s), period_s=10)
+    assert late_s(finishes(readings), truth, first=1)[0] <= 90
+
+
+@pytest.mark.parametrize(("period_s", "longer_s"), [(10, 120), (120, 240)])
+def test_a_known_pause_may_last_somewhat_longer(period_s, longer_s):
+    def load(pause_s):
+        return [HEAT, RINSE, still(pause_s), Phase(120, 120)]
+
+    usual_s = 480 if period_s == 10 else 240
+    readings, truth = uses(load(usual_s - 10), load(usual_s + longer_s - 10), period_s=period_s)
+    assert len(finishes(readings)) == len(truth)

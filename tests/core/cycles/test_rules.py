@@ -181,6 +181,15 @@ def test_the_idle_level_withstands_a_wild_reading(standby_w, wild_w, feed):
     assert [record.summary.duration_s for record in told] == [900, 900]
 
 
+def test_a_wild_reading_that_stands_on_a_change_only_feed_sets_no_idle_level():
+    steps = [(0, 1), (600, -150), (630, 1), (900, 2000), (1800, 1)]
+    assert finishes([(START_S + s, power_w) for s, power_w in steps], gap_after_s=math.inf)
+
+
+def test_a_short_spin_is_a_cycle_on_a_machine_whose_washes_are_large():
+    assert delays_s(*uses([HEAT] * 6, [SPIN], between_s=3600, period_s=10))
+
+
 def test_a_power_cut_is_not_the_finish_of_a_house():
     assert not cycles(timed([300] * 600 + [0] * 60, period_s=30))
 

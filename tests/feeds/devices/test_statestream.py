@@ -72,7 +72,12 @@ def test_an_unmarked_entity_is_known_by_its_last_step(home):
 @pytest.mark.parametrize("preset", ["homeassistant", "esphome"])
 def test_without_attributes_our_names_are_enough(preset):
     home = Home(preset=preset)
-    for sensor in ("power_strip_level", "hall_tv_power_last_step_3", "tv_power_last_cycle_peak"):
+    for sensor in (
+        "power_strip_level",
+        "hall_tv_power_last_step_3",
+        "tv_power_last_cycle_peak",
+        "tv_power_programme",
+    ):
         assert stream(home, sensor, "900") == []
     for sensor in ("power_strip", "washer_cycle_power"):
         assert stream(home, sensor, "900") == [900]
