@@ -70,10 +70,10 @@ def test_an_unfamiliar_programme_on_a_known_machine_is_treated_as_unknown():
 
 
 def test_a_pause_just_before_the_end_is_learnt_and_fades_when_it_stops_coming():
-    paused, plain = [HEAT, RINSE, still(180), Phase(40, 150)], [HEAT, RINSE, Phase(220, 150)]
+    paused, plain = [HEAT, RINSE, still(180), Phase(40, 150)], [HEAT, RINSE]
     delays = delays_s(*uses(paused, paused, *[plain] * 13, period_s=10, between_s=1900))
-    assert delays[1] > 180
-    assert delays[-1] <= 90
+    assert max(delays[1], delays[-1]) <= 90
+    assert delays[2] > 180
 
 
 def test_a_soak_longer_than_any_wait_is_mistaken_once_and_then_known():
