@@ -20,7 +20,7 @@ from benchmarks.load import (
     scraped,
     wait_readings,
 )
-from streamseg.core.cycles.profiles import KEPT_PROFILES
+from streamseg.core.cycles.memory import KEPT_PROFILES
 from streamseg.feeds.simulator import PERIOD_S, WASH, Phase, simulate_wash
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings

@@ -37,7 +37,7 @@ def remembered(meter: Meter) -> Remembered:
                 duration_s=each.duration_ms / 1000,
                 energy_wh=each.energy_wh,
             )
-            for each in meter.pipeline.find(CycleDetector).profiles.kept
+            for each in meter.pipeline.find(CycleDetector).profiles.trusted
             if each.programme
         ]
     )

@@ -16,6 +16,7 @@ for a stop that is like no earlier one.
 """
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import NamedTuple
 
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN, heats, level_of
@@ -27,7 +28,6 @@ BAND_TOPS_MW = (
     8_000,  # the plug's noise, the machine's electronics, a door lock
     20_000,  # a valve, a bright display, a fan, a very small pump
 )
-PULSING, PULSING_LOW = 2, 3  # the ways to stop are REST, LOW and these
 
 # A rest is part of a burst if it is at most three times the run before it, within these limits.
 _LEAST_JOIN_MS, _MOST_JOIN_MS = 10_000, 45_000
@@ -50,11 +50,20 @@ _KEPT_PAUSES = 12
 
 _MOTOR_MW = 35_000
 _AGE_OF_A_CYCLE_MS = 600_000  # a motor that works at this age makes a cycle, whatever its energy
-_PAUSE_BEFORE_START_MS = 300_000  # such as a fill, after the pump with which many programmes begin
+PAUSE_BEFORE_START_MS = 300_000  # such as a fill, after the pump with which many programmes begin
 
 UNKNOWN_WAIT_MS = 480_000
 _UNKNOWN_PULSING_MS = 600_000
-_SOAK_MS = 2_400_000
+SOAK_MS = 2_400_000
+
+
+class Way(IntEnum):
+    """How a machine has stopped. A pause of one way also runs the clocks of the later ones."""
+
+    REST = 0
+    LOW = 1
+    PULSING = 2
+    PULSING_LOW = 3
 
 
 class Moment(NamedTuple):
@@ -85,11 +94,11 @@ class PastPause(NamedTuple):
 
     length_s: int
     age_s: int  # of the cycle, when it began
-    way: int
+    way: Way
 
 
 class Waits(NamedTuple):
-    """How long each way of stopping must last to be the end."""
+    """How long each `Way` of stopping must last to be the end."""
 
     rest_ms: int
     low_ms: int
@@ -122,11 +131,13 @@ class Activity:
     join_ms: int = 0  # work that comes within this time belongs to the latest burst
     rested_ms: int = 0  # the longest rest since the latest work
     burst_rested_ms: int = 0  # the same, before the latest burst
+    earlier_rested_ms: int = 0  # the same, before the burst before that
     levels: bytearray = field(default_factory=bytearray)  # its shape
     pauses: list[PastPause] = field(default_factory=list)
     pulses: list[Burst] = field(default_factory=list)  # the first few since `sustained`
     is_cycle: bool = False
     is_over: bool = False  # it has finished, so every further burst is kept among `pulses`
+    went_on_ms: int = 0  # the end of the first sustained burst that then came among pulses
 
     @classmethod
     def begin(cls, at: Moment, *, start_is_seen: bool) -> "Activity":
@@ -137,8 +148,8 @@ class Activity:
         return self.start_is_seen and self.unbroken_from_ms == self.start.time_ms
 
     @property
-    def way_of_pulsing(self) -> int:
-        return PULSING if self.burst_rested_ms else PULSING_LOW
+    def way_of_pulsing(self) -> Way:
+        return Way.PULSING if self.burst_rested_ms else Way.PULSING_LOW
 
     def age_s(self, time_ms: int) -> int:
         return (time_ms - self.start.time_ms) // 1000
@@ -196,12 +207,13 @@ class Activity:
 
     def _begin_run(self, at: Moment) -> None:
         if at.time_ms - self.worked.time_ms > self.join_ms:
+            self.earlier_rested_ms = self.burst_rested_ms
             self.burst, self.burst_rested_ms = at, self.rested_ms
         if len(self.pulses) < _MOST_PULSES:  # or else a crease guard would crowd out all others
             still_ms = at.time_ms - self._since(self.worked)
-            self._note_pause(self.worked, REST, self.rested_ms)
+            self._note_pause(self.worked, Way.REST, self.rested_ms)
             if still_ms - self.rested_ms >= _LEAST_PAUSE_MS:
-                self._note_pause(self.worked, LOW, still_ms)
+                self._note_pause(self.worked, Way.LOW, still_ms)
         self.rested_ms = 0
 
     def _end_run(self, now: Moment, idle_mw: int) -> None:
@@ -221,13 +233,17 @@ class Activity:
         if is_sustained and not self.is_over:
             if repeat(pulses, least_turns=2):
                 pulsed_ms = burst.start_ms - self._since(self.sustained)
-                self._note_pause(self.sustained, PULSING, pulsed_ms)
+                self._note_pause(self.sustained, Way.PULSING, pulsed_ms)
             self.sustained = now
             pulses.clear()
-        elif len(pulses) < _MOST_PULSES:
+            return
+        is_first = not self.went_on_ms or self.went_on_ms > burst.start_ms
+        if is_sustained and is_first and self.burst_rested_ms < 2 * MINUTE_MS:
+            self.went_on_ms = now.time_ms
+        if len(pulses) < _MOST_PULSES:
             pulses.append(burst)
 
-    def _note_pause(self, since: Moment, way: int, length_ms: int) -> None:
+    def _note_pause(self, since: Moment, way: Way, length_ms: int) -> None:
         if length_ms >= _LEAST_PAUSE_MS:
             pause = PastPause(length_ms // 1000, self.age_s(since.time_ms), way)
             self.pauses = longest([*self.pauses, pause])
@@ -255,13 +271,16 @@ class Activity:
             is_stray = worked_ms - self.start.time_ms < _SHORT_BURST_MS
             if is_stray or repeat(self.pulses, least_turns=2):
                 return max(worked_ms + self.join_ms, self.entered.time_ms)
-        return min(worked_ms + _PAUSE_BEFORE_START_MS, self.sustained.time_ms + _SOAK_MS)
+        if self.band == LOW and self.sustained != self.start:  # a slow feed misses a rocking drum
+            return self.sustained.time_ms + SOAK_MS
+        return min(worked_ms + PAUSE_BEFORE_START_MS, self.sustained.time_ms + SOAK_MS)
 
     def unknown_waits(self, idle_mw: int) -> Waits:
         """The waits for a stop that is like no earlier one.
 
         A machine that has just heated, and still shows a sign of life, is soaking or drying. The
-        sign is an open valve, a turn of the drum, or a drain pump that ran after a rest.
+        sign is an open valve, a turn of the drum, or a drain pump that ran after a rest. And low
+        power may last for half as long again as it has already done in this cycle.
         """
         minute = self.minute_of(self.sustained.time_ms)
         is_soaking = heats(self.levels[max(minute - 2, 0) : minute])
@@ -271,18 +290,24 @@ class Activity:
             and _burst(self.burst, self.worked, idle_mw).is_pump_run(_MOST_LIGHT_MW)
             and heats(self.levels[max(minute - 10, 0) : minute])
         )
+        low_s = max((pause.length_s for pause in self.pauses if pause.way == Way.LOW), default=0)
         return Waits(
-            _SOAK_MS if is_drying else UNKNOWN_WAIT_MS,
-            _SOAK_MS if is_soaking else UNKNOWN_WAIT_MS,
-            _SOAK_MS if is_soaking else _UNKNOWN_PULSING_MS,
-            _SOAK_MS,  # a gentle wash rocks its drum while a pump runs
+            SOAK_MS if is_drying else UNKNOWN_WAIT_MS,
+            SOAK_MS if is_soaking else max(UNKNOWN_WAIT_MS, min(low_s * 1500, SOAK_MS)),
+            SOAK_MS if is_soaking else _UNKNOWN_PULSING_MS,
+            SOAK_MS,  # a gentle wash rocks its drum while a pump runs
         )
 
-    def finish_due(self, waits: Waits) -> tuple[int, int]:
+    def thermostat_wait_ms(self) -> int:
+        """The least wait at rest: if its last two rests were alike, a third may follow."""
+        shorter_ms, longer_ms = sorted((self.earlier_rested_ms, self.burst_rested_ms))
+        return longer_ms * 3 // 2 if longer_ms <= min(2 * shorter_ms, UNKNOWN_WAIT_MS) else 0
+
+    def finish_due(self, waits: Waits) -> tuple[int, Way]:
         """When the first of the clocks runs out, and which way of stopping it is for."""
-        clocks = [(self._since(self.worked) + max(waits.low_ms, waits.rest_ms), LOW)]
+        clocks = [(self._since(self.worked) + max(waits.low_ms, waits.rest_ms), Way.LOW)]
         if self.band == REST:
-            clocks.append((self._since(self.entered) + waits.rest_ms, REST))
+            clocks.append((self._since(self.entered) + waits.rest_ms, Way.REST))
         pulsed_for_ms = self.worked.time_ms - self.sustained.time_ms
         if pulsed_for_ms >= LEAST_GUARD_MS and repeat(self.pulses, least_turns=2):
             # Not while the latest pulse may yet prove to be the start of sustained work.
@@ -291,6 +316,6 @@ class Activity:
             clocks.append((max(pulsed_ms, pulse_over_ms), self.way_of_pulsing))
         return min(clocks)
 
-    def end(self, way: int) -> Moment:
+    def end(self, way: Way) -> Moment:
         """Where the cycle ended, if it has stopped for good in this way."""
-        return self.sustained if way >= PULSING else self.worked
+        return self.sustained if way >= Way.PULSING else self.worked

@@ -15,7 +15,7 @@ an activity (activity.py), and there is at most one:
 A late drain pump, a tumble and a reheat are too little, so they start nothing. A cycle's shape is
 followed along those of the meter's earlier cycles (matching.py). They say how long a stop must last
 to be the end, and how much time is left (forecaster.py). A finished cycle is remembered as a
-profile (profiles.py). Its activity is kept for a while as the *tail*, to put that profile right.
+profile (memory.py). Its activity is kept for a while as the *tail*, to put that profile right.
 
 On a meter that has not been seen to idle, a cycle is followed but not announced. So mains give no
 records, and a plug that is first heard in the middle of a wash still gives its finish.
@@ -33,18 +33,20 @@ from typing import Self
 from streamseg.core.cycles.activity import (
     BAND_TOPS_MW,
     MOST_PUMP_MS,
-    PULSING,
+    PAUSE_BEFORE_START_MS,
     REST,
     UNKNOWN_WAIT_MS,
     WORK,
     Activity,
     Moment,
     Waits,
+    Way,
 )
 from streamseg.core.cycles.forecaster import Forecaster
 from streamseg.core.cycles.idle import FIRST_READINGS, IdleLevel
 from streamseg.core.cycles.matching import Matches
-from streamseg.core.cycles.profiles import LONGEST_REST_MS, Profiles, profile_of
+from streamseg.core.cycles.memory import Profiles
+from streamseg.core.cycles.profiles import LONGEST_REST_MS, profile_of
 from streamseg.core.cycles.records import (
     LEAST_PAUSE_S,
     CycleDropped,
@@ -339,8 +341,8 @@ class CycleDetector(Detector):
         return bool(self.waits and self.activity and self.activity.worked.time_ms == self.stop_ms)
 
     def _matches(self, activity: Activity) -> Matches:
-        if not self.matches or self.matches.profiles is not self.profiles.kept:
-            self.matches = Matches(self.profiles.kept)
+        if not self.matches or self.matches.profiles is not self.profiles.trusted:
+            self.matches = Matches(self.profiles.trusted)
         minutes = len(activity.levels)
         if self.band != WORK and not self._awaits_finish():  # the waits go by where the stop began
             minutes = activity.minute_of(activity.worked.time_ms)
@@ -350,16 +352,17 @@ class CycleDetector(Detector):
     def _learnt_waits(self, activity: Activity) -> Waits:
         unknown = activity.unknown_waits(self.idle_mw or 0)
         waits = self._matches(activity).waits(unknown, self.interval_ms)
-        if self.waits and activity.pulses:  # their clocks have run since the sustained work
-            return self.waits._replace(rest_ms=waits.rest_ms, low_ms=waits.low_ms)
-        return waits
+        # The clocks of pulses have run since the sustained work, so their waits stand.
+        earlier = self.waits if self.waits and activity.pulses else waits
+        rest_ms = max(waits.rest_ms, activity.thermostat_wait_ms())
+        return earlier._replace(rest_ms=rest_ms, low_ms=waits.low_ms)
 
     def _waits(self) -> Waits:
         assert self.waits
         if self.options.pause_s is None:
             return self.waits
         pause_ms = round(self.options.pause_s * 1000)
-        return Waits(pause_ms, pause_ms, *(max(pause_ms, ms) for ms in self.waits[PULSING:]))
+        return Waits(pause_ms, pause_ms, *(max(pause_ms, ms) for ms in self.waits[Way.PULSING :]))
 
     # Deciding.
 
@@ -386,21 +389,25 @@ class CycleDetector(Detector):
         """Do what `_schedule` foresaw."""
         activity = self.activity
         assert activity
-        if not activity.is_cycle and self.band == WORK:
-            activity.is_cycle, self.decision_ms = True, _NEVER
-            self._end_tail(activity.start.time_ms)
-            self._announce_start(known_ms)
-            return
-        if activity.is_cycle and not self._awaits_finish():
+        if not activity.is_cycle:
+            if self.band == WORK:
+                self._begin_cycle(activity, known_ms)
+            else:
+                self._close_activity(known_ms)
+        elif not self._awaits_finish():
             self.waits, self.stop_ms = self._learnt_waits(activity), activity.worked.time_ms
             self._schedule()
-            return
-        # A cycle from a backup that ended unseen has most likely been told as finished already.
-        if self.running and not (
-            self.from_backup and activity.sustained.time_ms <= activity.unbroken_from_ms
-        ):
-            self._finish(activity, known_ms)
-        self._close_activity(known_ms)
+        else:
+            # A cycle from a backup that ended unseen has most likely been told as finished already.
+            is_told = self.from_backup and activity.sustained.time_ms <= activity.unbroken_from_ms
+            if self.running and not is_told:
+                self._finish(activity, known_ms)
+            self._close_activity(known_ms)
+
+    def _begin_cycle(self, activity: Activity, known_ms: int) -> None:
+        activity.is_cycle, self.decision_ms = True, _NEVER
+        self._end_tail(activity.start.time_ms - PAUSE_BEFORE_START_MS)  # before its opening pump
+        self._announce_start(known_ms)
 
     def _announce_start(self, known_ms: int) -> None:
         activity = self.activity
@@ -420,9 +427,11 @@ class CycleDetector(Detector):
         energy_wh = (end.energy_mw_ms - activity.start.energy_mw_ms) / MW_MS_PER_WH
         programme = None
         if profile := profile_of(activity, self.cycle, way, round(energy_wh)):
-            programme = self._matches(activity).programme(len(profile.shape))
-            programme = self.profiles.add(profile._replace(programme=programme)).programme
-            activity.is_over, self.tail = True, activity
+            matches = self._matches(activity)
+            first = matches.without_next_load(profile)
+            programme = matches.programme(len(first.shape))
+            programme = self.profiles.add(first._replace(programme=programme)).programme
+            activity.is_over, self.tail = True, activity if first is profile else None
         summary = CycleSummary(
             duration_s=(end.time_ms - activity.start.time_ms) / 1000,
             energy_wh=round(energy_wh, 3),

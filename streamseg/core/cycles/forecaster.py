@@ -1,7 +1,7 @@
 """When a meter's forecast is renewed, and when a cycle is overdue.
 
 A forecast is looked at once a minute while a cycle runs, and is told only if it has moved. So a
-subscriber's display stays calm.
+subscriber's display stays calm. It is null if the cycle has stopped getting on along the like ones.
 
 A cycle is overdue at one and a half times the longest of those like it, and a quarter of an hour
 more. By then it is seldom like them any longer, so that time is kept from when it last was. But a
@@ -19,10 +19,10 @@ from streamseg.core.cycles.shapes import MINUTE_MS
 # A smaller move is not told. A shape has whole minutes, so its place wavers by one.
 _LEAST_MOVE_MS, _LEAST_MOVE_SHARE = 90_000, 0.05  # the share is of the time left
 
+_LEAST_STALL_MS, _MOST_STALL_MS = 300_000, 1_800_000
+
 _OVERDUE_FACTOR, _OVERDUE_SLACK_MS = 1.5, 900_000
-_LEAST_PROFILES = (
-    3  # that have a shape; with fewer, little is known of how long the machine can take
-)
+_LEAST_PROFILES = 3  # with a shape; fewer say little of how long the machine can take
 _STUCK_LEVELS = 7  # a factor of two in power
 
 
@@ -33,6 +33,8 @@ class Forecaster:
     overdue_ms: int | None = None  # when the running cycle is overdue
     is_near_end: bool = False  # it has followed like cycles for most of their length
     like_level: int = 0  # of the last minute in which it was like any
+    left_ms: int = 0  # the time left, as it has been since `left_since_ms`
+    left_since_ms: int = 0
 
     def begin(self, now_ms: int) -> None:
         """A cycle has started."""
@@ -49,12 +51,15 @@ class Forecaster:
             outlook = matches.outlook()
             if levels and sum(bool(each.programme) for each in matches.profiles) >= _LEAST_PROFILES:
                 self._set_overdue(activity.start.time_ms, outlook, levels[-1])
-        if self.overdue_ms is not None and now_ms >= self.overdue_ms:
+        # Only sustained work is overdue, and not a crease guard or the wait for a notice.
+        is_sustained = activity.band == WORK and now_ms - activity.burst.time_ms > 2 * MINUTE_MS
+        worked_ms = now_ms if is_sustained else activity.sustained.time_ms
+        if self.overdue_ms is not None and worked_ms >= self.overdue_ms:
             return self._tell(replace(blank, overdue=True))
         told_end_ms = self.told and self.told.end_ms
         if activity.band != WORK and told_end_ms and told_end_ms < now_ms + MINUTE_MS:
             return None  # it has stopped as foretold, and its notice is on the way
-        if not outlook:
+        if not outlook or self._has_stalled(outlook.left_ms, now_ms):
             return self._tell(blank)
         end_ms = activity.start.time_ms + outlook.duration_ms
         # A name stays until another one is clear, so that it does not flicker.
@@ -73,12 +78,16 @@ class Forecaster:
 
     def end(self, blank: Forecast) -> Forecast | None:
         """The cycle is over."""
-        self.due_ms, self.overdue_ms, self.is_near_end = None, None, False
+        self.due_ms, self.overdue_ms, self.is_near_end, self.left_since_ms = None, None, False, 0
         return self._tell(blank)
 
+    def _has_stalled(self, left_ms: int, now_ms: int) -> bool:
+        """Whether the time left has stood still for so long that it can no longer be believed."""
+        if abs(left_ms - self.left_ms) > _LEAST_MOVE_MS or not self.left_since_ms:
+            self.left_ms, self.left_since_ms = left_ms, now_ms
+        return now_ms - self.left_since_ms > min(left_ms + _LEAST_STALL_MS, _MOST_STALL_MS)
+
     def _set_overdue(self, start_ms: int, outlook: Outlook | None, level: int) -> None:
-        if self.told and self.told.overdue:
-            return
         if outlook:
             self.is_near_end |= outlook.is_near_end
             self.like_level = level

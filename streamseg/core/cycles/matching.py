@@ -17,9 +17,9 @@ from itertools import accumulate
 from math import exp
 from typing import NamedTuple
 
-from streamseg.core.cycles.activity import REST, Waits
+from streamseg.core.cycles.activity import Waits, Way
 from streamseg.core.cycles.profiles import Profile
-from streamseg.core.cycles.shapes import MINUTE_MS, Warping
+from streamseg.core.cycles.shapes import MINUTE_MS, Warping, heats
 
 # The most that a like cycle costs, and one of the same programme: so much, and more each minute.
 _SLACK_COST = 20
@@ -44,11 +44,13 @@ _WELL_KNOWN_ENDS = 3
 _LITTLE_KNOWN_MS = 80_000
 _SLOW_INTERVAL_MS = 45_000  # one still reading of such a feed may have stood for the least wait
 
+_LEAST_LOAD_MINUTES = 15
 _CLEAR_SHARE = 0.6  # of the weight, for a programme to be named in a forecast
 
 
 class Outlook(NamedTuple):
     duration_ms: int
+    left_ms: int
     programme: str | None
     longest_ms: int  # of the cycles that are like it
     is_near_end: bool  # three quarters are done
@@ -57,17 +59,24 @@ class Outlook(NamedTuple):
 class _Match(NamedTuple):
     profile: Profile
     warping: Warping
-    end_costs: "array[int]"  # the cost of being at the profile's end, after each minute
+    ends: tuple[int, ...]  # its own, and that of the same programme with no late run
+    end_costs: "array[int]"  # the cost of being at one of those, after each minute
+
+    @classmethod
+    def begin(cls, profile: Profile) -> "_Match":
+        rest = profile.late_rest()
+        ends = (len(profile.shape), rest.age_s // 60) if rest else (len(profile.shape),)
+        return cls(profile, Warping(profile.shape), ends, array("I"))
 
     def note_end_cost(self) -> None:
-        self.end_costs.append(self.warping.cost_at(len(self.profile.shape), within=2))
+        self.end_costs.append(min([self.warping.cost_at(end, within=2) for end in self.ends]))
 
 
 class _Votes(NamedTuple):
     """What came next in the like cycles, at the places where the running one may now be."""
 
     ends: list[list[float]]  # for each way of stopping, the weights of the ends that were like that
-    pauses: list[tuple[int, int, float]]  # the way, the wait that outlasts it, and the weight
+    pauses: list[tuple[Way, int, float]]  # the way, the wait that outlasts it, and the weight
 
 
 class Matches:
@@ -77,7 +86,7 @@ class Matches:
 
     def __init__(self, profiles: tuple[Profile, ...]) -> None:
         self.profiles = profiles
-        self._matches = [_Match(each, Warping(each.shape), array("I")) for each in profiles]
+        self._matches = list(map(_Match.begin, profiles))
         self._minutes = self._best = 0
         self._votes: _Votes | None = None
         for match in self._matches:
@@ -104,28 +113,28 @@ class Matches:
         """The waits for a stop that begins now, on a feed with this time between readings."""
         ends, pauses = self._votes = self._votes or self._count_votes()
 
-        def wait_ms(way: int) -> int:
+        def wait_ms(way: Way) -> int:
             least_ms = _LEAST_WAITS[way]
             if len(ends[way]) < _WELL_KNOWN_ENDS:
                 least_ms = max(least_ms, _LITTLE_KNOWN_MS, 2 * interval_ms)
-            elif way == REST and interval_ms >= _SLOW_INTERVAL_MS:
+            elif way == Way.REST and interval_ms >= _SLOW_INTERVAL_MS:
                 least_ms = 0
             stops = [(ms + interval_ms, weight) for its, ms, weight in pauses if its <= way]
             stops.append((unknown[way], _SURPRISE_WEIGHT))
             return _least_harmful(least_ms, stops, sum(ends[way]) + _SURPRISE_WEIGHT)
 
-        return Waits(*map(wait_ms, range(len(unknown))))
+        return Waits(*map(wait_ms, Way))
 
     def _count_votes(self) -> _Votes:
-        ends, pauses = votes = _Votes([[] for _ in _LEAST_WAITS], [])
-        for profile, warping, _ in self._matches:
+        ends, pauses = votes = _Votes([[] for _ in Way], [])
+        for profile, warping, *_ in self._matches:
             least, weight = warping.least, self._weight(warping.least)
             if not weight:
                 continue
             end = len(profile.shape)
             cost = min(warping.cost_at(end), warping.cost_at(end - 1) + _LAST_MINUTE_COST)
             if self._is_like(cost):
-                for way in {REST, profile.tail}:
+                for way in {Way.REST, profile.way}:
                     ends[way].append(weight * exp((least - cost) / _END_SPREAD_COST))
             for length_s, age_s, way in profile.pauses:
                 cost = warping.cost_at(age_s // 60, within=2)
@@ -151,10 +160,34 @@ class Matches:
         its_weight = sum(weight for _, weight, each in like if each.programme == profile.programme)
         return Outlook(
             self._minutes * MINUTE_MS + left_ms,
+            left_ms,
             profile.programme if its_weight >= _CLEAR_SHARE * weights_below[-1] else None,
             max(each.duration_ms for _, _, each in like),
             is_near_end=4 * left_ms <= profile.duration_ms,
         )
+
+    def without_next_load(self, profile: Profile) -> Profile:
+        """The finished cycle's profile, up to any rest after which a known programme began.
+
+        Two loads within the wait are told as one cycle. Remembered so, their rest would lengthen
+        the wait, and then more loads would be taken for one.
+        """
+        rests = [each for each in profile.pauses if each.way == Way.REST and each.length_s >= 60]
+        ends = [*(each.age_s // 60 for each in rests), len(profile.shape)]
+        for rest in sorted(rests, key=lambda each: each.age_s):
+            # The next load's opening pump may have come just before this rest.
+            first = min(
+                (each for each in rests if each.age_s + each.length_s >= rest.age_s - 60),
+                key=lambda each: each.age_s,
+            )
+            next_start = (rest.age_s + rest.length_s) // 60
+            if heats(profile.shape[next_start:]) and self.programme(first.age_s // 60):
+                later = Matches(self.profiles)
+                later.follow(profile.shape[next_start:])
+                lengths = (end - next_start for end in ends)
+                if any(later.programme(each) for each in lengths if each >= _LEAST_LOAD_MINUTES):
+                    return profile.until(first)
+        return profile
 
     def programme(self, minutes: int) -> str | None:
         """The programme of the cycle, given that it ended after so many minutes."""

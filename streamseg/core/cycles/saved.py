@@ -4,21 +4,20 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from streamseg.core.cycles.activity import (
-    LOW,
-    PULSING,
-    REST,
-    UNKNOWN_WAIT_MS,
+    SOAK_MS,
     WORK,
     Activity,
     Burst,
     Moment,
     PastPause,
     Waits,
+    Way,
     longest,
 )
 from streamseg.core.cycles.forecaster import Forecaster
 from streamseg.core.cycles.idle import FIRST_READINGS, IdleLevel
-from streamseg.core.cycles.profiles import Profile, Profiles
+from streamseg.core.cycles.memory import Profiles
+from streamseg.core.cycles.profiles import Profile
 from streamseg.core.cycles.records import CycleOptions, Forecast
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
 from streamseg.core.detector import Json
@@ -43,11 +42,11 @@ _IDLE = (
 _MOMENTS = ("start", "entered", "burst", "worked", "sustained")
 _ACTIVITY = (
     *("start_is_seen", "unbroken_from_ms", "minute_mw_ms", "band", "join_ms", "rested_ms"),
-    *("burst_rested_ms", "is_cycle", "is_over"),
+    *("burst_rested_ms", "earlier_rested_ms", "is_cycle", "is_over", "went_on_ms"),
 )
-_PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh", "tail")
+_PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh")
 _fields_of = attrgetter(*_PROFILE)
-_FORECASTER = ("due_ms", "overdue_ms", "is_near_end", "like_level")
+_FORECASTER = ("due_ms", "overdue_ms", "is_near_end", "like_level", "left_ms", "left_since_ms")
 _FORECAST = ("cycle", "detected_at_ms", "end_ms", "programme", "overdue")
 
 # A level is saved as one character, from "#" on.
@@ -64,7 +63,8 @@ def dump(detector: "CycleDetector") -> Json:
         "named": detector.profiles.named,
         "activity": detector.activity and _dump_activity(detector.activity),
         "tail": detector.tail and _dump_activity(detector.tail),
-        "waits": detector.waits and [detector.stop_ms, *detector.waits],
+        "waits": detector.waits and list(detector.waits),
+        "stop": detector.stop_ms,
         "forecaster": to_list(forecaster, _FORECASTER),
         "forecast": forecaster.told and to_list(forecaster.told, _FORECAST),
         "last_cycle": detector.last_cycle,
@@ -85,24 +85,31 @@ def load(saved: Json, meter: str, energy: Energy) -> dict[str, Any]:
         "profiles": Profiles(tuple(map(_load_profile, saved["profiles"])), saved["named"]),
         "activity": saved["activity"] and _load_activity(saved["activity"]),
         "tail": saved["tail"] and _load_activity(saved["tail"]),
-        "waits": saved["waits"] and Waits(*saved["waits"][1:]),
-        "stop_ms": saved["waits"][0] if saved["waits"] else 0,
+        "waits": saved["waits"] and Waits(*saved["waits"]),
+        "stop_ms": saved["stop"],
         "forecaster": Forecaster(told, **to_fields(saved["forecaster"], _FORECASTER)),
     }
 
 
 def _dump_profile(profile: Profile) -> list[Any]:
     """A Kafka worker saves all profiles with each message, so this copies as little as it can."""
-    return [profile.shape.translate(_TO_TEXT).decode(), profile.pauses, *_fields_of(profile)]
+    shape = profile.shape.translate(_TO_TEXT).decode()
+    return [shape, profile.pauses, profile.way, *_fields_of(profile)]
 
 
 def _load_profile(saved: list[Any]) -> Profile:
-    shape, pauses, *fields = saved
+    shape, pauses, way, *fields = saved
     return Profile(
         shape=shape.encode().translate(_FROM_TEXT),
-        pauses=tuple(PastPause(*pause) for pause in pauses),
+        pauses=tuple(map(_load_pause, pauses)),
+        way=Way(way),
         **to_fields(fields, _PROFILE),
     )
+
+
+def _load_pause(saved: list[int]) -> PastPause:
+    length_s, age_s, way = saved
+    return PastPause(length_s, age_s, Way(way))
 
 
 def _dump_activity(activity: Activity) -> Json:
@@ -120,7 +127,7 @@ def _load_activity(saved: Json) -> Activity:
         **to_fields([Moment(*moment) for moment in saved["moments"]], _MOMENTS),
         **to_fields(saved["fields"], _ACTIVITY),
         levels=bytearray(saved["levels"].encode().translate(_FROM_TEXT)),
-        pauses=[PastPause(*pause) for pause in saved["pauses"]],
+        pauses=list(map(_load_pause, saved["pauses"])),
         pulses=[Burst(*pulse) for pulse in saved["pulses"]],
     )
 
@@ -134,16 +141,16 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any], energy: Energy) -> di
     pauses = [
         PastPause(length_ms // 1000, age_ms // 1000, way)
         for age_ms, *lengths_ms in saved["pauses"]
-        for way, length_ms in zip((REST, LOW, PULSING), lengths_ms, strict=True)
+        for way, length_ms in zip((Way.REST, Way.LOW, Way.PULSING), lengths_ms, strict=True)
         if length_ms
     ]
     profiles = []
     for age_ms, energy_mw_ms, ended_lit in saved["cycles"]:
         if (minutes := age_ms // MINUTE_MS) < MOST_MINUTES:
             own = tuple(longest([pause for pause in pauses if pause.age_s // 60 <= minutes + 1]))
-            energy_wh, tail = round(energy_mw_ms / MW_MS_PER_WH), LOW if ended_lit else REST
+            energy_wh, way = round(energy_mw_ms / MW_MS_PER_WH), Way.LOW if ended_lit else Way.REST
             shape = bytes([UNSEEN] * minutes)
-            profiles.append(Profile(0, None, 0, age_ms, energy_wh, tail, shape, own))
+            profiles.append(Profile(0, None, 0, age_ms, energy_wh, way, shape, own))
     fields |= {
         "idle": IdleLevel(
             **to_fields([*saved["idle"], *saved["minute"], None, FIRST_READINGS], _IDLE)
@@ -168,7 +175,7 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any], energy: Energy) -> di
         )
         if run["is_cycle"] and not is_working:  # the wait that it had set goes on
             wait_ms = fields["decision_ms"] - max(worked.time_ms, unbroken_from_ms)
-            fields["waits"] = Waits(wait_ms, wait_ms, *[max(wait_ms, UNKNOWN_WAIT_MS)] * 2)
+            fields["waits"] = Waits(wait_ms, wait_ms, SOAK_MS, SOAK_MS)
             fields["stop_ms"] = worked.time_ms
         if fields["running"]:
             fields["forecaster"] = Forecaster(due_ms=fields["last_ms"])

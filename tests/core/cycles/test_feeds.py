@@ -1,5 +1,6 @@
 """Gaps and silences."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -7,8 +8,8 @@ import pytest
 
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.kinds import detectors, find_records, pipeline_for
-from streamseg.core.pipeline import Rewind
-from streamseg.feeds.simulator import WASH
+from streamseg.core.pipeline import Pipeline, Rewind
+from streamseg.feeds.simulator import WASH, Phase
 from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, uses
 from tests.support.streams import START_S, timed
 
@@ -99,6 +100,21 @@ def test_silence_starts_a_cycle_too_and_needs_no_earlier_idle_reading():
     assert finished.summary.energy_wh == 100
     [_, unprepared] = live([(START_S + 100, 2000), (START_S + 280, 0)], math.inf)
     assert unprepared.summary == replace(finished.summary, complete=False, programme=None)
+
+
+def test_every_field_is_saved():
+    def fields(pipeline):
+        detector = pipeline.find(CycleDetector)
+        names = {*detector.__slots__} - {"matches"}  # which is worked out again
+        return {name: getattr(detector, name) for name in names}
+
+    drying = [*WASH, Phase(900, 1.5), Phase(40, 28)]
+    pipeline = pipeline_for("cycle")
+    for index, reading in enumerate(uses(*[drying] * 4, between_s=600, period_s=10)[0]):
+        pipeline.update(*reading)
+        if index % 7 == 0:
+            restored = Pipeline.restore(json.loads(json.dumps(pipeline.save())), detectors())
+            assert fields(restored) == fields(pipeline)
 
 
 def test_a_detector_that_starts_in_a_silence_learns_no_idle_level_from_it():

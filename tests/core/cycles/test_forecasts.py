@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from streamseg.core.cycles.detector import CycleDetector
-from streamseg.core.cycles.records import ForgetCycles, RenameProgramme
+from streamseg.core.cycles.records import CycleOptions, ForgetCycles, RenameProgramme
 from streamseg.core.kinds import pipeline_for
 from streamseg.core.pipeline import Rewind
 from streamseg.feeds.simulator import Phase
@@ -116,14 +116,40 @@ def test_a_cycle_far_past_all_like_it_is_overdue_until_it_ends(stuck, feed):
     assert not told[-1].overdue
 
 
+def test_a_machine_that_has_ended_is_not_overdue_while_its_notice_is_awaited():
+    pipeline = pipeline_for("cycle")
+    pipeline.take(CycleOptions(pause_s=3600))
+    records = pipeline.run(uses(*[QUICK] * 4, between_s=4000, period_s=30)[0])
+    assert not any(each.overdue for each in records if each.kind == "forecast")
+
+
+def test_a_cycle_can_be_overdue_after_its_shape_is_followed_no_further():
+    usual = [Phase(8 * 3600, 2000)]
+    readings, [*_, last] = uses(usual, usual, usual, [Phase(13 * 3600, 2000)], period_s=60)
+    [overdue] = [each for each in forecasts(readings) if each.overdue]
+    assert overdue.detected_at_ms / 1000 == last.start_s + 12.25 * 3600
+
+
+def test_a_cycle_that_outlasts_the_like_ones_is_not_about_to_end_for_ever():
+    readings, [*_, last] = story([Phase(3600, 2000)], [Phase(6000, 2000)])
+    assert standing(forecasts(readings), last.start_s + 4200).end_ms is None
+
+
+def test_a_new_cycles_forecast_waits_for_a_minute_after_the_last_was_cleared():
+    readings, _ = uses(*[[Phase(300, 2000)]] * 2, [Phase(300, 2000), still(90), Phase(300, 2000)])
+    *_, cleared, renewed, _ = forecasts(readings)
+    assert (cleared.end_ms, renewed.cycle) == (None, 4)
+    assert renewed.detected_at_ms - cleared.detected_at_ms == 60_000
+
+
 def test_two_cycles_are_too_few_to_call_one_overdue():
     readings, _ = story(QUICK, QUICK, [HEAT, Phase(9000, 120)])
     assert not any(each.overdue for each in forecasts(readings))
 
 
 def test_a_gap_makes_no_cycle_overdue():
-    readings, [*_, last] = story(QUICK, QUICK, QUICK, [*QUICK, still(7200)])
-    readings = [each for each in readings if not 1500 < each[0] - last.start_s < 9000]
+    readings, [*_, last] = story(QUICK, QUICK, QUICK, [*QUICK, still(7200), SPIN])
+    readings = [each for each in readings if not 1900 < each[0] - last.start_s < 9000]
     assert not any(each.overdue for each in forecasts(readings))
 
 

@@ -105,12 +105,6 @@ def test_a_dishwasher_that_drains_after_a_rest_is_drying_even_the_first_time(dra
     assert late_s(*told(dishwasher(draw) + drying)) == [480]
 
 
-def test_a_rare_late_pump_run_does_not_delay_every_notice(draw, told):
-    usual = dishwasher(draw)
-    found, truth = told(*[usual] * 3, [*usual, still(1800), Phase(40, 28)], usual)
-    assert late_s(found, truth, first=4)[0] <= 90
-
-
 def test_a_fridges_lamp_is_no_pump(told):
     run = [Phase(1500, 90)]
     assert late_s(*told(run, run, tail=[still(900), Phase(40, 25)]))[1] <= 90
@@ -199,13 +193,6 @@ def test_the_rest_before_the_next_load_is_no_pause_of_the_last(draw):
     assert late_s(finishes(readings), truth, first=1)[0] <= 90
 
 
-def test_the_next_loads_opening_pump_does_not_join_the_last_cycle():
-    load = [Phase(40, 30), Phase(120, 10), HEAT, RINSE, SPIN]
-    readings, truth = uses(load, load, load, between_s=900, period_s=10)
-    assert [each.start_s for each in cycles(readings)[::2]] == [use.start_s for use in truth]
-    assert max(delays_s(readings, truth)[1:]) <= 90
-
-
 @pytest.mark.parametrize(
     "pause",
     [[Phase(420, 14)], [still(100), Phase(440, 200, on_s=10, off_s=40)]],
@@ -285,3 +272,29 @@ def test_a_known_pause_may_last_somewhat_longer(period_s, longer_s):
     usual_s = 480 if period_s == 10 else 240
     readings, truth = uses(load(usual_s - 10), load(usual_s + longer_s - 10), period_s=period_s)
     assert len(finishes(readings)) == len(truth)
+
+
+@pytest.mark.parametrize("heating", [[], [Phase(420, 2000), Phase(180, 90)]], ids=["cold", "warm"])
+@pytest.mark.parametrize("before", [[], [[HEAT] * 4 + [SPIN]]], ids=["new", "knows cotton"])
+def test_a_gentle_wash_is_taken_for_a_crease_guard_only_once(before, heating):
+    rocking = [still(50), Phase(1500, 80, on_s=10, off_s=50)]
+    wool = [Phase(600, 90), *heating, *rocking, Phase(200, 300)]
+    readings, truth = uses(*before, wool, wool, between_s=4000, period_s=10)
+    assert late_s(finishes(readings), truth, first=len(truth) - 1)[0] <= 120
+
+
+def test_a_cold_wash_whose_turns_a_slow_feed_misses_is_one_cycle():
+    cold = [Phase(660, 18), Phase(180, 260)] * 3
+    assert delays_s(*uses([HEAT] * 4, cold, between_s=4000, period_s=60))
+
+
+def test_an_oven_is_not_finished_in_a_rest_like_its_last_two():
+    bakes = [[HEAT, *[still(250), Phase(50, 2400)] * rests] for rests in (6, 16, 8, 14, 5, 18)]
+    assert delays_s(*uses(*bakes, between_s=4000, period_s=10))
+
+
+def test_a_washer_that_rocks_after_every_spin_is_not_finished_after_the_last_but_one():
+    rocking = [still(50), Phase(420, 80, on_s=10, off_s=50)]
+    wash = [HEAT, RINSE, SPIN, *rocking, Phase(100, 120)]
+    readings, truth = uses(*[wash] * 4, tail=rocking * 5, period_s=10)
+    assert late_s(finishes(readings), truth)

@@ -1,0 +1,67 @@
+"""What users do around a machine, which it must not learn as the machine's own habit."""
+
+import math
+import random
+
+from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.kinds import find_records, pipeline_for
+from tests.support.streams import START_S
+
+DAY_S = 86_400
+
+
+def wash(heat_s=900, wash_s=1800):
+    """Seconds and watts. It opens with a short run of the drain pump, and a fill."""
+    return [(25, 30), (100, 7), (heat_s, 2000), (wash_s, 140), (360, 480), (30, 28)]
+
+
+def late_s(loads):
+    """For each load and what follows it, the delay of a notice with its true end, or None."""
+    readings, ends_s, time_s = [(START_S, 1)], [], START_S + 600
+    for load, after in loads:
+        for index, (seconds, power_w) in enumerate([*load, *after]):
+            if index == len(load):
+                ends_s.append(time_s)
+            readings.append((time_s, power_w))
+            time_s += seconds
+    pipeline = pipeline_for("cycle", gap_after_s=math.inf)
+    told = {r.time_s: r for r in find_records("cycle", pipeline, readings) if r.summary}
+    assert len(pipeline.find(CycleDetector).profiles.kept) <= 12
+    return [told[end_s].detected_at_s - end_s if end_s in told else None for end_s in ends_s]
+
+
+def test_the_next_loads_opening_pump_does_not_join_the_last_cycle():
+    assert late_s([(wash(), [(1200, 1)])] * 4) == [480, 80, 80, 60]
+
+
+def test_a_lamp_at_unloading_is_no_pump_once_its_times_have_differed():
+    dry = [(4500, 2300), (500, 180)]
+    loads = [(dry, [(s, 1), (60, 15), (DAY_S, 1)]) for s in (600, 1500, 320, 2400, 900, 1200, 420)]
+    assert late_s(loads)[3:] == [60] * 4
+
+
+def test_one_drain_by_hand_delays_no_notice_of_a_known_machine():
+    usual, drained = (wash(), [(DAY_S, 1)]), (wash(), [(1200, 1), (60, 30), (DAY_S, 1)])
+    assert late_s([usual, usual, drained, usual])[3] == 60
+
+
+def test_a_dishwasher_that_is_once_opened_early_still_dries_the_next_time():
+    rinsed = [(600, 70), (800, 1950), (2400, 70), (800, 1950), (40, 28)]
+    dried, opened = ([*rinsed, (1800, 1), (45, 28)], [(DAY_S, 1)]), (rinsed, [(DAY_S, 1)])
+    assert late_s([dried, opened, dried])[2] == 80
+
+
+def test_loads_in_a_row_do_not_lengthen_the_wait_over_the_months():
+    rng, programmes = random.Random(1), [wash(), wash(300, 600), wash(1600, 4000)]
+    loads = [(each, [(DAY_S, 1)]) for each in programmes]
+    for _ in range(120):
+        between_s = rng.randint(240, 900) if rng.random() < 0.6 else DAY_S
+        loads.append((rng.choice(programmes), [(between_s, 1)]))
+    assert set(late_s(loads)[-60:]) <= {60, 80}
+
+
+def test_two_loads_within_the_wait_teach_no_pause():
+    alone, other = (wash(), [(DAY_S, 1)]), (wash(300, 600), [(DAY_S, 1)])
+    hurried = (wash(300, 600)[2:], [(DAY_S, 1)])
+    late = late_s([alone, other, (wash(), [(70, 1)]), hurried, alone])
+    assert (late[2], late[4]) == (None, 80)
