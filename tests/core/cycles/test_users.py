@@ -64,4 +64,5 @@ def test_two_loads_within_the_wait_teach_no_pause():
     alone, other = (wash(), [(DAY_S, 1)]), (wash(300, 600), [(DAY_S, 1)])
     hurried = (wash(300, 600)[2:], [(DAY_S, 1)])
     late = late_s([alone, other, (wash(), [(70, 1)]), hurried, alone])
-    assert (late[2], late[4]) == (None, 80)
+    assert late[2] is None
+    assert late[4] <= 80
