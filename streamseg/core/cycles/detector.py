@@ -343,10 +343,7 @@ class CycleDetector(Detector):
     def _matches(self, activity: Activity) -> Matches:
         if not self.matches or self.matches.profiles is not self.profiles.trusted:
             self.matches = Matches(self.profiles.trusted)
-        minutes = len(activity.levels)
-        if self.band != WORK and not self._awaits_finish():  # the waits go by where the stop began
-            minutes = activity.minute_of(activity.worked.time_ms)
-        self.matches.follow(activity.levels[:minutes])
+        self.matches.follow(activity.levels)
         return self.matches
 
     def _learnt_waits(self, activity: Activity) -> Waits:

@@ -175,18 +175,13 @@ class Matches:
         rests = [each for each in profile.pauses if each.way == Way.REST and each.length_s >= 60]
         ends = [*(each.age_s // 60 for each in rests), len(profile.shape)]
         for rest in sorted(rests, key=lambda each: each.age_s):
-            # The next load's opening pump may have come just before this rest.
-            first = min(
-                (each for each in rests if each.age_s + each.length_s >= rest.age_s - 60),
-                key=lambda each: each.age_s,
-            )
             next_start = (rest.age_s + rest.length_s) // 60
-            if heats(profile.shape[next_start:]) and self.programme(first.age_s // 60):
+            if heats(profile.shape[next_start:]) and self.programme(rest.age_s // 60):
                 later = Matches(self.profiles)
                 later.follow(profile.shape[next_start:])
                 lengths = (end - next_start for end in ends)
                 if any(later.programme(each) for each in lengths if each >= _LEAST_LOAD_MINUTES):
-                    return profile.until(first)
+                    return profile.until(rest)
         return profile
 
     def programme(self, minutes: int) -> str | None:

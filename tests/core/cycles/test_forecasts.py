@@ -159,6 +159,8 @@ def test_forecasts_go_on_after_a_clock_is_set_back():
     list(pipeline.run(readings))
     pipeline.take(Rewind())
     records = pipeline.run([(time_s - 86_400, power_w) for time_s, power_w in readings])
+    next(records)
+    assert not pipeline.find(CycleDetector).tail, "it would wait for a day"
     assert any(each.kind == "forecast" and each.end_ms for each in records)
 
 
@@ -180,6 +182,10 @@ def programmes(*steps):
 def test_like_cycles_share_a_programme_though_their_lengths_differ():
     longer = [Phase(840, 2000), Phase(1320, 120), SPIN]
     assert programmes(QUICK, LONG, longer, LONG, QUICK) == ["1", "2", "1", "2", "1"]
+
+
+def test_a_programme_is_the_same_when_its_drying_is_cut_short():
+    assert programmes([*LONG, still(2400), Phase(60, 28)], LONG) == ["1", "1"]
 
 
 def test_a_rare_programme_keeps_its_name_through_many_other_cycles():

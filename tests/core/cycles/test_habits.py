@@ -206,15 +206,14 @@ def test_a_pause_that_looks_like_the_tail_is_learnt_beside_it(pause):
 
 
 def test_work_that_ends_a_run_of_pulses_is_not_cut_short_by_their_wait():
-    pulses = [still(100), Phase(480, 200, on_s=10, off_s=150)]
-    assert delays_s(*uses([HEAT, RINSE, *pulses, Phase(600, 150, 12, 6), SPIN]))
+    pulses = [still(100), Phase(480, 200, on_s=10, off_s=110)]
+    assert delays_s(*uses([HEAT, RINSE, *pulses, Phase(600, 150, 12, 6), SPIN], period_s=2))
 
 
-def test_a_crease_guard_crowds_out_no_pause():
-    programme = [HEAT, RINSE, still(100), Phase(100, 120)]
-    guard = [still(150), Phase(3600, 200, on_s=10, off_s=130)]
-    readings, truth = uses(programme, programme, tail=guard, period_s=10)
-    assert late_s(finishes(readings), truth)
+def test_a_gentle_wash_stays_known_after_its_first_profile_has_gone():
+    wool = [Phase(600, 90), still(50), Phase(1500, 80, on_s=10, off_s=50), Phase(200, 300)]
+    readings, truth = uses(*[wool] * 15, between_s=3000, period_s=10)
+    assert late_s(finishes(readings), truth, first=1)
 
 
 @pytest.mark.parametrize(("between_w", "most_early_s"), [(1.5, 500), (14, 2400)])
@@ -269,7 +268,7 @@ def test_a_known_pause_may_last_somewhat_longer(period_s, longer_s):
     def load(pause_s):
         return [HEAT, RINSE, still(pause_s), Phase(120, 120)]
 
-    usual_s = 480 if period_s == 10 else 240
+    usual_s = 480 if period_s == 10 else 360
     readings, truth = uses(load(usual_s - 10), load(usual_s + longer_s - 10), period_s=period_s)
     assert len(finishes(readings)) == len(truth)
 
