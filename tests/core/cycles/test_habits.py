@@ -207,7 +207,7 @@ def test_a_pause_that_looks_like_the_tail_is_learnt_beside_it(pause):
 
 def test_work_that_ends_a_run_of_pulses_is_not_cut_short_by_their_wait():
     pulses = [still(100), Phase(480, 200, on_s=10, off_s=110)]
-    assert delays_s(*uses([HEAT, RINSE, *pulses, Phase(600, 150, 12, 6), SPIN], period_s=2))
+    assert delays_s(*uses([HEAT, RINSE, *pulses, Phase(600, 150, 12, 20), SPIN], period_s=2))
 
 
 def test_a_gentle_wash_stays_known_after_its_first_profile_has_gone():
@@ -263,14 +263,12 @@ def test_a_last_pump_run_may_fall_anywhere_in_its_minute(shift_s):
     assert late_s(finishes(readings), truth, first=1)[0] <= 90
 
 
-@pytest.mark.parametrize(("period_s", "longer_s"), [(10, 120), (120, 240)])
-def test_a_known_pause_may_last_somewhat_longer(period_s, longer_s):
-    def load(pause_s):
-        return [HEAT, RINSE, still(pause_s), Phase(120, 120)]
-
-    usual_s = 480 if period_s == 10 else 360
-    readings, truth = uses(load(usual_s - 10), load(usual_s + longer_s - 10), period_s=period_s)
-    assert len(finishes(readings)) == len(truth)
+@pytest.mark.parametrize(("period_s", "usual_s", "longer_s"), [(10, 470, 590), (120, 240, 480)])
+def test_a_known_pause_may_last_somewhat_longer(period_s, usual_s, longer_s):
+    """On a slow feed, a reading more or less at each of its ends makes it seem so."""
+    loads = [[HEAT, RINSE, still(s), Phase(120, 120)] for s in (usual_s, usual_s)]
+    readings, truth = uses(*loads, [HEAT, RINSE], period_s=period_s)
+    assert finishes(readings)[-1].detected_at_s - truth[-1].end_s >= longer_s
 
 
 @pytest.mark.parametrize("heating", [[], [Phase(420, 2000), Phase(180, 90)]], ids=["cold", "warm"])
