@@ -52,6 +52,8 @@ _MOTOR_MW = 35_000
 _AGE_OF_A_CYCLE_MS = 600_000  # a motor that works at this age makes a cycle, whatever its energy
 PAUSE_BEFORE_START_MS = 300_000  # such as a fill, after the pump with which many programmes begin
 
+_SPARSE_MS = 20_000  # readings this far apart can miss every turn of a drum that only rocks
+
 UNKNOWN_WAIT_MS = 480_000
 _UNKNOWN_PULSING_MS = 600_000
 SOAK_MS = 2_400_000
@@ -263,14 +265,14 @@ class Activity:
             enough_ms = min(enough_ms, self.start.time_ms + _AGE_OF_A_CYCLE_MS)
         return max(enough_ms, min(sustained_ms, burst_ms + _LONG_BURST_MS))
 
-    def lapse_due_ms(self) -> int:
+    def lapse_due_ms(self, interval_ms: int) -> int:
         """When an activity that is no cycle yet is given up."""
         worked_ms = self.worked.time_ms
         if self.band == REST and self.sustained == self.start:
             is_stray = worked_ms - self.start.time_ms < _SHORT_BURST_MS
             if is_stray or repeat(self.pulses, least_turns=2):
                 return max(worked_ms + self.join_ms, self.entered.time_ms)
-        if self.band == LOW and self.sustained != self.start:  # a slow feed misses a rocking drum
+        if self.band == LOW and self.sustained != self.start and interval_ms >= _SPARSE_MS:
             return self.sustained.time_ms + SOAK_MS
         return min(worked_ms + PAUSE_BEFORE_START_MS, self.sustained.time_ms + SOAK_MS)
 
@@ -298,9 +300,11 @@ class Activity:
         )
 
     def thermostat_wait_ms(self) -> int:
-        """The least wait at rest: if its last two rests were alike, a third may follow."""
+        """The least wait at rest: if two short rests were alike, a third may follow."""
         shorter_ms, longer_ms = sorted((self.earlier_rested_ms, self.burst_rested_ms))
-        return longer_ms * 3 // 2 if longer_ms <= min(2 * shorter_ms, UNKNOWN_WAIT_MS) else 0
+        burst_ms = self.worked.time_ms - self.burst.time_ms
+        is_cycling = longer_ms <= 2 * shorter_ms and max(longer_ms, burst_ms) <= UNKNOWN_WAIT_MS
+        return longer_ms * 3 // 2 if is_cycling else 0
 
     def finish_due(self, waits: Waits) -> tuple[int, Way]:
         """When the first of the clocks runs out, and which way of stopping it is for."""

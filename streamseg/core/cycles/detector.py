@@ -334,7 +334,7 @@ class CycleDetector(Detector):
                 self._now(), self.last_mw, self.idle_mw or 0, least_mw_ms
             )
         else:
-            self.decision_ms = activity.lapse_due_ms()
+            self.decision_ms = activity.lapse_due_ms(self.interval_ms)
 
     def _awaits_finish(self) -> bool:
         """Whether the activity is a cycle that has the waits for its latest stop."""

@@ -18,7 +18,7 @@ from math import exp
 from typing import NamedTuple
 
 from streamseg.core.cycles.activity import Waits, Way
-from streamseg.core.cycles.profiles import Profile
+from streamseg.core.cycles.profiles import LEAST_RELOAD_S, TIMER_S, Profile
 from streamseg.core.cycles.shapes import MINUTE_MS, Warping, heats
 
 # The most that a like cycle costs, and one of the same programme: so much, and more each minute.
@@ -170,11 +170,16 @@ class Matches:
         """The finished cycle's profile, up to any rest after which a known programme began.
 
         Two loads within the wait are told as one cycle. Remembered so, their rest would lengthen
-        the wait, and then more loads would be taken for one.
+        the wait, and then more loads would be taken for one. But a rest that a profile has too is a
+        programme's own, as between the washing and the drying of a washer-dryer.
         """
-        rests = [each for each in profile.pauses if each.way == Way.REST and each.length_s >= 60]
+        rests = [each for each in profile.pauses if each.way == Way.REST]
+        timed_s = [pause.length_s for each in self.profiles for pause in each.pauses]
         ends = [*(each.age_s // 60 for each in rests), len(profile.shape)]
         for rest in sorted(rests, key=lambda each: each.age_s):
+            is_timed = any(abs(rest.length_s - length_s) <= TIMER_S for length_s in timed_s)
+            if is_timed or rest.length_s < LEAST_RELOAD_S:
+                continue
             next_start = (rest.age_s + rest.length_s) // 60
             if heats(profile.shape[next_start:]) and self.programme(rest.age_s // 60):
                 later = Matches(self.profiles)

@@ -1,14 +1,22 @@
 """The profiles that a meter keeps, and the programmes that they share.
 
-Only a machine's habits should be learnt, and not its user's. A user also drains a washer by hand,
-lights a dryer's lamp at unloading, and starts the next load within minutes. But a programme keeps
-time and a user does not. So what comes after a long rest is trusted only while it recurs.
+Only a machine's habits should be learnt, and not its user's. A user lights a dryer's lamp at
+unloading, and starts the next load soon after the last. But a programme keeps time and a user does
+not. So where the power leaves it open, a rest is the machine's if it recurs at the same length.
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from streamseg.core.cycles.activity import Activity, Way
-from streamseg.core.cycles.profiles import LONGEST_REST_MS, Profile, joined, with_hindsight
+from streamseg.core.cycles.profiles import (
+    LEAST_RELOAD_S,
+    LONGEST_REST_MS,
+    TIMER_S,
+    Profile,
+    joined,
+    with_hindsight,
+)
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, heats
 from streamseg.core.energy import MW_MS_PER_WH
 
@@ -17,8 +25,7 @@ _SPARED_PROGRAMMES = 8
 _UNNAMED = "programme "  # and a number
 
 _SHORTEST_PART_MS = 300_000  # of a programme; shorter uses in a row are a kettle's or a microwave's
-_TIMER_MS = 30_000  # by which two soaks of one programme may differ
-_SAME_REST_FACTOR = 1.3
+_SAME_REST_SHARE = 0.1
 
 # The energy that makes an activity a cycle is a share of the usual cycle's, within these limits.
 # The least is several times what a drain pump takes, and the most is that of a short spin.
@@ -36,16 +43,16 @@ class Profiles:
     def trusted(self) -> tuple[Profile, ...]:
         """The profiles to go by. It is the same object for as long as none changes."""
         if self._trusted[0] is not self.kept:
-            self._trusted = self.kept, tuple(map(self._without_accident, self.kept))
+            self._trusted = self.kept, tuple(map(self._without_lamp, self.kept))
         return self._trusted[1]
 
-    def _without_accident(self, profile: Profile) -> Profile:
-        """A run after a long rest counts if half of the programme's cycles had about that rest."""
-        if not (rest := profile.late_rest()):
+    def _without_lamp(self, profile: Profile) -> Profile:
+        """A faint run after a long rest counts if half of the programme's cycles had that rest."""
+        if not (profile.ends_faintly and (rest := profile.late_rest())):
             return profile
         rests = [each.late_rest() for each in self.kept if each.programme == profile.programme]
-        least_s, most_s = rest.length_s / _SAME_REST_FACTOR, rest.length_s * _SAME_REST_FACTOR
-        alike = sum(each is not None and least_s <= each.length_s <= most_s for each in rests)
+        most_s = _SAME_REST_SHARE * rest.length_s
+        alike = sum(abs(each.length_s - rest.length_s) <= most_s for each in rests if each)
         return profile if 2 * alike >= len(rests) else profile.until(rest)
 
     def least_energy_mw_ms(self) -> int:
@@ -102,33 +109,39 @@ class Profiles:
     def _earlier_parts(self, second: Profile) -> list[Profile]:
         """The profiles to drop if this continues the last one after a soak, ending with that one.
 
-        Two loads in a row are far more common than a soak. So either one part must be no whole
-        programme, as it does not heat, or the first must have come only once before, and then
-        with the same rest and the same second part.
+        Two loads in a row are far more common than a soak. So one part must be no whole programme,
+        or the rest too short for reloading, or the same two must have come with that rest before.
         """
         if not self.kept or not _may_be_parts(first := self.kept[-1], second):
             return []
-        earlier = [i for i, each in enumerate(self.kept[:-1]) if each.programme == first.programme]
-        is_new = not earlier
-        if is_new and first.way >= Way.PULSING and not heats(second.shape):
-            return [first]  # the pulses were a gentle wash, and this is its spin
+        earlier = [(a, b) for a, b in pairwise(self.kept) if a.programme == first.programme]
+        is_spin = not heats(second.shape) and second.duration_ms < first.duration_ms
+        if not earlier and first.way >= Way.PULSING and is_spin:
+            return [first]  # the pulses were a gentle wash
         if min(first.duration_ms, second.duration_ms) < _SHORTEST_PART_MS:
             return []
         if not heats(first.shape + second.shape):  # a fridge keeps time as well as any programme
             return []
-        if is_new and heats(first.shape) != heats(second.shape):
+        rest_s = _rest_s(first, second)
+        if rest_s < LEAST_RELOAD_S or (not earlier and heats(first.shape) != heats(second.shape)):
             return [first]
-        if len(earlier) == 1:
-            a, b = self.kept[earlier[0] : earlier[0] + 2]
-            rests_differ_ms = abs((b.start_ms - a.end_ms) - (second.start_ms - first.end_ms))
-            if b.programme == second.programme and rests_differ_ms <= _TIMER_MS:
-                return [a, b, first]
-        return []
+        if first.programme == second.programme:
+            return []
+        pairs = [(a, b) for a, b in earlier if b.programme == second.programme]
+        pairs = [pair for pair in pairs if _rest_s(*pair) * 1000 <= LONGEST_REST_MS]
+        # If the first also comes alone, the same rest may be chance, so more is asked of it.
+        least, within_s = (1, 2 * TIMER_S) if pairs == earlier else (2, TIMER_S)
+        pairs = [pair for pair in pairs if abs(_rest_s(*pair) - rest_s) <= within_s]
+        return [*(each for pair in pairs for each in pair), first] if len(pairs) >= least else []
+
+
+def _rest_s(first: Profile, second: Profile) -> int:
+    return (second.start_ms - first.end_ms) // 1000
 
 
 def _may_be_parts(first: Profile, second: Profile) -> bool:
     return (
-        first.programme not in (None, second.programme)
+        first.programme is not None
         and 0 < second.start_ms - first.end_ms <= LONGEST_REST_MS
         and second.end_ms - first.start_ms < MOST_MINUTES * MINUTE_MS
     )

@@ -9,7 +9,9 @@ programme with a soak become one profile.
 from typing import NamedTuple
 
 from streamseg.core.cycles.activity import (
+    BAND_TOPS_MW,
     LEAST_GUARD_MS,
+    LOW,
     Activity,
     PastPause,
     Way,
@@ -19,6 +21,8 @@ from streamseg.core.cycles.activity import (
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
 
 LONGEST_REST_MS = 2_700_000  # after which a programme may still go on
+LEAST_RELOAD_S = 180  # nobody starts the next load sooner
+TIMER_S = 30  # by which two rests that a programme times may seem to differ
 _LEAST_DRYING_WH = 100  # what follows a smaller cycle is no pump: it may be a fridge's lamp
 _MOST_UNSEEN_SHARE = 0.2
 _LEAST_LATE_REST_S, _MOST_LATE_RUN_S = 300, 720
@@ -33,6 +37,7 @@ class Profile(NamedTuple):
     way: Way  # in which it had stopped for good
     shape: bytes
     pauses: tuple[PastPause, ...]
+    ends_faintly: bool = False  # with a run at low power, which may have been a lamp
 
     @property
     def end_ms(self) -> int:
@@ -67,7 +72,17 @@ def profile_of(activity: Activity, cycle: int, way: Way, energy_wh: int) -> Prof
     if minutes >= MOST_MINUTES or shape.count(UNSEEN) > _MOST_UNSEEN_SHARE * minutes:
         return None
     pauses = _before(activity, end_ms)
-    return Profile(cycle, None, start_ms, end_ms - start_ms, energy_wh, way, shape, pauses)
+    return Profile(
+        cycle,
+        None,
+        start_ms,
+        end_ms - start_ms,
+        energy_wh,
+        way,
+        shape,
+        pauses,
+        _ends_faintly(activity, end_ms),
+    )
 
 
 def with_hindsight(profile: Profile, activity: Activity, until_ms: int) -> Profile:
@@ -96,7 +111,13 @@ def with_hindsight(profile: Profile, activity: Activity, until_ms: int) -> Profi
         way=way,
         shape=profile.shape[:offset] + activity.levels[: activity.minute_of(end_ms)],
         pauses=tuple(longest(earlier + _shifted(pauses, offset))),
+        ends_faintly=_ends_faintly(activity, end_ms),
     )
+
+
+def _ends_faintly(activity: Activity, end_ms: int) -> bool:
+    last = (burst for burst in activity.pulses if burst.end_ms == end_ms)
+    return any(burst.mean_mw <= BAND_TOPS_MW[LOW] for burst in last)
 
 
 def _before(activity: Activity, end_ms: int) -> tuple[PastPause, ...]:

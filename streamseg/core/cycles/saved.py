@@ -44,7 +44,7 @@ _ACTIVITY = (
     *("start_is_seen", "unbroken_from_ms", "minute_mw_ms", "band", "join_ms", "rested_ms"),
     *("burst_rested_ms", "earlier_rested_ms", "is_cycle", "is_over", "went_on_ms"),
 )
-_PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh")
+_PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh", "ends_faintly")
 _fields_of = attrgetter(*_PROFILE)
 _FORECASTER = ("due_ms", "overdue_ms", "is_near_end", "like_level", "left_ms", "left_since_ms")
 _FORECAST = ("cycle", "detected_at_ms", "end_ms", "programme", "overdue")

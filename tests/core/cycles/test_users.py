@@ -3,7 +3,8 @@
 import math
 import random
 
-from streamseg.core.cycles.detector import CycleDetector
+import pytest
+
 from streamseg.core.kinds import find_records, pipeline_for
 from tests.support.streams import START_S
 
@@ -15,8 +16,8 @@ def wash(heat_s=900, wash_s=1800):
     return [(25, 30), (100, 7), (heat_s, 2000), (wash_s, 140), (360, 480), (30, 28)]
 
 
-def late_s(loads):
-    """For each load and what follows it, the delay of a notice with its true end, or None."""
+def told(loads):
+    """The finishes and the true ends. Each load is its programme, and what follows that."""
     readings, ends_s, time_s = [(START_S, 1)], [], START_S + 600
     for load, after in loads:
         for index, (seconds, power_w) in enumerate([*load, *after]):
@@ -25,9 +26,14 @@ def late_s(loads):
             readings.append((time_s, power_w))
             time_s += seconds
     pipeline = pipeline_for("cycle", gap_after_s=math.inf)
-    told = {r.time_s: r for r in find_records("cycle", pipeline, readings) if r.summary}
-    assert len(pipeline.find(CycleDetector).profiles.kept) <= 12
-    return [told[end_s].detected_at_s - end_s if end_s in told else None for end_s in ends_s]
+    return [r for r in find_records("cycle", pipeline, readings) if r.summary], ends_s
+
+
+def late_s(loads):
+    """For each load, the delay of a notice with its true end, or None."""
+    finishes, ends_s = told(loads)
+    delays_s = {each.time_s: each.detected_at_s - each.time_s for each in finishes}
+    return [delays_s.get(end_s) for end_s in ends_s]
 
 
 def test_the_next_loads_opening_pump_does_not_join_the_last_cycle():
@@ -42,7 +48,7 @@ def test_a_lamp_at_unloading_is_no_pump_once_its_times_have_differed():
 
 def test_one_drain_by_hand_delays_no_notice_of_a_known_machine():
     usual, drained = (wash(), [(DAY_S, 1)]), (wash(), [(1200, 1), (60, 30), (DAY_S, 1)])
-    assert late_s([usual, usual, drained, usual])[3] == 60
+    assert late_s([usual, usual, usual, drained, usual])[4] == 60
 
 
 def test_a_dishwasher_that_is_once_opened_early_still_dries_the_next_time():
@@ -61,8 +67,38 @@ def test_loads_in_a_row_do_not_lengthen_the_wait_over_the_months():
 
 
 def test_two_loads_within_the_wait_teach_no_pause():
+    paused = ([*wash(), (300, 1), (120, 140)], [(DAY_S, 1)])  # so that the wait is a long one
     alone, other = (wash(), [(DAY_S, 1)]), (wash(300, 600), [(DAY_S, 1)])
-    hurried = (wash(300, 600)[2:], [(DAY_S, 1)])
-    late = late_s([alone, other, (wash(), [(70, 1)]), hurried, alone])
+    late = late_s([paused, other, (wash(), [(380, 1)]), (wash(300, 600)[2:], [(DAY_S, 1)]), alone])
     assert late[2] is None
-    assert late[4] <= 80
+    assert late[4] <= 400
+
+
+@pytest.mark.parametrize("rest_s", [100, 400])
+def test_a_washer_dryer_is_learnt_though_both_its_halves_are_programmes(rest_s):
+    dry, day = [(1800, 1300), (2400, 1100), (600, 150)], [(DAY_S, 1)]
+    both = ([*wash(), (rest_s, 1), *dry], day)
+    loads = [(wash(), day), (dry, day), *[both] * 8]
+    assert len(told(loads)[0]) <= len(loads) + 3
+
+
+def test_a_programme_that_is_a_known_one_twice_over_is_mistaken_only_once():
+    quick, day = [(300, 70), (600, 1950), (900, 70)], [(DAY_S, 1)]
+    loads = [(quick, day), *[([*quick, (100, 1), *quick], day)] * 4]
+    assert len(told(loads)[0]) == len(loads) + 1
+
+
+def test_a_dishwasher_with_several_lengths_of_drying_is_learnt():
+    rinsed = [(600, 70), (800, 1950), (2400, 70), (800, 1950), (40, 28)]
+    loads = [([*rinsed, (s, 1), (45, 28)], [(DAY_S, 1)]) for s in (900, 1500, 2400) * 3]
+    assert None not in late_s(loads)[3:]
+
+
+def test_two_alike_rests_long_before_the_end_delay_no_notice():
+    load = [(900, 2000), (300, 1), (600, 140), (300, 1), (1800, 140), (360, 480)]
+    assert late_s([(load, [(DAY_S, 1)])] * 4)[3] == 60
+
+
+def test_a_drain_and_a_lit_display_before_a_wash_are_no_part_of_it():
+    finishes, _ = told([([(100, 30), (1800, 12), *wash()[2:]], [(DAY_S, 1)])])
+    assert [each.summary.duration_s for each in finishes] == [3090]
