@@ -211,10 +211,10 @@ class Activity:
         if at.time_ms - self.worked.time_ms > self.join_ms:
             self.earlier_rested_ms = self.burst_rested_ms
             self.burst, self.burst_rested_ms = at, self.rested_ms
-        still_ms = at.time_ms - self._since(self.worked)
-        self._note_pause(self.worked, Way.REST, self.rested_ms)
-        if still_ms - self.rested_ms >= _LEAST_PAUSE_MS:
-            self._note_pause(self.worked, Way.LOW, still_ms)
+        # A pause with a rest in it counts as rest throughout, as its low part may be a near thing.
+        way = Way.REST if self.rested_ms >= _LEAST_PAUSE_MS else Way.LOW
+        still_ms = max(at.time_ms - self._since(self.worked), self.rested_ms)
+        self._note_pause(self.worked, way, still_ms)
         self.rested_ms = 0
 
     def _end_run(self, now: Moment, idle_mw: int) -> None:

@@ -100,6 +100,11 @@ def test_a_display_that_lights_up_while_it_dries_is_no_end(draw, told):
     assert late_s(*told(plain, lit), first=1)[0] <= 90
 
 
+def test_a_fan_at_the_top_of_rest_does_not_shorten_the_drying(draw, told):
+    loads = [[*dishwasher(draw), Phase(600, w), still(1200), Phase(40, 28)] for w in (11, 8)]
+    assert late_s(*told(*loads), first=1)[0] <= 90
+
+
 def test_a_dishwasher_that_drains_after_a_rest_is_drying_even_the_first_time(draw, told):
     drying = [still(draw(90, 240)), Phase(60, 25), still(draw(1200, 2100)), Phase(60, 25)]
     assert late_s(*told(dishwasher(draw) + drying)) == [480]
