@@ -19,6 +19,7 @@ from streamseg.core.cycles.shapes import MINUTE_MS
 # A smaller move is not told. A shape has whole minutes, so its place wavers by one.
 _LEAST_MOVE_MS, _LEAST_MOVE_SHARE = 90_000, 0.05  # the share is of the time left
 
+# The time left may stand still for as long as itself and the least of these, up to the most.
 _LEAST_STALL_MS, _MOST_STALL_MS = 300_000, 1_800_000
 
 _OVERDUE_FACTOR, _OVERDUE_SLACK_MS = 1.5, 900_000
