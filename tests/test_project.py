@@ -27,8 +27,8 @@ MAY_IMPORT = {
     "web": {"core", "tuning", "store", "settings", "meters", "daemon", "traces"},
 }
 PURE = {
-    *("abc", "array", "bisect", "collections", "dataclasses", "datetime", "difflib", "functools"),
-    *("hashlib", "itertools", "math", "numbers", "operator", "streamseg", "typing"),
+    *("abc", "array", "bisect", "collections", "dataclasses", "datetime", "difflib", "enum"),
+    *("functools", "hashlib", "itertools", "math", "numbers", "operator", "streamseg", "typing"),
 }
 
 
