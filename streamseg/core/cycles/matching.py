@@ -82,20 +82,19 @@ class _Votes(NamedTuple):
 class Matches:
     """It is worked out from the profiles and the levels alone, so it need not be saved."""
 
-    __slots__ = ("_best", "_matches", "_minutes", "_votes", "profiles")
+    __slots__ = ("_best", "_matches", "_minutes", "profiles")
 
     def __init__(self, profiles: tuple[Profile, ...]) -> None:
         self.profiles = profiles
         self._matches = list(map(_Match.begin, profiles))
         self._minutes = self._best = 0
-        self._votes: _Votes | None = None
         for match in self._matches:
             match.note_end_cost()
 
     def follow(self, levels: Sequence[int]) -> None:
         """Catch up with the running cycle's shape."""
         for level in levels[self._minutes :]:
-            self._minutes, self._votes = self._minutes + 1, None
+            self._minutes += 1
             for match in self._matches:
                 match.warping.follow(level)
                 match.note_end_cost()
@@ -111,7 +110,7 @@ class Matches:
 
     def waits(self, unknown: Waits, interval_ms: int) -> Waits:
         """The waits for a stop that begins now, on a feed with this time between readings."""
-        ends, pauses = self._votes = self._votes or self._count_votes()
+        ends, pauses = self._count_votes()
 
         def wait_ms(way: Way) -> int:
             least_ms = _LEAST_WAITS[way]

@@ -122,21 +122,17 @@ class Profiles:
             return []
         if not heats(first.shape + second.shape):  # a fridge keeps time as well as any programme
             return []
-        rest_s = _rest_s(first, second)
+        rest_s = first.rest_s_before(second)
         if rest_s < LEAST_RELOAD_S or (not earlier and heats(first.shape) != heats(second.shape)):
             return [first]
         if first.programme == second.programme:
             return []
         pairs = [(a, b) for a, b in earlier if b.programme == second.programme]
-        pairs = [pair for pair in pairs if _rest_s(*pair) * 1000 <= LONGEST_REST_MS]
+        pairs = [(a, b) for a, b in pairs if a.rest_s_before(b) * 1000 <= LONGEST_REST_MS]
         # If the first also comes alone, the same rest may be chance, so more is asked of it.
         least, within_s = (1, 2 * TIMER_S) if pairs == earlier else (2, TIMER_S)
-        pairs = [pair for pair in pairs if abs(_rest_s(*pair) - rest_s) <= within_s]
+        pairs = [(a, b) for a, b in pairs if abs(a.rest_s_before(b) - rest_s) <= within_s]
         return [*(each for pair in pairs for each in pair), first] if len(pairs) >= least else []
-
-
-def _rest_s(first: Profile, second: Profile) -> int:
-    return (second.start_ms - first.end_ms) // 1000
 
 
 def _may_be_parts(first: Profile, second: Profile) -> bool:

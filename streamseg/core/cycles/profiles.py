@@ -43,6 +43,9 @@ class Profile(NamedTuple):
     def end_ms(self) -> int:
         return self.start_ms + self.duration_ms
 
+    def rest_s_before(self, later: "Profile") -> int:
+        return (later.start_ms - self.end_ms) // 1000
+
     def late_rest(self) -> PastPause | None:
         """The long rest after which only a short run came, such as a dishwasher's drying."""
         for pause in self.pauses:
@@ -131,8 +134,7 @@ def _shifted(pauses: list[PastPause], minutes: int) -> list[PastPause]:
 
 def joined(first: Profile, second: Profile) -> Profile:
     offset = (second.start_ms - first.start_ms) // MINUTE_MS
-    soak_s = (second.start_ms - first.end_ms) // 1000
-    soak = PastPause(soak_s, first.duration_ms // 1000, Way.REST)
+    soak = PastPause(first.rest_s_before(second), first.duration_ms // 1000, Way.REST)
     between = 0 if first.way == Way.REST else UNSEEN
     return second._replace(
         programme=first.programme,
