@@ -13,6 +13,7 @@ from streamseg.cli.display import notice
 from streamseg.core.errors import quote
 from streamseg.core.feed import Feed
 from streamseg.core.timeline import Reading
+from streamseg.core.times import to_zone
 from streamseg.feeds.files.energy import COUNTER, DAILY, INTERVAL
 from streamseg.feeds.files.labels import read_labels
 from streamseg.feeds.files.readings import ReadingsFile
@@ -21,7 +22,6 @@ from streamseg.feeds.files.table import FileOptions, Table
 from streamseg.feeds.files.text import TextFile
 from streamseg.feeds.files.times import EXCEL, SECONDS_PER_UNIT
 from streamseg.feeds.units import Quantity, symbols_of
-from streamseg.feeds.zones import to_zone
 
 _LARGE_BYTES = 1_000_000
 _UNITS = symbols_of(Quantity.POWER, Quantity.ENERGY)

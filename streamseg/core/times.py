@@ -1,10 +1,13 @@
-"""Times as users write and read them."""
+"""Times and zones as users write and read them."""
 
-from datetime import UTC, datetime, timedelta
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from streamseg.core.errors import StreamsegError, quote
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?")
 
 MAX_TIME_S = 253_370_764_800  # the year 9999, beyond which there is no ISO spelling
 
@@ -31,3 +34,16 @@ def parse_time(value: object) -> float:
     raise StreamsegError(
         f"{quote(value)} is not a time: give epoch seconds, or ISO as in 2026-01-15T10:30:00Z"
     )
+
+
+def to_zone(name: str) -> tzinfo:
+    """The zone for `Europe/Berlin`, `UTC`, `+01:00` or `UTC+1`; ValueError if there is none."""
+    if name.upper() == "UTC":
+        return UTC
+    if offset := _OFFSET.fullmatch(name):
+        sign, hours, minutes = offset.groups("0")
+        return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("give a zone such as Europe/Berlin, UTC or +01:00") from None

@@ -26,6 +26,7 @@ from streamseg.store.database import FILE_NAME, Database, is_in_use, no_state
 
 MAX_REQUEST_BYTES = 32 * 2**20
 STATUS = "status"  # asked for like a command, but it changes nothing and needs no commit
+RELOAD = "reload"  # likewise; it does what SIGHUP does
 
 _SOCKET_NAME = "control.sock"
 _TIMEOUT_S = 30.0
@@ -114,6 +115,14 @@ def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Re
 def ask_status(settings: Settings, meter: str = "") -> Status:
     """The status of one meter, or of all."""
     return ask(settings, Request(STATUS, meter), Status)
+
+
+def ask_reload(settings: Settings) -> list[str]:
+    """Have a running daemon reload its settings. Gives the changed ones that need a restart."""
+    try:
+        return msgspec.convert(_ask_daemon(settings.state_dir, _encode(Request(RELOAD))), list[str])
+    except (FileNotFoundError, ConnectionRefusedError):
+        return []
 
 
 def _encode(request: Request) -> bytes:

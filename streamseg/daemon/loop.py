@@ -7,14 +7,12 @@ import signal
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
-
-from msgspec import Struct
+from contextlib import closing, suppress
 
 from streamseg.core.errors import StreamsegError
 from streamseg.daemon import systemd
 from streamseg.daemon.backlog import Backlog
-from streamseg.daemon.control import STATUS, ControlServer
+from streamseg.daemon.control import RELOAD, STATUS, ControlServer
 from streamseg.daemon.endpoints import serve_endpoints
 from streamseg.daemon.metrics import DaemonCollector
 from streamseg.daemon.parts import Parts
@@ -31,7 +29,16 @@ _SURVEY_S = 0.5  # for the chores that visit every meter
 _FAREWELL_S = 3.0
 _GATHER_S = 0.01
 _FEW_MESSAGES = 10  # more than this, and waiting for further ones would gain little
-_RELOADABLE = {"sources", "segmentation", "cycles", "retune", "log_level"}
+_RELOADABLE = {
+    "sources",
+    "segmentation",
+    "cycles",
+    "retune",
+    "log_level",
+    "home",
+    "tariff",
+    "meters",
+}
 
 
 def run_daemon(settings: Settings, reload: Callable[[], Settings]) -> None:
@@ -134,7 +141,9 @@ class Loop:
         self._timekeeper.reconnected(resumed, self._session.listened_s)
         self._registry.renew_news()
 
-    def _answer(self, request: Request) -> Struct:
+    def _answer(self, request: Request) -> object:
+        if request.command == RELOAD:
+            return self._reload_settings()
         if request.command != STATUS:
             return self._dispatcher.answer(request)
         notes, health, busy_with = self._intake.notes, self._health, self._retunes.busy_with
@@ -148,7 +157,8 @@ class Loop:
         self._watchdog.feed()
         if signal.SIGHUP in self._signals:
             self._signals.remove(signal.SIGHUP)
-            self._reload_settings()
+            with suppress(StreamsegError):  # it has been logged
+                self._reload_settings()
         session.tend()
         if session.held_filters != self._saved_filters:
             self._saved_filters = session.held_filters
@@ -165,24 +175,28 @@ class Loop:
             session.problems() | delivery.problems(), session.warnings() | delivery.warnings()
         )
 
-    def _reload_settings(self) -> None:
+    def _reload_settings(self) -> list[str]:
+        """Gives the changed settings that need a restart."""
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
             new = self._reload()
         except (StreamsegError, OSError) as error:
             log.error("reload refused, the old settings stay: %s", error)
             self._reloads["refused"] += 1
+            raise StreamsegError(f"the daemon keeps its old settings: {error}") from None
         else:
-            self._apply_settings(new)
+            fixed = self._apply_settings(new)
             log.info("reloaded the settings")
             self._reloads["applied"] += 1
-        systemd.notify("READY=1")
+            return fixed
+        finally:
+            systemd.notify("READY=1")
 
-    def _apply_settings(self, new: Settings) -> None:
+    def _apply_settings(self, new: Settings) -> list[str]:
         old = self._settings
         changed = {name for name, value in new if value != getattr(old, name)}
-        if fixed := changed - _RELOADABLE:
-            log.warning("changes to %s need a restart", ", ".join(sorted(fixed)))
+        if fixed := sorted(changed - _RELOADABLE):
+            log.warning("changes to %s need a restart", ", ".join(fixed))
         self._settings = old.model_copy(update={name: getattr(new, name) for name in _RELOADABLE})
         if "sources" in changed:
             self._intake.set_sources(new.sources)
@@ -190,6 +204,7 @@ class Loop:
         self._retunes.configure(new.retune)
         self._registry.follow_settings(new)
         logging.getLogger().setLevel(new.log_level.upper())
+        return fixed
 
     def _say_farewell(self) -> None:
         """Messages that arrive meanwhile are not acknowledged, so they come again next time."""

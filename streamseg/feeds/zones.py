@@ -1,11 +1,7 @@
 """Time zones as users, files and devices name them."""
 
-import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
-
-_OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?")
 
 
 class Abbreviation(NamedTuple):
@@ -60,16 +56,3 @@ def named_offset_s(name: str, wall: datetime, zone: tzinfo | None) -> float | No
         if moment.tzname() == name:
             return (moment.utcoffset() or timedelta()).total_seconds()
     return ABBREVIATIONS[name].offset_h * 3600 if name in ABBREVIATIONS else None
-
-
-def to_zone(name: str) -> tzinfo:
-    """The zone for `Europe/Berlin`, `UTC`, `+01:00` or `UTC+1`; ValueError if there is none."""
-    if name.upper() == "UTC":
-        return UTC
-    if offset := _OFFSET.fullmatch(name):
-        sign, hours, minutes = offset.groups("0")
-        return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError("give a zone such as Europe/Berlin, UTC or +01:00") from None

@@ -1,9 +1,9 @@
 """Every setting. docs/configuration.md is generated from the descriptions here."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from streamseg.core.cycles.records import CycleOptions
@@ -13,6 +13,8 @@ from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W, MAX_SMOOTH_S, P
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices import Source
 from streamseg.feeds.files import read_text
+from streamseg.settings.home import HomeSettings, MeterSettings, TariffSettings
+from streamseg.settings.section import Section, setting
 
 ENV_PREFIX = "STREAMSEG_"
 
@@ -22,14 +24,6 @@ Watts = Annotated[float, Field(ge=0, le=MAX_POWER_W)]
 Topic = Annotated[str, Field(pattern=r"^[^+#$/\x00-\x1f]+(/[^+#/\x00-\x1f]+)*$", max_length=200)]
 
 
-def _setting(default: Any, description: str, **checks: Any) -> Any:
-    return Field(default, description=description, **checks)
-
-
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-
 def _secret(value: SecretStr | None, file: Path | None) -> str | None:
     """Read at each use, so that a file can be rotated."""
     if file:
@@ -37,45 +31,45 @@ def _secret(value: SecretStr | None, file: Path | None) -> str | None:
     return value.get_secret_value() if value else None
 
 
-class MqttSettings(_Section):
-    host: str = _setting("127.0.0.1", "The broker's name or address.", pattern=r"^[^/\s]+$")
-    port: Port = _setting(1883, "The broker's port; TLS is usually on 8883.")
-    protocol: Literal["auto", "5", "3.1.1"] = _setting(
+class MqttSettings(Section):
+    host: str = setting("127.0.0.1", "The broker's name or address.", pattern=r"^[^/\s]+$")
+    port: Port = setting(1883, "The broker's port; TLS is usually on 8883.")
+    protocol: Literal["auto", "5", "3.1.1"] = setting(
         "auto",
         "The MQTT version. `auto` tries 5 and falls back to 3.1.1, in which a broker cannot report "
         "a refused publish or state its limits.",
     )
-    transport: Literal["tcp", "websockets"] = _setting(
+    transport: Literal["tcp", "websockets"] = setting(
         "tcp", "Set `websockets` for a `ws://` address, and also `tls` for `wss://`."
     )
-    websocket_path: str = _setting("/mqtt", "The path in that address.", pattern=r"^/[!-~]*$")
-    username: str | None = _setting(None, "The login name.")
-    password: SecretStr | None = _setting(None, "The password; `password_file` is safer.")
-    password_file: Path | None = _setting(None, "A file that holds the password.")
-    tls: bool = _setting(False, "Use TLS. `ca_file` and `cert_file` imply it.")
-    ca_file: Path | None = _setting(None, "The authorities to trust, in place of the system's.")
-    cert_file: Path | None = _setting(None, "Our client certificate.")
-    key_file: Path | None = _setting(None, "Its key, unless that is in `cert_file`.")
-    client_id: str | None = _setting(
+    websocket_path: str = setting("/mqtt", "The path in that address.", pattern=r"^/[!-~]*$")
+    username: str | None = setting(None, "The login name.")
+    password: SecretStr | None = setting(None, "The password; `password_file` is safer.")
+    password_file: Path | None = setting(None, "A file that holds the password.")
+    tls: bool = setting(False, "Use TLS. `ca_file` and `cert_file` imply it.")
+    ca_file: Path | None = setting(None, "The authorities to trust, in place of the system's.")
+    cert_file: Path | None = setting(None, "Our client certificate.")
+    key_file: Path | None = setting(None, "Its key, unless that is in `cert_file`.")
+    client_id: str | None = setting(
         None, "Omitted: a random one, kept in the state directory.", min_length=1
     )
-    prefix: Topic = _setting("streamseg", "The start of every topic of ours.")
-    commands: bool = _setting(True, "Accept labels, parameters and retune requests over MQTT.")
-    keepalive: int = _setting(30, "Seconds between pings.", ge=2, le=65535)
-    session_expiry: int = _setting(
+    prefix: Topic = setting("streamseg", "The start of every topic of ours.")
+    commands: bool = setting(True, "Accept labels, parameters and retune requests over MQTT.")
+    keepalive: int = setting(30, "Seconds between pings.", ge=2, le=65535)
+    session_expiry: int = setting(
         604_800, "Seconds for which the broker queues for us while we are away.", ge=1, lt=2**32
     )
-    receive_maximum: int = _setting(
+    receive_maximum: int = setting(
         20_000, "Readings that the broker may send ahead of our acknowledgements.", ge=1, le=65535
     )
-    resend_wait: float = _setting(
+    resend_wait: float = setting(
         0,
         "Seconds to stay away before connecting, for a broker that resends unacknowledged "
         "readings only after a timeout, as NATS does. Newer ones would overtake them.",
         ge=0,
         le=3600,
     )
-    sticky_shares: bool = _setting(
+    sticky_shares: bool = setting(
         False, "The broker keeps each topic on one member of a `$share` group, so allow those."
     )
 
@@ -102,21 +96,21 @@ class MqttSettings(_Section):
         return _secret(self.password, self.password_file)
 
 
-class MetricsSettings(_Section):
-    host: str = _setting("127.0.0.1", "Where /metrics, /healthz and /readyz listen.")
-    port: int = _setting(9641, "Their port; 0 takes a free one.", ge=0, le=65535)
-    max_meters: int = _setting(200, "How many meters get series of their own.", ge=0)
-    expire_after: Seconds = _setting(604_800, "Seconds of silence after which those series go.")
+class MetricsSettings(Section):
+    host: str = setting("127.0.0.1", "Where /metrics, /healthz and /readyz listen.")
+    port: int = setting(9641, "Their port; 0 takes a free one.", ge=0, le=65535)
+    max_meters: int = setting(200, "How many meters get series of their own.", ge=0)
+    expire_after: Seconds = setting(604_800, "Seconds of silence after which those series go.")
 
 
-class SegmentationSettings(_Section):
-    epsilon: Watts | None = _setting(
+class SegmentationSettings(Section):
+    epsilon: Watts | None = setting(
         None, "The least jump, in watts, that ends a steady state. Omitted: half of `delta`."
     )
-    delta: Watts | None = _setting(
+    delta: Watts | None = setting(
         None, "The least distance, in watts, from its level. Omitted: calibrated for each meter."
     )
-    smooth: float = _setting(
+    smooth: float = setting(
         DEFAULT_SMOOTH_S,
         "Seconds of look-ahead; shorter levels are spikes. 0 is the paper's algorithm alone.",
         ge=0,
@@ -128,7 +122,7 @@ class SegmentationSettings(_Section):
 
 
 class AllCycleSettings(CycleSettings):
-    meters: dict[str, CycleSettings] = _setting(
+    meters: dict[str, CycleSettings] = setting(
         {},
         "The same three for single meters, as `meters.washer = {pause = 600}` or "
         "`meters.fridge = false`. They win over a source's, and those over this table's.",
@@ -141,27 +135,27 @@ class AllCycleSettings(CycleSettings):
         return options
 
 
-class RetuneSettings(_Section):
-    interval: float = _setting(
+class RetuneSettings(Section):
+    interval: float = setting(
         3600, "Seconds between retunes of meters with new labels; 0: only on request.", ge=0, le=1e9
     )
-    time_limit: Seconds = _setting(300, "Seconds after which a job is killed.")
-    trials: int = _setting(100, "TPE trials in a job.", ge=1)
-    max_delay: int = _setting(10, "The longest look-ahead to try, in readings.", ge=0)
+    time_limit: Seconds = setting(300, "Seconds after which a job is killed.")
+    trials: int = setting(100, "TPE trials in a job.", ge=1)
+    max_delay: int = setting(10, "The longest look-ahead to try, in readings.", ge=0)
 
 
-class StorageSettings(_Section):
-    retention_days: float = _setting(
+class StorageSettings(Section):
+    retention_days: float = setting(
         7, "Days of readings and events to keep for each meter.", gt=0, le=3650
     )
-    cycle_retention_days: float = _setting(
+    cycle_retention_days: float = setting(
         365, "Days of cycle records to keep for each meter.", gt=0, le=36_500
     )
-    commit_interval: float = _setting(
+    commit_interval: float = setting(
         8, "The most seconds between commits. An event is committed at once.", gt=0, le=20
     )
-    max_meters: int = _setting(20_000, "Readings of further meters are refused.", ge=1)
-    max_outbox: int = _setting(
+    max_meters: int = setting(20_000, "Readings of further meters are refused.", ge=1)
+    max_outbox: int = setting(
         100_000,
         "Past this many undelivered events the broker is made to wait, and readings of meters "
         "whose events it refuses are dropped.",
@@ -169,18 +163,16 @@ class StorageSettings(_Section):
     )
 
 
-class HomeAssistantSettings(_Section):
-    discovery: bool = _setting(False, "Announce each meter as a device.")
-    prefix: Topic = _setting("homeassistant", "Home Assistant's discovery prefix.")
+class HomeAssistantSettings(Section):
+    discovery: bool = setting(False, "Announce each meter as a device.")
+    prefix: Topic = setting("homeassistant", "Home Assistant's discovery prefix.")
 
 
-class WebSettings(_Section):
-    host: str = _setting(
-        "127.0.0.1", "Where `streamseg ui` listens. Beyond loopback needs a token."
-    )
-    port: int = _setting(9642, "Its port; 0 takes a free one.", ge=0, le=65535)
-    token: SecretStr | None = _setting(None, "What a browser must present; `token_file` is safer.")
-    token_file: Path | None = _setting(None, "A file that holds the token.")
+class WebSettings(Section):
+    host: str = setting("127.0.0.1", "Where `streamseg ui` listens. Beyond loopback needs a token.")
+    port: int = setting(9642, "Its port; 0 takes a free one.", ge=0, le=65535)
+    token: SecretStr | None = setting(None, "What a browser must present; `token_file` is safer.")
+    token_file: Path | None = setting(None, "A file that holds the token.")
 
     def read_token(self) -> str | None:
         return _secret(self.token, self.token_file)
@@ -191,15 +183,18 @@ class Settings(BaseSettings):
         env_prefix=ENV_PREFIX, env_nested_delimiter="__", extra="forbid", frozen=True
     )
 
-    state_dir: Path = _setting(Path("state"), "The database's folder.")
-    log_level: Literal["debug", "info", "warning", "error"] = _setting("info", "The least to log.")
-    shard: str | None = _setting(
+    state_dir: Path = setting(Path("state"), "The database's folder.")
+    log_level: Literal["debug", "info", "warning", "error"] = setting("info", "The least to log.")
+    shard: str | None = setting(
         None,
         "Names one of several daemons that share a prefix. Its status goes to "
         "`<prefix>/status/<shard>`, and it leaves commands for others' meters alone.",
         pattern=r"^[A-Za-z0-9_-]{1,64}$",
         coerce_numbers_to_str=True,
     )
+    meters: dict[str, MeterSettings] = setting({}, "A table for each meter, by its name.")
+    home: HomeSettings = HomeSettings()
+    tariff: TariffSettings = TariffSettings()
     mqtt: MqttSettings = MqttSettings()
     metrics: MetricsSettings = MetricsSettings()
     segmentation: SegmentationSettings = SegmentationSettings()
@@ -213,6 +208,9 @@ class Settings(BaseSettings):
     def detector_inputs(self, meter: str, source: Source | None) -> tuple[Input, ...]:
         """The options of the detectors that have settings, for one meter of that source."""
         return (self.cycles.options(meter, source.cycles if source else None),)
+
+    def title_of(self, meter: str) -> str:
+        return (meter in self.meters and self.meters[meter].title) or meter
 
     def check_shares(self, filters: list[str]) -> None:
         shared = [name for name in filters if name.startswith(("$share/", "$queue/"))]

@@ -17,6 +17,9 @@ from streamseg.traces.spans import latest_cycles
 from streamseg.traces.view import View, latest_s, read_trace, suggest_labels
 from streamseg.web.downloads import download_events, download_readings
 
+# By method and path: the type of the request, and what answers it.
+Routes = dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]]
+
 _RECENT_EVENTS = 40
 _RECENT_CYCLES = 30
 
@@ -46,6 +49,8 @@ def _meter(settings: Settings, request: _MeterQuery) -> object:
         stored = windows.read_all(database, meter_id)
         return asdict(meter) | {
             "latest_s": latest_s(meter),
+            "title": settings.title_of(request.meter),
+            "zone": settings.home.zone_name,
             "running": status.running,
             "problems": status.problems,
             "versions": versions.read_all(database, meter_id),
@@ -62,7 +67,7 @@ def _command(settings: Settings, request: _CommandBody) -> object:
     return ask(settings, Request(request.command, request.meter, request.argument), object)
 
 
-ROUTES: dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]] = {
+ROUTES: Routes = {
     ("GET", "/api/status"): (_Nothing, _status),
     ("GET", "/api/meter"): (_MeterQuery, _meter),
     ("GET", "/api/trace"): (View, read_trace),

@@ -18,7 +18,7 @@ import msgspec
 from streamseg.core.errors import StreamsegError
 from streamseg.daemon.endpoints import HttpHandler, HttpServer
 from streamseg.settings.model import Settings
-from streamseg.web import api
+from streamseg.web import api, home
 from streamseg.web.downloads import CsvFile
 from streamseg.web.guard import Guard, RefusedError, check_same_site
 
@@ -42,6 +42,7 @@ _TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
+_ROUTES = api.ROUTES | home.ROUTES
 _PAGES = {"index.html": "/", "meter.html": "/meter"}
 
 
@@ -110,11 +111,11 @@ class _PageHandler(HttpHandler):
 
     def _answer(self, path: str, query: str, body: bytes) -> object:
         route = (self.command, path)
-        if route not in api.ROUTES:
+        if route not in _ROUTES:
             raise RefusedError(HTTPStatus.NOT_FOUND, "there is no such page: start at /")
         check_same_site(self.headers)
         self.server.guard.check_token(self.headers)
-        request_type, answer = api.ROUTES[route]
+        request_type, answer = _ROUTES[route]
         request: object
         try:
             if self.command == "GET":

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from streamseg.core.errors import StreamsegError, did_you_mean, quote
 from streamseg.core.feed import Feed
 from streamseg.core.params import MAX_POWER_W
+from streamseg.core.times import to_zone
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices import topics
 from streamseg.feeds.devices.known_meters import Device
@@ -24,7 +25,6 @@ from streamseg.feeds.devices.topics import (
     device_name,
 )
 from streamseg.feeds.units import POWER_UNITS
-from streamseg.feeds.zones import to_zone
 
 NO_TIME = "none"
 

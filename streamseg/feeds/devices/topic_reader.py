@@ -14,6 +14,7 @@ import msgspec
 
 from streamseg.core.errors import quote
 from streamseg.core.feed import Feed
+from streamseg.core.times import to_zone
 from streamseg.feeds.devices.clock import EARLIEST_S, stated_time_s
 from streamseg.feeds.devices.known_meters import STALE_AFTER_S, KnownMeter, KnownMeters, NetPower
 from streamseg.feeds.devices.payloads import (
@@ -38,7 +39,6 @@ from streamseg.feeds.devices.topics import MAX_TOPIC_LENGTH, meter_name
 from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, Offline, PowerReport
 from streamseg.feeds.power_names import is_power, quantity_of, unit_in_name
 from streamseg.feeds.units import APPARENT_UNITS, POWER_UNITS, UNITS, Quantity, scaled
-from streamseg.feeds.zones import to_zone
 
 UNAVAILABLE = "unavailable"  # in place of the power, in a generic payload
 MAX_READINGS = 2000  # in one message

@@ -15,13 +15,13 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from streamseg.core.errors import quote
-from streamseg.core.times import MAX_TIME_S
+from streamseg.core.times import MAX_TIME_S, to_zone
 from streamseg.feeds.files import names
 from streamseg.feeds.files.cells import DAY_S, HOUR_S, CellKind, Day, parse_day, split_stamp
 from streamseg.feeds.files.report import BadCell
 from streamseg.feeds.files.table import Row, Table, cell
 from streamseg.feeds.files.time_columns import EPOCH_FROM, TimeColumns, time_name
-from streamseg.feeds.zones import ABBREVIATIONS, named_offset_s, to_zone
+from streamseg.feeds.zones import ABBREVIATIONS, named_offset_s
 
 SECONDS_PER_UNIT = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": HOUR_S}
 EXCEL = "excel"  # the time format that counts days from 1900

@@ -1,4 +1,4 @@
-// Numbers and times for people. Times are in the browser's zone.
+// Numbers and times for people. Times are in the home's zone, wherever the browser is.
 
 const MISSING = "–";
 
@@ -18,6 +18,9 @@ export const energy = (wh) =>
     ? `${number(wh, Math.abs(wh) < 10 ? 2 : 0)} Wh`
     : `${number(wh / 1000, 2)} kWh`;
 
+export const money = (amount, currency) =>
+  amount.toLocaleString("en", { style: "currency", currency }).replace("-", "−");
+
 export const parameters = ({ epsilon, delta, smooth }) =>
   `ε ${number(epsilon)} W · Δ ${number(delta)} W · ${number(smooth)} s`;
 
@@ -34,7 +37,18 @@ export function hoursAndMinutes(span_s) {
 
 export const ago = (iso) => `${duration(Math.max(0, Date.now() / 1000 - seconds(iso)))} ago`;
 
-export const zoneOffset_s = (time_s) => -60 * new Date(time_s * 1000).getTimezoneOffset();
+let zone = null;
+setZone("UTC");
+
+export function setZone(timeZone) {
+  if (timeZone === zone?.resolvedOptions().timeZone) return;
+  zone = new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" });
+}
+
+export function zoneOffset_s(time_s) {
+  const [, sign, hours, minutes] = zone.format(time_s * 1000).match(/([-+])(\d\d):(\d\d)/) ?? [];
+  return sign ? Number(`${sign}1`) * (hours * 3600 + minutes * 60) : 0;
+}
 
 // As <input type="datetime-local"> takes it.
 export const localIso = (time_s) =>
@@ -42,8 +56,11 @@ export const localIso = (time_s) =>
 
 export const clock = (time_s) => localIso(time_s).slice(11);
 
-export const day = (time_s) =>
-  new Date(time_s * 1000).toLocaleDateString(undefined, { day: "numeric", month: "short" });
+// `parts` are those of Intl.DateTimeFormat.
+export const date = (time_s, parts) =>
+  new Date(`${localIso(time_s)}Z`).toLocaleDateString(undefined, { ...parts, timeZone: "UTC" });
+
+export const day = (time_s) => date(time_s, { day: "numeric", month: "short" });
 
 export const moment = (time_s) => `${day(time_s)} ${clock(time_s).slice(0, 5)}`;
 

@@ -1,6 +1,7 @@
 // What the parts of the meter's page share. Each change redraws them all.
 
 import { coalesced, get, post } from "./api.js";
+import { setZone } from "./format.js";
 
 const LEAST_SPAN_S = 10;
 const MOST_SPAN_S = 31 * 86400;
@@ -91,6 +92,7 @@ export const loadTrace = coalesced(async () => {
 export const refresh = coalesced(async () => {
   try {
     model.meter = await get("meter", { meter: name });
+    setZone(model.meter.zone);
   } catch (error) {
     return change({ error });
   }
