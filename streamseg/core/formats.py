@@ -83,6 +83,7 @@ def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
             "totals": cycles["energy"],
             "advanced": [0, 0],
             "baseline": None,
+            "is_heard": not in_gap,
         }
         detectors["cycles"] = cycles | {"unseen": [0 if cycles["options"][0] else None, False]}
     timeline = {

@@ -43,6 +43,11 @@ class Entity(NamedTuple):
     template: str | None = None  # a sensor's value, or the condition on which an event fires
     options: Mapping[str, Any] = {}
 
+    @property
+    def is_money(self) -> bool:
+        """Its unit is then the tariff's currency."""
+        return self.options.get("device_class") == "monetary"
+
 
 class MeterMetric(NamedTuple):
     """The Prometheus series `streamseg_meter_<name>`, read from a retained kind's message."""
@@ -65,6 +70,7 @@ _LAST_SILENCE_S = 7 * 3600  # after a recording; longer than any detector waits
 _WATTS = {"device_class": "power", "unit_of_measurement": "W"}
 _KWH = {"device_class": "energy", "unit_of_measurement": "kWh"}
 _MINUTES = {"device_class": "duration", "unit_of_measurement": "min"}
+_MONEY = {"device_class": "monetary"}
 _SEGMENT = ("type", "start", "end", "samples", "mean_w", "min_w", "max_w", "energy_wh")
 
 
@@ -79,6 +85,12 @@ def _total_sensor(key: str, name: str, field: str) -> Entity:
     since = "{{ " + baseline + ".get('time', '') if value_json is defined }}"
     options = {"state_class": "total", "last_reset_value_template": since, **_KWH}
     return Entity(key, "sensor", name, value, options)
+
+
+def _money_sensor(field: str, name: str) -> Entity:
+    since = "{{ (value_json.get('cost_since') or '') if value_json is defined }}"
+    options = {"state_class": "total", "last_reset_value_template": since, **_MONEY}
+    return Entity(field, "sensor", name, f"value_json.get('{field}')", options)
 
 
 def _last_cycle_sensor(what: str, field: str, divisor: int, unit: Mapping[str, str]) -> Entity:
@@ -135,12 +147,21 @@ KINDS: dict[str, Kind] = {
             ),
             _last_cycle_sensor("energy", "energy_wh", 1000, _KWH),
             _last_cycle_sensor("duration", "duration_s", 60, _MINUTES),
+            _money_sensor("cost", "Cost"),
+            _money_sensor("export_credit", "Export credit"),
+            Entity(
+                *("last_cycle_cost", "sensor", "Last cycle cost"),
+                "(value_json.last_cycle or {}).get('cost')",
+                _MONEY,
+            ),
         ),
         series=(
             MeterMetric("cycles", "Cycles that it has started, ever.", lambda u: u["cycles"], True),
             MeterMetric("running", "1 while a cycle is under way.", lambda u: u["running"]),
             _last_cycle_series("duration_seconds", "duration_s", 1),
             _last_cycle_series("energy_joules", "energy_wh", JOULES_PER_WH),
+            MeterMetric("cost", "What its energy has cost.", lambda u: u["cost"]),
+            MeterMetric("export_credit", "What its export earned.", lambda u: u["export_credit"]),
         ),
     ),
     "cycle": Kind(
@@ -151,7 +172,7 @@ KINDS: dict[str, Kind] = {
             types=("started", "finished"),
             columns=(
                 *("meter", "time", "type", "start", "duration_s", "energy_wh", "peak_w"),
-                *("complete", "detected_at", "cycle", "id", "programme"),
+                *("complete", "detected_at", "cycle", "id", "programme", "cost", "currency"),
             ),
             kept_by="cycle_retention_days",
         ),

@@ -1,7 +1,10 @@
 """What a kilowatt-hour costs at each moment. Prices are in units of the currency for a kWh."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from operator import attrgetter
 from typing import NamedTuple
 
 from streamseg.core.detector import Input
@@ -29,6 +32,15 @@ class Rate(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+class LivePrice(Input):
+    """A price that was published. It holds until the next one begins, or else until `until_ms`."""
+
+    from_ms: int
+    until_ms: int
+    price: float | None  # None if its publisher says that there is none
+
+
+@dataclass(frozen=True, slots=True)
 class Tariff(Input):
     """The prices for all energy that is not yet counted. With no currency, there are none."""
 
@@ -39,9 +51,15 @@ class Tariff(Input):
     export_price: float | None = None
     is_live: bool = False  # the price comes as `LivePrice` inputs
 
-    def price_at(self, time_ms: int) -> tuple[float | None, int]:
+    def price_at(self, time_ms: int, live: Sequence[LivePrice]) -> tuple[float | None, int]:
         """The price, and until when it holds at least. That is within the same quarter hour."""
-        end_ms = quarter_end_ms(time_ms)
+        end_ms = time_ms - time_ms % QUARTER_MS + QUARTER_MS
+        if self.is_live:
+            begun = bisect_right(live, time_ms, key=attrgetter("from_ms"))
+            if begun < len(live):
+                end_ms = min(end_ms, live[begun].from_ms)
+            if begun and time_ms < (last := live[begun - 1]).until_ms:
+                return last.price, min(end_ms, last.until_ms)
         if not self.rates:
             return self.price, end_ms
         clock = datetime.fromtimestamp(time_ms // 1000, to_zone(self.zone))
@@ -51,16 +69,3 @@ class Tariff(Input):
         prices = (rate.price for rate in self.rates if rate.covers(clock.weekday(), minute))
         edge_ms = (time_ms // _MINUTE_MS + minutes_left) * _MINUTE_MS
         return next(prices, self.price), min(end_ms, edge_ms)
-
-
-@dataclass(frozen=True, slots=True)
-class LivePrice(Input):
-    """A price that was published. It holds until the next one begins, or else until `until_ms`."""
-
-    from_ms: int
-    until_ms: int
-    price: float | None  # None if its publisher says that there is none
-
-
-def quarter_end_ms(time_ms: int) -> int:
-    return time_ms - time_ms % QUARTER_MS + QUARTER_MS

@@ -7,6 +7,7 @@ import msgspec
 
 from streamseg.core.kinds import retained_kinds
 from streamseg.daemon.send_queue import Postponed
+from streamseg.meters.meter import Meter
 from streamseg.meters.news import News, Response
 from streamseg.mqtt import homeassistant
 from streamseg.mqtt.packets import Outgoing
@@ -21,7 +22,7 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
         yield from cleared_topics(name, topics)
     for meter in news.added if topics.birth else ():
         topic = homeassistant.discovery_topic(topics, meter.name)
-        yield Postponed(topic, partial(_discovery_payload, topics, meter.name))
+        yield Postponed(topic, partial(_discovery_payload, topics, meter))
     for meter, kind in news.retained:
         if fields := meter.current(kind):
             yield Outgoing(topics.of(meter.name, kind), to_json(fields).encode(), retain=True)
@@ -37,8 +38,9 @@ def cleared_topics(meter: str, topics: Topics) -> list[Outgoing]:
     return [Outgoing(topic, b"", retain=True) for topic in device + own]
 
 
-def _discovery_payload(topics: Topics, meter: str) -> bytes:
-    return to_json(homeassistant.discovery_config(topics, meter)).encode()
+def _discovery_payload(topics: Topics, meter: Meter) -> bytes:
+    config = homeassistant.discovery_config(topics, meter.name, meter.title, meter.tariff.currency)
+    return to_json(config).encode()
 
 
 def _response_payload(response: Response) -> bytes:

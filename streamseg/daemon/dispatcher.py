@@ -13,6 +13,7 @@ from streamseg.feeds.devices import check_meter_name
 from streamseg.meters.commands import COMMANDS, Request, execute
 from streamseg.meters.intake import Intake
 from streamseg.meters.news import Response
+from streamseg.meters.prices import Prices
 from streamseg.meters.registry import Registry
 from streamseg.mqtt.packets import Message
 from streamseg.mqtt.topics import Topics
@@ -32,6 +33,7 @@ class Dispatcher:
         database: Database,
         registry: Registry,
         intake: Intake,
+        prices: Prices,
         delivery: Delivery,
         *,
         is_shard: bool,
@@ -40,6 +42,7 @@ class Dispatcher:
         self._database = database
         self._registry = registry
         self._intake = intake
+        self._prices = prices
         self._delivery = delivery
         self._is_shard = is_shard
         # For the metrics:
@@ -58,6 +61,10 @@ class Dispatcher:
     def _act_on(self, message: Message, listened_s: float) -> None:
         own = self._topics.parse(message.topic)
         try:
+            if message.topic == self._prices.topic:
+                self._prices.take(message.payload, message.retained, listened_s)
+                if not self._prices.shares_topic:
+                    return
             if own:
                 if own.command:
                     self._take_command(own.command, own.meter, message)

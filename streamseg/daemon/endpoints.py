@@ -25,7 +25,7 @@ PROBLEMS = (
     *("evicted", "write_failed", "outbox_full", "stalled"),
 )
 # What was lost or left out, though events get through. Each has a series in `streamseg_warning`.
-WARNINGS = ("session_lost", "broker_limited", "too_large", "acl_outdated")
+WARNINGS = ("session_lost", "broker_limited", "too_large", "acl_outdated", "price_unknown")
 
 _STALLED_S = 30.0
 

@@ -24,6 +24,7 @@ SETTLE_S = 3.0  # what Home Assistant is given to set up a device
 
 _REMEMBERED_S = 30 * 86_400
 _WITHDRAWALS = 2  # it misses one that comes while it is still setting the device up
+_ANY_CURRENCY = "XXX"  # so that the config names all entities that the device may have had
 
 
 class Introductions:
@@ -99,5 +100,5 @@ class Introductions:
             saved_meters.drop_forgotten(self._database, name)
             return cleared_topics(name, topics)
         self._leaving[name] = (now_s + SETTLE_S, _WITHDRAWALS)
-        config = to_json(homeassistant.discovery_config(topics, name)).encode()
+        config = to_json(homeassistant.discovery_config(topics, name, None, _ANY_CURRENCY)).encode()
         return [Outgoing(homeassistant.discovery_topic(topics, name), config)]  # not retained

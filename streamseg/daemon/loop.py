@@ -63,6 +63,8 @@ class Loop:
         self._timekeeper = parts.timekeeper
         self._intake = parts.intake
         self._dispatcher = parts.dispatcher
+        self._prices = parts.prices
+        self._backfill = parts.backfill
         self._retunes = parts.retunes
         self._health = parts.health
         self._reloads = Counter(applied=0, refused=0)
@@ -77,8 +79,9 @@ class Loop:
         settings = self._settings
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda number, _: self._signals.add(number))
-        self._session.subscribe(self._topics.filters(self._intake.filters))
         self._registry.follow_settings(settings)
+        self._prices.follow_settings(settings)
+        self._subscribe()
         url = serve_endpoints(settings.metrics, self._collector, self._health)
         with closing(ControlServer(settings.state_dir)) as control:
             log.info("metrics on %smetrics", url)
@@ -90,6 +93,9 @@ class Loop:
                 self._retunes.stop()
             systemd.notify("STOPPING=1")
         self._say_farewell()
+
+    def _subscribe(self) -> None:
+        self._session.subscribe(self._topics.filters(self._intake.filters, self._prices.topic))
 
     def _turn(self, control: ControlServer) -> None:
         session, delivery = self._session, self._delivery
@@ -171,9 +177,12 @@ class Loop:
         if session.connected:
             for topic, payload in self._intake.keepalives(now_s):
                 session.publish(Outgoing(topic, payload), qos=0)
-        self._health.report(
-            session.problems() | delivery.problems(), session.warnings() | delivery.warnings()
+        if not delivery.write_error:
+            self._backfill.tend()
+        warnings = (
+            session.warnings() | delivery.warnings() | self._prices.warnings(session.listened_s)
         )
+        self._health.report(session.problems() | delivery.problems(), warnings)
 
     def _reload_settings(self) -> list[str]:
         """Gives the changed settings that need a restart."""
@@ -200,9 +209,13 @@ class Loop:
         self._settings = old.model_copy(update={name: getattr(new, name) for name in _RELOADABLE})
         if "sources" in changed:
             self._intake.set_sources(new.sources)
-            self._session.subscribe(self._topics.filters(self._intake.filters))
         self._retunes.configure(new.retune)
+        self._delivery.commit()  # the prices are read from the database
         self._registry.follow_settings(new)
+        self._prices.follow_settings(new)
+        if changed & {"sources", "tariff"}:
+            self._subscribe()
+        self._delivery.commit()  # so that whoever asked reads the new tariff there
         logging.getLogger().setLevel(new.log_level.upper())
         return fixed
 

@@ -89,6 +89,7 @@ class DaemonCollector(Collector):
             delivery.drops,
             dispatcher.drops,
             intake.drops,
+            self._parts.prices.drops,
             self._parts.timekeeper.drops,
             registry.count_drops(),
         )

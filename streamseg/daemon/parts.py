@@ -6,8 +6,10 @@ import secrets
 from streamseg.daemon.delivery import Delivery
 from streamseg.daemon.dispatcher import Dispatcher
 from streamseg.daemon.endpoints import Health
+from streamseg.meters.bookings import Backfill
 from streamseg.meters.commands import MQTT_COMMANDS
 from streamseg.meters.intake import Intake
+from streamseg.meters.prices import Prices
 from streamseg.meters.registry import Registry
 from streamseg.meters.timekeeper import Timekeeper
 from streamseg.mqtt.session import Session
@@ -28,9 +30,12 @@ class Parts:
         self.delivery = Delivery(settings, database, registry, self.session, topics)
         self.timekeeper = Timekeeper(registry, database)
         self.intake = Intake(settings.sources, registry, self.timekeeper, self.delivery.turns_away)
+        self.prices = Prices(database, registry)
         self.dispatcher = Dispatcher(
-            topics, database, registry, self.intake, self.delivery, is_shard=bool(settings.shard)
+            *(topics, database, registry, self.intake, self.prices, self.delivery),
+            is_shard=bool(settings.shard),
         )
+        self.backfill = Backfill(database)
         self.retunes = RetuneRunner(settings.retune, database, registry)
         self.health = Health(self.session.problems())
 

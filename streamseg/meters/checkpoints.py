@@ -1,8 +1,8 @@
 """How the meters reach the disk.
 
 Every commit writes the journal: one row, however many meters it touches. A meter itself is written
-only at a checkpoint, which saves its pipeline and info and moves its readings into the history.
-That happens every few minutes, or at once after a change that the journal cannot express. The
+only at a checkpoint, which saves its pipeline and info and moves its readings into the history,
+and its energy into the table of quarter hours. That happens every few minutes, or at once after a change that the journal cannot express. The
 journal is kept back to the oldest checkpoint, so that `restore.py` can replay it.
 
 A fleet that started together would come due together, and hold up all events for seconds. So the
@@ -18,7 +18,7 @@ from streamseg.core.detector import Input
 from streamseg.core.kinds import stored_kinds
 from streamseg.meters.meter import Meter
 from streamseg.settings.model import StorageSettings
-from streamseg.store import history, records, saved_meters
+from streamseg.store import history, quarters, records, saved_meters
 from streamseg.store.database import Database
 from streamseg.store.journal import Journal
 
@@ -45,6 +45,7 @@ class Checkpoints:
     ) -> None:
         self._database = database
         self._retention_s = storage.retention_days * 86_400
+        self._energy_kept_s = storage.energy_retention_days * 86_400
         self._kept_s = {
             kind: getattr(storage, stored.kept_by) * 86_400
             for kind, stored in stored_kinds().items()
@@ -114,5 +115,10 @@ class Checkpoints:
             for kind, kept_s in self._kept_s.items():
                 if age_s > kept_s:
                     records.purge(database, meter.id, kind, age_s - kept_s)
+        bookings = meter.release_bookings()
+        if bookings[1:]:  # once in a quarter hour is often enough
+            quarters.purge(database, meter.id, self._energy_kept_s)
+        for booking in bookings:
+            quarters.add(database, meter.id, booking)
         self._ahead.pop(meter, None)
         saved_meters.save(database, meter.checkpoint(row_id))

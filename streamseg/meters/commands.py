@@ -15,7 +15,7 @@ from streamseg.core.errors import StreamsegError, did_you_mean, quote
 from streamseg.core.params import parse_params
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
-from streamseg.meters import programmes, rollback
+from streamseg.meters import programmes, repricing, rollback
 from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
 from streamseg.meters.meter import CurrentParams, Meter
 from streamseg.meters.registry import Registry
@@ -201,6 +201,10 @@ def _forget_cycles(registry: Registry, _: Database, name: str, fields: object) -
     return Done()
 
 
+def _reprice(registry: Registry, database: Database, name: str, fields: object) -> Struct:
+    return repricing.reprice(registry, database, registry.get(name), fields)
+
+
 class Command(NamedTuple):
     """A row of COMMANDS. The command line may send any; MQTT and the page only if it says so."""
 
@@ -223,6 +227,7 @@ COMMANDS = {
     "programmes": Command(_list_programmes, takes_argument=False),
     "programmes/rename": Command(_rename_programme, over_mqtt=True),
     "programmes/forget": Command(_forget_cycles, over_mqtt=True),
+    "reprice": Command(_reprice),
     "forget": Command(_forget, takes_argument=False),
 }
 MQTT_COMMANDS = tuple(name for name, command in COMMANDS.items() if command.over_mqtt)

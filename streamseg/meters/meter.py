@@ -9,6 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct, convert, to_builtins
 from msgspec.structs import replace
 
+from streamseg.core.account import Booking, BookNow
 from streamseg.core.detector import Input, Json, Record
 from streamseg.core.energy import Energy, in_wh
 from streamseg.core.events import Event, State
@@ -17,6 +18,7 @@ from streamseg.core.kinds import KINDS, retained_kinds
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline
 from streamseg.core.states.detector import States
+from streamseg.core.tariff import Tariff
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
@@ -61,7 +63,7 @@ class Meter:
     __slots__ = (
         *("id", "name", "pipeline", "timeline", "states", "info", "device", "timing", "version"),
         *("readings", "heard_s", "arrived_s", "offline", "source", "source_feed", "configured"),
-        *("_energy", "_committed", "_told", "_unsaved", "_eventful"),
+        *("_energy", "_committed", "_told", "_unsaved", "_eventful", "_bookings", "title"),
     )
 
     def __init__(self, meter_id: int, pipeline: Pipeline, info: MeterInfo) -> None:
@@ -75,8 +77,10 @@ class Meter:
         self.version = self.states.thresholds.version  # the newest in its history of parameters
         self._told: tuple[int, ...] = ()  # hashes of the retained messages at the last checkpoint
         self._unsaved = array("d")  # time and watts in turn: in the journal, not yet in the history
+        self._bookings: tuple[Booking, ...] = ()  # likewise not yet in the table of quarters
         self._eventful = True  # those readings decided an event
         # Since this process started:
+        self.title = self.name
         self.readings = 0
         self.heard_s = 0.0  # the last reading's arrival, in listening time
         self.arrived_s: float | None = None  # the same, on the wall clock
@@ -132,6 +136,10 @@ class Meter:
         """The totals of import and export that no crash can take back."""
         return in_wh(self._committed)
 
+    @property
+    def tariff(self) -> Tariff:
+        return self._energy.account.tariff
+
     def current_params(self) -> CurrentParams:
         params, info = self.effective_params, self.info
         values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)
@@ -170,6 +178,9 @@ class Meter:
 
     def note_commit(self) -> None:
         self._committed = self._energy.totals_mw_ms()
+
+    def set_title(self, title: str) -> None:
+        self.title = title
 
     def note_source(self, source: Source | None, configured: tuple[Input, ...]) -> None:
         self.source, self.configured = source, configured
@@ -282,7 +293,10 @@ class Meter:
         return gap_s
 
     def _follow(self, decided: list[Record]) -> list[Record]:
-        """Keep the current state up with the events."""
+        """Keep the current state up with the events. Give all records but the bookings."""
+        if bookings := [record for record in decided if isinstance(record, Booking)]:
+            self._bookings += tuple(bookings)
+            decided = [record for record in decided if not isinstance(record, Booking)]
         for event in decided:
             if isinstance(event, Event):
                 before, self._eventful = self.info.state, True
@@ -342,6 +356,12 @@ class Meter:
         self.info = replace(info, age_s=age_s, aged_until_s=times_s[-1])
         del self._unsaved[:]
         return times_s, powers_w
+
+    def release_bookings(self) -> tuple[Booking, ...]:
+        """Hand over all that it has not yet booked. The same commit must save its pipeline."""
+        self.apply_input(BookNow())
+        bookings, self._bookings = self._bookings, ()
+        return bookings
 
     def checkpoint(self, journal_id: int) -> SavedMeter:
         info = replace(self.info, timing=self.timing.save(), device=self.device)

@@ -9,7 +9,7 @@ import secrets
 import time
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import get_args
 
 from streamseg.core import kinds
@@ -20,6 +20,7 @@ from streamseg.core.feed import Feed
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import SetParams
+from streamseg.core.tariff import Tariff
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.checkpoints import Checkpoints
@@ -44,7 +45,9 @@ class Registry:
         self._sorted_names = sorted(self._by_name)
         self._uncommitted: set[Meter] = set()
         self._checkpoints = Checkpoints(database, settings.storage, replayed)
-        self._settings = settings
+        self.settings = settings
+        # What every meter is given, the new ones too:
+        self._for_all: dict[type[Input], Input] = {Tariff: settings.tariff.tariff(settings.home)}
         self._news = News()
         self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
         self._next_row_id = records.next_id(database)
@@ -117,6 +120,9 @@ class Registry:
         meter = self._by_name[name] = Meter(self._next_meter_id, pipeline, MeterInfo())
         meter.begin()
         self.give(meter, Created(time.time()))
+        for given in self._for_all.values():
+            self.give(meter, given)
+        meter.set_title(self.settings.title_of(name))
         insort(self._sorted_names, name)
         self._next_meter_id += 1
         self._news.created.append(name)
@@ -155,6 +161,12 @@ class Registry:
         self._checkpoints.add_input(meter, given)
         self._emit(meter, meter.apply_input(given))
 
+    def give_all(self, given: Input, own: Callable[[Meter], Input] | None = None) -> None:
+        """Give it to the meters to come, and to those there are, unless they get their `own`."""
+        self._for_all[type(given)] = given
+        for meter in self:
+            self.give(meter, own(meter) if own else given)
+
     def set_feed(self, meter: Meter, of_source: Feed) -> None:
         if (feed := meter.note_source_feed(of_source)) != meter.timeline.feed:
             self.give(meter, SetFeed(feed))
@@ -168,7 +180,7 @@ class Registry:
 
     def configure(self, meter: Meter, source: Source | None) -> None:
         """Give it what the settings say of its detectors, for readings from this source."""
-        configured = self._settings.detector_inputs(meter.name, source)
+        configured = self.settings.detector_inputs(meter.name, source)
         for given in configured:
             if given not in meter.configured:
                 self.give(meter, given)
@@ -176,11 +188,24 @@ class Registry:
 
     def follow_settings(self, settings: Settings) -> None:
         """Apply the settings. A meter not yet heard is configured at its first reading."""
-        self._settings, self.configured_params = settings, settings.segmentation.params()
+        self.settings, self.configured_params = settings, settings.segmentation.params()
+        tariff = self._for_all[Tariff] = settings.tariff.tariff(settings.home)
         for meter in self:
+            title = settings.title_of(meter.name)
+            if (title, tariff.currency) != (meter.title, meter.tariff.currency):
+                meter.set_title(title)
+                self._announce_anew(meter)
+            if tariff != meter.tariff:
+                self.give(meter, tariff)
             self._settle_params(meter)
             if meter.readings:
                 self.configure(meter, meter.source)
+
+    def _announce_anew(self, meter: Meter) -> None:
+        """Its device in Home Assistant has its title, and the currency as a unit."""
+        if meter.has_had_reading:
+            self._news.added[meter] = None
+            self.changed(meter)
 
     # Parameters.
 

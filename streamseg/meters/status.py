@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct, field
 
+from streamseg.core.detector import Json
 from streamseg.core.events import State
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import belongs_to
@@ -32,6 +33,9 @@ class MeterStatus(Struct, kw_only=True):
     since: str | None
     seq: int | None
     in_cycle: bool = False  # a cycle has started and not finished
+    forecast: Json | None = None
+    usage: Json | None = None  # as on the usage topic
+    reading_w: float | None = None  # the newest reading, unless a gap has begun
     readings: int  # since the daemon started
     last_reading: str | None  # its time
     last_seen: str | None  # when it arrived
@@ -90,7 +94,7 @@ def _chosen(registry: Registry, name: str) -> list[Meter]:
 
 def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) -> MeterStatus:
     info = meter.info
-    current = info.state
+    current, usage = info.state, meter.current("usage")
     return MeterStatus(
         meter=meter.name,
         state=current.state if current else None,
@@ -98,7 +102,10 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         step_w=current.step_w if current else None,
         since=current.since if current else None,
         seq=current.seq if current else None,
-        in_cycle=meter.current("usage")["running"],
+        in_cycle=usage["running"],
+        forecast=meter.current("forecast") or None,
+        usage=usage,
+        reading_w=meter.timeline.newest_mw() / 1000 if meter.timeline.is_heard() else None,
         readings=meter.readings,
         last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
         last_seen=None if meter.arrived_s is None else format_time(meter.arrived_s),

@@ -81,7 +81,7 @@ class Timekeeper:
         outage = self._outages.pop(meter, None)
         if outage and (outage.is_lost or time_s is None):
             time_s = min(outage.began_s, time_s or outage.began_s)
-        self._begin_gap(meter, time_s or _heard_until_s(meter, listened_s))
+        self._begin_gap(meter, time_s or heard_until_s(meter, listened_s))
 
     def take_unsubscribed(self, meter: Meter) -> None:
         """Begin a gap for a meter that no source reads any more, since its silence says nothing."""
@@ -167,7 +167,7 @@ class Timekeeper:
 
     def _skip_clock_jump(self, meter: Meter, time_s: float, listened_s: float) -> None:
         """Make a gap of the time that a device's clock skips when it is put right."""
-        skipped_s = time_s - _heard_until_s(meter, listened_s)
+        skipped_s = time_s - heard_until_s(meter, listened_s)
         if skipped_s > _CLOCK_JUMP_S and meter.readings:
             self._begin_gap(meter, time_s - skipped_s)
 
@@ -186,7 +186,7 @@ class Timekeeper:
         self._registry.changed(meter)
 
 
-def _heard_until_s(meter: Meter, listened_s: float) -> float:
+def heard_until_s(meter: Meter, listened_s: float) -> float:
     """The present, on the meter's own clock."""
     return meter.timeline.newest_ms() / 1000 + listened_s - meter.heard_s
 

@@ -27,23 +27,27 @@ def discovery_topic(topics: Topics, meter: str) -> str:
     return topics.discovery(_slug(topics, meter))
 
 
-def discovery_config(topics: Topics, meter: str) -> dict[str, Any]:
+def discovery_config(
+    topics: Topics, meter: str, title: str | None = None, currency: str | None = None
+) -> dict[str, Any]:
+    """With no currency, it has no entities for money."""
     device_id = f"streamseg_{_slug(topics, meter)}"
     return {
-        "device": {"identifiers": [device_id], "name": meter, "manufacturer": "streamseg"},
+        "device": {"identifiers": [device_id], "name": title or meter, "manufacturer": "streamseg"},
         "origin": _ORIGIN,
         "availability_topic": topics.status,
         "qos": 1,
         "components": {
-            entity.key: _component(entity, topics.of(meter, name))
+            entity.key: _component(entity, topics.of(meter, name), currency)
             | {"unique_id": f"{device_id}_{entity.key}"}
             for name, kind in KINDS.items()
             for entity in kind.entities
+            if currency or not entity.is_money
         },
     }
 
 
-def _component(entity: Entity, topic: str) -> dict[str, Any]:
+def _component(entity: Entity, topic: str, currency: str | None) -> dict[str, Any]:
     component = {
         "platform": entity.platform,
         "name": entity.name,
@@ -51,6 +55,8 @@ def _component(entity: Entity, topic: str) -> dict[str, Any]:
         "value_template": _value_template(entity),
         **entity.options,
     }
+    if entity.is_money:
+        component["unit_of_measurement"] = currency
     if entity.platform == "sensor":
         # The statestream echoes every sensor, and by this attribute we tell ours from a meter.
         component["json_attributes_topic"] = topic  # so that no value comes without it

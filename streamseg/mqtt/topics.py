@@ -68,11 +68,10 @@ class Topics:
         leaf = topic.removeprefix(self._start).partition("/")[2]
         return leaf if topic.startswith(self._start) and leaf in self._leaves else None
 
-    def filters(self, source_filters: list[str]) -> list[str]:
+    def filters(self, source_filters: list[str], price_topic: str | None = None) -> list[str]:
         """All that the daemon subscribes to. Where two overlap, a broker may deliver twice."""
         own = [self.of("+", command) for command in self._obeyed]
-        if self.birth:
-            own.append(self.birth)
+        own += filter(None, (self.birth, price_topic))
         return source_filters + [
             each for each in own if not any(topic_matches_sub(o, each) for o in source_filters)
         ]

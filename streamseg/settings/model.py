@@ -151,6 +151,9 @@ class StorageSettings(Section):
     cycle_retention_days: float = setting(
         365, "Days of cycle records to keep for each meter.", gt=0, le=36_500
     )
+    energy_retention_days: float = setting(
+        3650, "Days of energy and cost to keep for each meter.", ge=1, le=36_500
+    )
     commit_interval: float = setting(
         8, "The most seconds between commits. An event is committed at once.", gt=0, le=20
     )

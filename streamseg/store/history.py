@@ -32,6 +32,7 @@ _AROUND = (
     "SELECT id FROM history WHERE meter_id = ?1 AND end_s >= ?2 AND start_s <= ?3"
     " UNION SELECT max(id) FROM history WHERE meter_id = ?1 AND end_s < ?2"
 )
+_CHUNK = "SELECT readings FROM history WHERE id = ?"
 
 
 class Chunk(NamedTuple):
@@ -107,9 +108,10 @@ def append(
 
 
 def purge(database: Database, meter_id: int, before_age_s: float) -> None:
-    """Delete the chunks from before that age, except those that a labelled window needs."""
+    """Delete the chunks from before that age, unless a window or their booking needs them."""
     database.defer(
-        "DELETE FROM history WHERE meter_id = ?1 AND age_s < ?2 AND NOT EXISTS ("
+        "DELETE FROM history WHERE meter_id = ?1 AND age_s < ?2"
+        " AND ?1 NOT IN (SELECT meter_id FROM unbooked) AND NOT EXISTS ("
         " SELECT 1 FROM windows WHERE meter_id = ?1 AND windows.readings IS NULL"
         " AND windows.start_s - ?3 <= history.end_s AND windows.end_s + ?3 >= history.start_s)",
         meter_id,
@@ -129,6 +131,25 @@ def read(database: Database, meter_id: int, start_s: float, end_s: float) -> Ite
         elif in_force is not None and reading[0] < start_s:
             in_force = [reading]
     yield from in_force or ()
+
+
+def read_chunks(
+    database: Database, meter_id: int, last_id: int
+) -> Iterator[tuple[list[Reading], bool]]:
+    """Each chunk up to that one, and whether it follows on from the one before.
+
+    It does not if chunks between were purged, or a clock was set back. The caller may commit
+    between two chunks.
+    """
+    query = "SELECT id, age_s FROM history WHERE meter_id = ? AND id <= ? ORDER BY id"
+    last_s, last_age_s = math.inf, 0.0
+    for chunk_id, age_s in database.query(query, meter_id, last_id).fetchall():
+        for (blob,) in database.query(_CHUNK, chunk_id).fetchall():
+            readings = list(unpack(blob))
+            times_s = [last_s, *(time_s for time_s, _ in readings)]
+            is_next = age_s - last_age_s < ageing_s(times_s) + _LEAST_AGE_S
+            yield readings, is_next and times_s[1] > last_s - _MOST_AGE_S
+            last_s, last_age_s = times_s[-1], age_s
 
 
 class Chunks:
@@ -153,7 +174,7 @@ class Chunks:
         # Without their readings, which SQLite would have to copy in order to sort them.
         ordered = f"SELECT id FROM history WHERE id IN ({_AROUND}) ORDER BY start_s, id"
         for (chunk_id,) in query(ordered, *self._where):
-            (blob,) = query("SELECT readings FROM history WHERE id = ?", chunk_id).fetchone()
+            (blob,) = query(_CHUNK, chunk_id).fetchone()
             times_ms, powers_mw = _read_columns(blob)
             times_s = array("d", [time_ms / 1000 for time_ms in times_ms])
             powers_w = array("d", [math.nan if mw is None else mw / 1000 for mw in powers_mw])

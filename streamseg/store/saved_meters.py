@@ -72,8 +72,9 @@ def save(database: Database, meter: SavedMeter) -> None:
     )
 
 
-def load_all(database: Database) -> Iterator[SavedMeter]:
-    rows = database.query("SELECT id, name, journal_id, record, engine, detector FROM meters")
+def load_all(database: Database, only: str | None = None) -> Iterator[SavedMeter]:
+    query = "SELECT id, name, journal_id, record, engine, detector FROM meters"
+    rows = database.query(f"{query} WHERE name = coalesce(?, name)", only)
     for meter_id, name, journal_id, info, engine, detector in rows:
         try:
             pipeline = _unpack(engine)
@@ -90,14 +91,24 @@ def find(database: Database, name: str) -> tuple[int, MeterInfo]:
     with suppress(UnicodeEncodeError):  # a command line may hold bytes that are not UTF-8
         row = database.query("SELECT id, record FROM meters WHERE name = ?", name).fetchone()
     if not row:
-        raise unknown_meter(name, (each for (each,) in database.query("SELECT name FROM meters")))
+        raise unknown_meter(name, read_ids(database))
     return row[0], from_json(row[1], MeterInfo)
+
+
+def read_ids(database: Database) -> dict[str, int]:
+    """Every meter's id, in order of their names."""
+    return dict(database.query("SELECT name, id FROM meters ORDER BY name"))
+
+
+def read_info(database: Database, meter_id: int) -> MeterInfo:
+    (text,) = database.query("SELECT record FROM meters WHERE id = ?", meter_id).fetchone()
+    return from_json(text, MeterInfo)
 
 
 def forget(database: Database, meter_id: int, name: str) -> None:
     """Delete all of it. Its name is kept until subscribers have been told for certain."""
     database.put(_FORGOTTEN + name, str(int(time.time())))
-    for table in ("history", "records", "versions", "windows"):
+    for table in ("history", "records", "versions", "windows", "quarters", "unbooked"):
         database.defer(f"DELETE FROM {table} WHERE meter_id = ?", meter_id)
     database.defer("DELETE FROM meters WHERE id = ?", meter_id)
 

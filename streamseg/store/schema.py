@@ -85,6 +85,39 @@ MIGRATIONS = [
 
     -- The inputs that are no readings, or null. From here on `meters.engine` holds a whole
     -- pipeline, and `meters.detector` is null once the meter has been saved again.
-    ALTER TABLE journal ADD COLUMN inputs TEXT
+    ALTER TABLE journal ADD COLUMN inputs TEXT;
+
+    -- Running totals at the end of each quarter hour since 1970 (see quarters.py).
+    CREATE TABLE quarters (
+        meter_id INTEGER NOT NULL,
+        quarter INTEGER NOT NULL,
+        heard_s REAL NOT NULL,
+        import_wh REAL NOT NULL,
+        export_wh REAL NOT NULL,
+        unpriced_wh REAL NOT NULL,
+        cost REAL NOT NULL,
+        credit REAL NOT NULL,
+        PRIMARY KEY (meter_id, quarter)
+    ) WITHOUT ROWID;
+
+    -- The history up to this chunk is not yet in `quarters`.
+    CREATE TABLE unbooked (meter_id INTEGER PRIMARY KEY, history_id INTEGER NOT NULL);
+    INSERT INTO unbooked SELECT meter_id, max(id) FROM history GROUP BY meter_id;
+
+    CREATE TABLE tariffs (
+        since_s REAL PRIMARY KEY,
+        set_s REAL NOT NULL,
+        currency TEXT,
+        daily_charge REAL,
+        pays_export INTEGER NOT NULL
+    ) WITHOUT ROWID;
+
+    CREATE TABLE prices (
+        topic TEXT NOT NULL,
+        from_s REAL NOT NULL,
+        heard_s REAL NOT NULL,
+        value REAL,
+        PRIMARY KEY (topic, from_s)
+    ) WITHOUT ROWID
     """,
 ]

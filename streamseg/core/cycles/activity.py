@@ -19,8 +19,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
+from streamseg.core.account import MW_MS_PER_WH
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN, heats, level_of
-from streamseg.core.energy import MW_MS_PER_WH
 
 # The bands of power, and the top of each but the last, above the idle level.
 REST, LOW, WORK = range(3)
@@ -69,11 +69,13 @@ class Way(IntEnum):
 
 
 class Moment(NamedTuple):
-    """A moment in the activity, with the meter's energy and the peak power up to it."""
+    """A moment in the activity, with the meter's energy, its cost and the peak power up to it."""
 
     time_ms: int
     energy_mw_ms: int
     peak_mw: int
+    priced_mw_ms: int = 0  # as `Account.priced` gives them
+    cost: int = 0
 
 
 class Burst(NamedTuple):

@@ -30,6 +30,7 @@ On any other feed silence decides nothing, because it may be the start of a gap.
 from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
+from streamseg.core.account import MW_MS_PER_WH, in_money
 from streamseg.core.cycles.activity import (
     BAND_TOPS_MW,
     MOST_PUMP_MS,
@@ -71,7 +72,7 @@ from streamseg.core.detector import (
     Switch,
     record_id,
 )
-from streamseg.core.energy import MW_MS_PER_WH, Energy
+from streamseg.core.energy import Energy
 from streamseg.core.notices import Gap, Hold, Notice, Silence
 from streamseg.core.times import format_time
 
@@ -270,7 +271,8 @@ class CycleDetector(Detector):
         return [each for each in (self.activity, self.tail) if each]
 
     def _now(self) -> Moment:
-        return Moment(self.last_ms, self.energy.import_mw_ms, self.peak_mw)
+        import_mw_ms, account = self.energy.import_mw_ms, self.energy.account
+        return Moment(self.last_ms, import_mw_ms, self.peak_mw, *account.priced(import_mw_ms))
 
     def _end_minutes(self, until_ms: int) -> None:
         """Bring the shapes up to this time, until which the last reading has stood."""
@@ -421,7 +423,11 @@ class CycleDetector(Detector):
     def _finish(self, activity: Activity, known_ms: int) -> None:
         _, way = activity.finish_due(self._waits())
         end = activity.end(way)
-        energy_wh = (end.energy_mw_ms - activity.start.energy_mw_ms) / MW_MS_PER_WH
+        energy_mw_ms = end.energy_mw_ms - activity.start.energy_mw_ms
+        energy_wh, cost = energy_mw_ms / MW_MS_PER_WH, None
+        currency = self.energy.account.tariff.currency
+        if currency and end.priced_mw_ms - activity.start.priced_mw_ms == energy_mw_ms:
+            cost = round(in_money(end.cost - activity.start.cost), 6)
         programme = None
         if profile := profile_of(activity, self.cycle, way, round(energy_wh)):
             matches = self._matches(activity)
@@ -435,6 +441,8 @@ class CycleDetector(Detector):
             peak_w=end.peak_mw / 1000,
             complete=activity.complete,
             programme=programme,
+            cost=cost,
+            currency=None if cost is None else currency,
         )
         self._record(activity, end.time_ms, known_ms, summary)
         start, end_time = (format_time(each.time_ms / 1000) for each in (activity.start, end))

@@ -8,6 +8,7 @@ not. So where the power leaves it open, a rest is the machine's if it recurs at 
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from streamseg.core.account import MW_MS_PER_WH
 from streamseg.core.cycles.activity import Activity, Way
 from streamseg.core.cycles.profiles import (
     LEAST_RELOAD_S,
@@ -18,7 +19,6 @@ from streamseg.core.cycles.profiles import (
     with_hindsight,
 )
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, heats
-from streamseg.core.energy import MW_MS_PER_WH
 
 KEPT_PROFILES = 12  # each costs time in every minute of a cycle
 _SPARED_PROGRAMMES = 8

@@ -58,6 +58,8 @@ class CycleSummary:
     peak_w: float
     complete: bool  # false if readings are missing, so that the energy is only a lower bound
     programme: str | None = None  # None if too little was seen of it
+    cost: float | None = None  # None unless all of its energy had a price
+    currency: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +99,8 @@ class CycleRecord(Record):
                 "peak_w": summary.peak_w,
                 "complete": summary.complete,
                 "programme": summary.programme,
+                "cost": summary.cost,
+                "currency": summary.currency,
             }
         return fields
 

@@ -3,6 +3,7 @@
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
+from streamseg.core.account import MW_MS_PER_WH
 from streamseg.core.cycles.activity import (
     SOAK_MS,
     WORK,
@@ -21,7 +22,7 @@ from streamseg.core.cycles.profiles import Profile
 from streamseg.core.cycles.records import CycleOptions, Forecast
 from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
 from streamseg.core.detector import Json
-from streamseg.core.energy import MW_MS_PER_WH, Energy
+from streamseg.core.energy import Energy
 from streamseg.core.formats import to_fields, to_list
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ _PROFILE = ("cycle", "programme", "start_ms", "duration_ms", "energy_wh", "ends_
 _fields_of = attrgetter(*_PROFILE)
 _FORECASTER = ("due_ms", "overdue_ms", "is_near_end", "like_level", "left_ms", "left_since_ms")
 _FORECAST = ("cycle", "detected_at_ms", "end_ms", "programme", "overdue")
+_NEW_IN_SUMMARY = dict.fromkeys(("programme", "cost", "currency"))  # since release 1.1
 
 # A level is saved as one character, from "#" on.
 _TO_TEXT = bytes((level + 35) % 256 for level in range(256))
@@ -158,7 +160,7 @@ def _from_release_1_1(saved: Json, fields: dict[str, Any], energy: Energy) -> di
         "profiles": Profiles(tuple(profiles)),
         "band": min(fields["band"], WORK),  # it had two bands of work
         "skip_until_ms": 0,
-        "last_cycle": saved["last_cycle"] and saved["last_cycle"] | {"programme": None},
+        "last_cycle": saved["last_cycle"] and saved["last_cycle"] | _NEW_IN_SUMMARY,
     }
     if run := saved["run"]:
         start, worked, sustained = (Moment(*moment) for moment in run["marks"])

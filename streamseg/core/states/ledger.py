@@ -5,8 +5,8 @@ from itertools import compress
 from operator import mul, sub
 from typing import NamedTuple
 
+from streamseg.core.account import MW_MS_PER_WH
 from streamseg.core.detector import record_id
-from streamseg.core.energy import MW_MS_PER_WH
 from streamseg.core.events import Cause, Event, Segment, State
 from streamseg.core.states.lookahead import LookAhead
 from streamseg.core.timeline import HOLD_MS

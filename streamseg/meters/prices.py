@@ -1,0 +1,126 @@
+"""The prices that come over MQTT, and the history of the home's tariffs.
+
+A published price says nothing of its time. It applies to the readings that arrive after it, so each
+meter gets it dated by that meter's own present. That also holds in a backlog, in which the broker
+has kept prices and readings in order.
+"""
+
+import logging
+import time
+from collections import Counter
+from dataclasses import replace
+
+from streamseg.core.errors import quote
+from streamseg.core.tariff import MOST_PRICE, LivePrice
+from streamseg.core.times import MAX_TIME_S
+from streamseg.feeds.devices import Router, payloads
+from streamseg.feeds.devices.topics import covers, unshared
+from streamseg.meters.registry import Registry
+from streamseg.meters.timekeeper import heard_until_s
+from streamseg.settings.home import TariffSettings
+from streamseg.settings.model import Settings
+from streamseg.store import tariffs
+from streamseg.store.database import Database
+from streamseg.store.tariffs import HeardPrice, Terms
+
+log = logging.getLogger(__name__)
+
+_MAX_PAYLOAD_BYTES = 2**16
+_RENEWED_AFTER = 0.1  # of `max_age`: a price that is repeated sooner is not stored again
+_PATIENCE_S = 5.0  # of listening, for a retained price to come
+
+
+def terms_of(tariff: TariffSettings, since_s: float, set_s: float) -> Terms:
+    pays_export = tariff.export_price is not None
+    return Terms(since_s, set_s, tariff.currency, tariff.daily_charge, pays_export)
+
+
+def live_price(heard: HeardPrice, tariff: TariffSettings) -> LivePrice:
+    from_s, until_s = heard.from_s, heard.heard_s + tariff.max_age
+    price = None if heard.value is None else heard.value * tariff.scale
+    return LivePrice(round(from_s * 1000), round(until_s * 1000), price)
+
+
+def latest_price(database: Database, tariff: TariffSettings) -> HeardPrice | None:
+    prices = tariffs.read_prices(database, tariff.topic, MAX_TIME_S) if tariff.topic else []
+    return prices[-1] if prices else None
+
+
+class Prices:
+    def __init__(self, database: Database, registry: Registry) -> None:
+        self._database = database
+        self._registry = registry
+        self._tariff = TariffSettings()
+        self._kept_s = 0.0
+        self._latest: HeardPrice | None = None
+        self._refusal = ""  # of the last message, if it was bad
+        self.topic: str | None = None
+        self.shares_topic = False  # with a meter, whose payload has the price in a field
+        self.drops: Counter[str] = Counter()
+
+    def follow_settings(self, settings: Settings) -> None:
+        """Call it after the registry has handed out the tariff."""
+        self._kept_s = settings.storage.energy_retention_days * 86_400
+        tariff, now_s = settings.tariff, time.time()
+        terms = terms_of(tariff, now_s, now_s)
+        last = [terms_of(TariffSettings(), 0, 0), *tariffs.read_terms(self._database)][-1]
+        if terms._replace(since_s=last.since_s, set_s=last.set_s) != last:
+            tariffs.add_terms(self._database, terms)
+        filters = Router(settings.sources).filters if tariff.field else []
+        self.shares_topic = any(covers(unshared(each), tariff.topic or "") for each in filters)
+        if tariff != self._tariff:
+            self._tariff, self.topic, self._refusal = tariff, tariff.topic, ""
+            self._latest = latest_price(self._database, tariff)
+            if tariff.topic:
+                price = live_price(self._latest or HeardPrice(0, 0, None), tariff)
+                self._registry.give_all(replace(price, from_ms=0))
+
+    def take(self, payload: bytes, retained: bool, listened_s: float) -> None:
+        try:
+            value = self._decode(payload)
+        except payloads.NoReading as error:
+            self._refusal = error.detail.replace("the power", "the price")
+            log.warning("dropped a price on %r: %s", self.topic, self._refusal)
+            self.drops["bad_price"] += 1
+            return
+        now_s, latest, self._refusal = time.time(), self._latest, ""
+        if latest and value == latest.value:
+            is_fresh = 0 <= now_s - latest.heard_s < _RENEWED_AFTER * self._tariff.max_age
+            if retained or is_fresh:  # a retained one comes again with each connection
+                return
+        present_s = {meter: heard_until_s(meter, listened_s) for meter in self._registry}
+        newest_s = min(now_s, max(present_s.values(), default=now_s))
+        from_s = max(newest_s, latest.from_s if latest else 0)
+        self._latest = HeardPrice(from_s, now_s, value)
+        tariffs.add_price(self._database, self.topic or "", self._latest, self._kept_s)
+        price = live_price(self._latest, self._tariff)
+        self._registry.give_all(
+            replace(price, from_ms=0),
+            lambda meter: replace(price, from_ms=round(present_s[meter] * 1000)),
+        )
+
+    def warnings(self, listened_s: float) -> dict[str, str]:
+        if not self.topic or listened_s < _PATIENCE_S:
+            return {}
+        latest, why = self._latest, "no price has come"
+        if latest and latest.value is None:
+            why = "its publisher says that there is no price"
+        elif latest:
+            if time.time() < latest.heard_s + self._tariff.max_age:
+                return {}
+            why = "the last price is older than tariff.max_age"
+        why = f"the last message was refused, as {self._refusal}" if self._refusal else why
+        return {"price_unknown": f"energy gets no cost: on {quote(self.topic)}, {why}"}
+
+    def _decode(self, payload: bytes) -> float | None:
+        if len(payload) > _MAX_PAYLOAD_BYTES:
+            raise payloads.BadValue("", f"the payload is over {_MAX_PAYLOAD_BYTES:,} bytes")
+        document, field = payloads.parse(payloads.to_text(payload)), self._tariff.field or "price"
+        if isinstance(document, dict | list):
+            document = payloads.lookup(document, field)
+            if document is payloads.MISSING:
+                raise payloads.BadValue("", f"it has no field {quote(field)} (see tariff.field)")
+        value = payloads.to_number(document)
+        if value is not None and abs(value * self._tariff.scale) > MOST_PRICE:
+            raise payloads.BadValue("", f"{value:g} is too large for a price")
+        return value

@@ -1,0 +1,210 @@
+"""Stored energy and cost in any stretches of time, of one meter or of the whole home.
+
+The whole home is its mains, or without one the sum of its other meters. The two are never added.
+Nothing in a reading says which meter is the mains, and a user may not have said so yet. Adding it
+to the plugs would be wrong every time, so until then we go by which meter holds the others.
+"""
+
+import time
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from itertools import chain, pairwise
+
+from msgspec import Struct
+
+from streamseg.core.account import Amounts
+from streamseg.core.tariff import QUARTER_MS
+from streamseg.core.times import MAX_TIME_S
+from streamseg.meters import bookings
+from streamseg.settings.model import Settings
+from streamseg.store import quarters, saved_meters, tariffs
+from streamseg.store.database import Database
+from streamseg.store.tariffs import Terms
+from streamseg.traces import calendar
+
+QUARTER_S = QUARTER_MS // 1000
+
+_GUESSED_FROM_HOURS = 48
+_LEAST_MAINS_W = 30  # no home draws less for an hour
+_METERS_DIFFER = 0.9  # so much may one read, where another reads 1
+
+
+class Period(Struct):
+    """The energy and cost of one stretch of time. Money that is not known is None."""
+
+    start_s: float
+    end_s: float
+    heard_s: float
+    energy_wh: float
+    export_wh: float
+    unpriced_wh: float
+    currency: str | None
+    cost: float | None  # of `energy_wh`, if all of it had a price
+    partial_cost: float | None  # if only some of it had, the cost of that
+    export_credit: float | None
+    daily_charge: float | None  # only the whole home has one
+    net_cost: float | None  # the cost and the charge, less the credit
+
+
+class StoredEnergy:
+    """What one view of the database holds: of the meter `only`, or of all.
+
+    With `waits`, readings from before an upgrade count even if the daemon has not booked them yet.
+    """
+
+    def __init__(
+        self, database: Database, settings: Settings, only: str | None = None, waits: bool = False
+    ) -> None:
+        self._database = database
+        self._settings = settings
+        self._zone = settings.home.tzinfo
+        if only is None:
+            self._ids = saved_meters.read_ids(database)
+        else:
+            self._ids = {only: saved_meters.find(database, only)[0]}
+        self._terms = tariffs.read_terms(database)
+        self._unstored = bookings.read_journalled(database, only)
+        self._now_s = time.time()
+        unbooked = self._unstored.keys() & quarters.unbooked_meters(database)
+        for meter_id in unbooked if waits else ():
+            self._unstored[meter_id] += chain(
+                *bookings.read_from_before_upgrade(database, meter_id)
+            )
+        self.is_filling = bool(unbooked) and not waits
+        self.names = list(self._ids)
+
+    def extent_s(self, names: Sequence[str]) -> tuple[float, float] | None:
+        """From the start of these meters' first quarter hour to the end of their last."""
+        found = []
+        for meter_id in map(self._ids.__getitem__, names):
+            found += quarters.extent(self._database, meter_id)
+            found += [booking.quarter for booking in self._unstored[meter_id]]
+        return (min(found) * QUARTER_S, (max(found) + 1) * QUARTER_S) if found else None
+
+    def amounts(self, name: str, edges_s: Sequence[float]) -> list[Amounts]:
+        """From each edge to the next. A quarter hour counts where it begins."""
+        meter_id, edges = self._ids[name], [-int(edge_s // -QUARTER_S) for edge_s in edges_s]
+        found = quarters.between(self._database, meter_id, edges)
+        for booking in self._unstored[meter_id]:
+            if edges[0] <= booking.quarter < edges[-1]:
+                index = sum(edge <= booking.quarter for edge in edges) - 1
+                found[index] = found[index].plus(booking.amounts)
+        return found
+
+    def periods(self, name: str, edges_s: Sequence[float]) -> list[Period]:
+        stretches = zip(self.amounts(name, edges_s), pairwise(edges_s), strict=True)
+        return [self.period(amounts, *ends_s) for amounts, ends_s in stretches]
+
+    def period(
+        self, amounts: Amounts, start_s: float, end_s: float, daily_charge: float | None = None
+    ) -> Period:
+        heard_s, energy_wh, export_wh, unpriced_wh = (round(each, 3) + 0.0 for each in amounts[:4])
+        terms = self._terms_during(start_s, end_s)
+        if not terms and (
+            amounts.cost or amounts.credit
+        ):  # readings may come long after their time
+            terms = self._terms_during(start_s, MAX_TIME_S)[:1]
+        currencies = {each.currency for each in terms}
+        currency = currencies.pop() if len(currencies) == 1 else None  # two cannot be added
+        cost = partial_cost = credit = net_cost = None
+        if currency and heard_s:
+            credit = amounts.credit if any(each.pays_export for each in terms) else None
+            if not unpriced_wh:
+                cost = amounts.cost
+                net_cost = cost + (daily_charge or 0) - (credit or 0)
+            elif unpriced_wh < energy_wh:
+                partial_cost = amounts.cost
+        money = (cost, partial_cost, credit, daily_charge if currency else None, net_cost)
+        return Period(
+            *(start_s, end_s, min(heard_s, end_s - start_s), energy_wh, export_wh, unpriced_wh),
+            currency,
+            *(None if each is None else round(each, 6) + 0.0 for each in money),
+        )
+
+    def repriced(self, name: str, start_s: float, end_s: float, energy_wh: float) -> Period | None:
+        """A cycle's share of its quarter hours, if those were repriced after it had started."""
+        if not any(
+            each.since_s < end_s and each.set_s > max(each.since_s, start_s) for each in self._terms
+        ):
+            return None
+        (around,) = self.amounts(name, [start_s - start_s % QUARTER_S, end_s])
+        share = energy_wh / around.import_wh if around.import_wh else 0
+        return self.period(Amounts(*(share * each for each in around)), start_s, end_s)
+
+    def _terms_during(self, start_s: float, end_s: float) -> list[Terms]:
+        ends_s = [*(each.since_s for each in self._terms[1:]), MAX_TIME_S]
+        return [
+            each
+            for each, until_s in zip(self._terms, ends_s, strict=False)
+            if each.currency and each.since_s < end_s and until_s > start_s
+        ]
+
+    # The whole home.
+
+    @cached_property
+    def mains(self) -> list[str]:
+        said = [name for name in self.names if self._is_said_mains(name)]
+        return said or self._guess_mains()
+
+    @property
+    def plugs(self) -> list[str]:
+        return [name for name in self.names if name not in self.mains]
+
+    def home(self, by_meter: dict[str, list[Amounts]], edges_s: Sequence[float]) -> list[Period]:
+        """The home's periods, from `amounts` of every meter."""
+        found = []
+        for index, (start_s, end_s) in enumerate(pairwise(edges_s)):
+            mains = together([by_meter[name][index] for name in self.mains])
+            plugs = together([by_meter[name][index] for name in self.plugs])
+            # If the mains was out, each of the two is a lower bound.
+            was_out = mains.heard_s < _METERS_DIFFER * plugs.heard_s
+            if was_out and plugs.import_wh >= mains.import_wh:
+                mains = plugs._replace(heard_s=mains.heard_s) if mains.heard_s else plugs
+            found.append(self.period(mains, start_s, end_s, self._daily_charge(start_s, end_s)))
+        return found
+
+    def _is_said_mains(self, name: str) -> bool | None:
+        return self._settings.meters[name].mains if name in self._settings.meters else None
+
+    def _guess_mains(self) -> list[str]:
+        """The meter that lately never idled, and in each hour drew as much as all the others."""
+        if len(self.names) < 2 or not (extent_s := self.extent_s(self.names)):
+            return []
+        edges_s = [extent_s[1] - 3600 * hours for hours in range(_GUESSED_FROM_HOURS, -1, -1)]
+        totals = {name: self.amounts(name, [edges_s[0], edges_s[-1]])[0] for name in self.names}
+        name = max(self.names, key=lambda name: totals[name].import_wh + totals[name].export_wh)
+        if self._is_said_mains(name) is False or not totals[name].heard_s:
+            return []
+        others = [self.amounts(other, edges_s) for other in self.names if other != name]
+        for own, *rest in zip(self.amounts(name, edges_s), *others, strict=True):
+            unheard_s = [max(each.heard_s - own.heard_s, 0) for each in rest]
+            least_wh = _LEAST_MAINS_W * own.heard_s / 3600
+            if max(unheard_s) < 60:  # else the others' energy may lie in its gap
+                least_wh = max(least_wh, _METERS_DIFFER * together(rest).import_wh)
+            if own.import_wh < least_wh and not totals[name].export_wh > _LEAST_MAINS_W:
+                return []
+        return [name]
+
+    @cached_property
+    def _first_s(self) -> float:
+        return (self.extent_s(self.names) or (self._now_s,))[0]
+
+    def _daily_charge(self, start_s: float, end_s: float) -> float | None:
+        """Each day is charged at its first moment, under the last tariff that it had."""
+        if not any(each.daily_charge is not None for each in self._terms):
+            return None
+        until_s = min(end_s, self._now_s)
+        days_s = calendar.edges_s("day", max(start_s, self._first_s), until_s, self._zone)
+        charges = [
+            terms[-1].daily_charge
+            for day_s, next_s in pairwise(days_s)
+            if start_s <= day_s < until_s and (terms := self._terms_during(day_s, next_s))
+        ]
+        known = [each for each in charges if each is not None]
+        return sum(known) if known else None
+
+
+def together(each: Sequence[Amounts]) -> Amounts:
+    """Of several meters in one stretch of time, which counts as heard if any of them was."""
+    heard_s = max((amounts.heard_s for amounts in each), default=0.0)
+    return reduce(Amounts.plus, each, Amounts())._replace(heard_s=heard_s)
