@@ -97,12 +97,11 @@ class Account:
         """Its fields on the usage topic, with the meter at these totals."""
         now, tariff = replace(self), self.tariff
         now.count(self.time_ms, totals_mw_ms)
+        credit = None if tariff.export_price is None else round(in_money(now.credit), 6)
         fields = {
             "currency": tariff.currency,
             "cost": round(in_money(now.cost), 6),
-            "export_credit": None
-            if tariff.export_price is None
-            else round(in_money(now.credit), 6),
+            "export_credit": credit,
             "unpriced_wh": round(now.unpriced_mw_ms / MW_MS_PER_WH, 3),
             "cost_since": format_time(self.since_ms / 1000),
         }

@@ -30,14 +30,8 @@ _FAREWELL_S = 3.0
 _GATHER_S = 0.01
 _FEW_MESSAGES = 10  # more than this, and waiting for further ones would gain little
 _RELOADABLE = {
-    "sources",
-    "segmentation",
-    "cycles",
-    "retune",
-    "log_level",
-    "home",
-    "tariff",
-    "meters",
+    *("sources", "segmentation", "cycles", "retune", "log_level"),
+    *("home", "tariff", "meters"),
 }
 
 
@@ -179,9 +173,8 @@ class Loop:
                 session.publish(Outgoing(topic, payload), qos=0)
         if not delivery.write_error:
             self._backfill.tend()
-        warnings = (
-            session.warnings() | delivery.warnings() | self._prices.warnings(session.listened_s)
-        )
+        warnings = session.warnings() | delivery.warnings()
+        warnings |= self._prices.warnings(session.listened_s)
         self._health.report(session.problems() | delivery.problems(), warnings)
 
     def _reload_settings(self) -> list[str]:

@@ -2,8 +2,9 @@
 
 Every commit writes the journal: one row, however many meters it touches. A meter itself is written
 only at a checkpoint, which saves its pipeline and info and moves its readings into the history,
-and its energy into the table of quarter hours. That happens every few minutes, or at once after a change that the journal cannot express. The
-journal is kept back to the oldest checkpoint, so that `restore.py` can replay it.
+and its energy into the table of quarter hours. That happens every few minutes, or at once after a
+change that the journal cannot express. The journal is kept back to the oldest checkpoint, so that
+`restore.py` can replay it.
 
 A fleet that started together would come due together, and hold up all events for seconds. So the
 meters of a large fleet take turns, in batches that are spread evenly over those minutes.

@@ -64,9 +64,8 @@ def purge(database: Database, meter_id: int, kept_s: float) -> None:
     own = "FROM quarters WHERE meter_id = ?1 AND quarter >= 0"
     oldest_kept = f"SELECT quarter {own} AND heard_s > ?2 ORDER BY quarter LIMIT 1"
     key = (meter_id, *database.query(oldest_kept, meter_id, expired_s).fetchone())
-    database.defer(
-        f"INSERT OR REPLACE INTO quarters SELECT ?1, {_PURGED}, {_COLUMNS} {_BEFORE}", *key
-    )
+    purged = f"SELECT ?1, {_PURGED}, {_COLUMNS} {_BEFORE}"
+    database.defer(f"INSERT OR REPLACE INTO quarters {purged}", *key)
     database.defer(f"DELETE {own} AND quarter < ?2", *key)
 
 

@@ -6,6 +6,7 @@ to the plugs would be wrong every time, so until then we go by which meter holds
 """
 
 import time
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import chain, pairwise
@@ -15,7 +16,7 @@ from msgspec import Struct
 from streamseg.core.account import Amounts
 from streamseg.core.tariff import QUARTER_MS
 from streamseg.core.times import MAX_TIME_S
-from streamseg.meters import bookings
+from streamseg.meters.bookings import read_from_before_upgrade, read_journalled
 from streamseg.settings.model import Settings
 from streamseg.store import quarters, saved_meters, tariffs
 from streamseg.store.database import Database
@@ -63,13 +64,11 @@ class StoredEnergy:
         else:
             self._ids = {only: saved_meters.find(database, only)[0]}
         self._terms = tariffs.read_terms(database)
-        self._unstored = bookings.read_journalled(database, only)
+        self._unstored = read_journalled(database, only)
         self._now_s = time.time()
         unbooked = self._unstored.keys() & quarters.unbooked_meters(database)
         for meter_id in unbooked if waits else ():
-            self._unstored[meter_id] += chain(
-                *bookings.read_from_before_upgrade(database, meter_id)
-            )
+            self._unstored[meter_id] += chain(*read_from_before_upgrade(database, meter_id))
         self.is_filling = bool(unbooked) and not waits
         self.names = list(self._ids)
 
@@ -87,7 +86,7 @@ class StoredEnergy:
         found = quarters.between(self._database, meter_id, edges)
         for booking in self._unstored[meter_id]:
             if edges[0] <= booking.quarter < edges[-1]:
-                index = sum(edge <= booking.quarter for edge in edges) - 1
+                index = bisect_right(edges, booking.quarter) - 1
                 found[index] = found[index].plus(booking.amounts)
         return found
 
@@ -100,9 +99,7 @@ class StoredEnergy:
     ) -> Period:
         heard_s, energy_wh, export_wh, unpriced_wh = (round(each, 3) + 0.0 for each in amounts[:4])
         terms = self._terms_during(start_s, end_s)
-        if not terms and (
-            amounts.cost or amounts.credit
-        ):  # readings may come long after their time
+        if not terms and (amounts.cost or amounts.credit):  # readings may come late
             terms = self._terms_during(start_s, MAX_TIME_S)[:1]
         currencies = {each.currency for each in terms}
         currency = currencies.pop() if len(currencies) == 1 else None  # two cannot be added
@@ -123,9 +120,8 @@ class StoredEnergy:
 
     def repriced(self, name: str, start_s: float, end_s: float, energy_wh: float) -> Period | None:
         """A cycle's share of its quarter hours, if those were repriced after it had started."""
-        if not any(
-            each.since_s < end_s and each.set_s > max(each.since_s, start_s) for each in self._terms
-        ):
+        repricings = [each for each in self._terms if each.set_s > each.since_s]
+        if not any(each.since_s < end_s and each.set_s > start_s for each in repricings):
             return None
         (around,) = self.amounts(name, [start_s - start_s % QUARTER_S, end_s])
         share = energy_wh / around.import_wh if around.import_wh else 0

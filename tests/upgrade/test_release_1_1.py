@@ -61,7 +61,7 @@ def test_the_state_of_a_kafka_worker_goes_on():
         assert meter.save()[0] != engine, "a reading waits, as if its time had jumped"
         engine, memory = meter.save()
         meter = KafkaMeter.restore(engine, memory, Params())
-    *events, finished = [record for record in told if record.kind != "forecast"]
+    *events, finished = [record for record in told if record.kind in ("event", "cycle")]
     assert [(event.seq, event.time_s - START_S) for event in events] == [(6, 1000), (7, 1000)]
     assert finished.summary.energy_wh == pytest.approx(WASH_WH, abs=0.01)
 
