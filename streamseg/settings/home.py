@@ -3,7 +3,7 @@
 import os
 import re
 from contextlib import suppress
-from datetime import datetime, time, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -46,16 +46,28 @@ class HomeSettings(Section):
 
 def system_zone_name() -> str:
     """This machine's zone. If it has no name that we know, its present offset stands in."""
-    name = os.environ.get("TZ", "").removeprefix(":")
+    given = os.environ.get("TZ", "").removeprefix(":")
+    file = Path(given if given.startswith("/") else "/etc/localtime")
+    names = [given]
+    with suppress(OSError, RuntimeError):
+        names += [str(file.readlink()), str(file.resolve())]
     with suppress(OSError, ValueError):
-        link = Path(name or "/etc/localtime")
-        if link.is_absolute():
-            name = str(link.readlink()) if link.is_symlink() else name
-        name = name.rpartition("zoneinfo/")[2] or Path("/etc/timezone").read_text().strip()
-        if not re.match(r"[A-Za-z]*[-+]", name):  # to the system, UTC+1 lies west of Greenwich
-            to_zone(name)
-            return name
-    return datetime.now().astimezone().isoformat(timespec="minutes")[16:]
+        names.append(Path("/etc/timezone").read_text().strip())
+    now = datetime.now().astimezone()
+    year = [(now + timedelta(days=days)).astimezone() for days in range(0, 366, 3)]
+    winter, *_, summer = sorted(year, key=lambda at: int(f"{at:%z}"))
+    # A rule or a copied file has no name, but may go as the zones CET and EST5EDT do.
+    names += [f"{winter:%Z}", f"{winter:%Z}{-int(f'{winter:%z}'[:3])}{summer:%Z}"]
+    for each in names:
+        name = re.sub(r".*zoneinfo/(posix/)?", "", each).replace("Etc/UTC", "UTC")
+        with suppress(ValueError):
+            zone = to_zone(name)
+            # A name must agree with the system's clock: /etc/timezone can be stale, and in TZ,
+            # UTC+1 lies west of Greenwich. But an image may lack the place that its TZ names.
+            is_place = name == given and "/" in name
+            if is_place or all(at.astimezone(zone).utcoffset() == at.utcoffset() for at in year):
+                return name
+    return now.isoformat(timespec="minutes")[16:22]
 
 
 class RateSettings(Section):
