@@ -46,7 +46,8 @@ def imports(package):
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_go_one_way(package):
     used = {name[1] for name in imports(package) if name[0] == "streamseg"}
-    assert used - {package} <= MAY_IMPORT[package]
+    anywhere = set() if package == "core" else {"extras"}
+    assert used - {package} <= MAY_IMPORT[package] | anywhere
 
 
 def test_every_package_but_the_command_line_has_its_directions():

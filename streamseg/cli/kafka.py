@@ -8,6 +8,7 @@ from streamseg.cli.params_options import add_params_options, load_params
 from streamseg.core.errors import StreamsegError
 from streamseg.core.kinds import stored_kinds
 from streamseg.daemon.logs import set_up_logging
+from streamseg.extras import missing_extra
 from streamseg.feeds.files import read_text
 
 
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if not find_spec("quixstreams"):
-        raise StreamsegError('the Kafka worker needs its extra: pip install ".[kafka]"')
+        raise missing_extra("the Kafka worker needs Quix Streams", "kafka")
     from streamseg.kafka.worker import Group, run_worker
 
     inputs, options = (args.readings_topic, args.params_topic), vars(args)

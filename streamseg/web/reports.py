@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Event
+from streamseg.extras import missing_extra
 from streamseg.traces.line import Extremes
 from streamseg.tuning.search import Objective, Trial
 from streamseg.tuning.series import Series, Spans
@@ -16,7 +16,7 @@ from streamseg.tuning.series import Series, Spans
 try:
     from plotly.graph_objects import Figure
 except ModuleNotFoundError:
-    raise StreamsegError('reports need plotly: run `pip install ".[ui]"` in the clone') from None
+    raise missing_extra("reports need plotly", "ui") from None
 
 # Safe for colour blindness.
 _BLUE, _ORANGE, _GREEN, _PURPLE, _GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a8f98"

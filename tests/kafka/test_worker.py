@@ -117,4 +117,4 @@ def test_without_the_extra_it_says_what_to_install():
     )
     done = run([sys.executable, "-c", hidden, "kafka"], capture_output=True, text=True)
     assert done.returncode == 1
-    assert done.stderr.endswith('pip install ".[kafka]"\n')
+    assert " install 'quixstreams" in done.stderr.splitlines()[-1]
