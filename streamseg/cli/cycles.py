@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     is_file = args.file == "-" or (path.exists() and not path.is_dir())
     # A meter's name has no slash, so this is a file whose name is mistyped.
     is_meant_as_file = "/" in args.file or path.suffix.lower() in _FILE_SUFFIXES
-    if args.stored or args.since or args.until or not (is_file or is_meant_as_file):
+    if args.stored or args.since or args.until or args.tail or not (is_file or is_meant_as_file):
         _print_stored(args)
     else:
         _print_found(args)
@@ -69,7 +69,7 @@ def _print_found(args: argparse.Namespace) -> None:
     print_records("cycle", records, args)
     report_drops(pipeline.drops)
     if not (detector := pipeline.find(CycleDetector)).cycle:
-        notice(f"found no cycle: {_why_none(detector, sign)}")
+        notice(f"found no cycle: {_why_none(detector, sign, int(args.sign))}")
 
 
 class _Sign:
@@ -105,11 +105,13 @@ def _hinting_at_gaps(records: Iterable[Record]) -> Iterator[Record]:
         )
 
 
-def _why_none(detector: CycleDetector, sign: _Sign) -> str:
+def _why_none(detector: CycleDetector, sign: _Sign, given_sign: int) -> str:
+    if sign.looks_reversed and given_sign < 0:
+        return "the loads are mostly negative with --sign -1, so leave that out"
     if sign.looks_reversed:
         return (
-            "the loads are mostly negative; if the meter's sign is reversed, multiply the file's"
-            " values by -1, and for the daemon set `sign = -1` on the meter's source"
+            "the loads are mostly negative; if the meter's sign is reversed, give --sign -1,"
+            " and for the daemon set `sign = -1` on the meter's source"
         )
     if detector.idle_mw is None:
         return "the power never idles near zero; if it idles at a higher level, give that as --idle"

@@ -24,13 +24,22 @@ from typing import Any
 import numpy as np
 from paho.mqtt.client import Client, MQTTMessage
 
-from streamseg.cli.display import EVENT_HEADING, event_row, say, short_time
+from streamseg.cli.display import (
+    EVENT_HEADING,
+    event_row,
+    say,
+    short_time,
+    table_zone,
+    zoned_heading,
+)
 from streamseg.cli.parser import bounded
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
 from streamseg.core.times import parse_time
+from streamseg.extras import missing_extra
 from streamseg.feeds.simulator import HOME, PERIOD_S, simulate, simulate_washes
 from streamseg.mqtt.client import connected_client
+from streamseg.settings.home import HomeSettings
 from streamseg.settings.model import ENV_PREFIX, MetricsSettings, MqttSettings, WebSettings
 from streamseg.tuning.scores import Scorer
 from streamseg.tuning.series import Spans
@@ -45,6 +54,7 @@ _LABEL_AFTER_S = 3000  # in simulated time, as are the next two
 _SCORE_AFTER_S = 900
 _UNDECIDED_S = 60  # the newest stretch, whose events may still be to come
 _DATE_WIDTH = len("2026-01-15 ")  # left out of each row, to make room for the meter
+_ZONE = table_zone(HomeSettings().tzinfo)  # the system's, as for the demo's daemon
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,9 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if not find_spec("iotcore"):
-        raise StreamsegError(
-            'the demo needs its broker: run `pip install ".[demo,ui]"` in the clone'
-        )
+        raise missing_extra("the demo needs its broker", "demo", "ui")
     from iotcore import Broker
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -186,7 +194,7 @@ class _Scenario:
         _, name, *leaf = message.topic.split("/")
         if leaf == ["event"]:
             event = json.loads(message.payload)
-            print(f"{name:7} {event_row(event)[_DATE_WIDTH:]}", flush=True)
+            print(f"{name:7} {event_row(event, _ZONE)[_DATE_WIDTH:]}", flush=True)
             is_step = event["type"] == "transition" and event["cause"] == "step"
             if name == "house" and is_step and not self._scored:
                 self._found_s.append(parse_time(event["time"]))
@@ -203,7 +211,8 @@ class _Scenario:
             _announce(
                 "house starts with poor parameters (ε and Δ 1500 W); the plugs use the defaults."
             )
-            print(f"{'meter':7} {'UTC':8}{EVENT_HEADING[_DATE_WIDTH + 8 :]}", flush=True)
+            heading = f"{'meter':7} {'time':8}{EVENT_HEADING[_DATE_WIDTH + 8 :]}"
+            print(zoned_heading(heading, _ZONE), flush=True)
         elif "reason" in response:
             _announce(f"Retune of {name}: {response['outcome']}; {response['reason']}.")
             if response["outcome"] == "promoted":
@@ -247,7 +256,7 @@ def _announce_forecast(forecast: dict[str, Any]) -> None:
 
 
 def _clock(iso: str) -> str:
-    return short_time(iso)[_DATE_WIDTH:]
+    return short_time(iso, _ZONE)[_DATE_WIDTH:]
 
 
 def _announce(text: str) -> None:

@@ -6,6 +6,7 @@ import sys
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, tzinfo
 from typing import Any, TextIO
 
 from streamseg.core.times import parse_time
@@ -14,7 +15,7 @@ _GAP = 2  # spaces between columns
 _ROW = "{:19}  {:10} {:5} {:>11} {:>11} {:>7} {:>9}"
 
 # The last two columns are about the state that has ended.
-EVENT_HEADING = _ROW.format("time (UTC)", "state", "cause", "level", "step", "after", "used")
+EVENT_HEADING = _ROW.format("time", "state", "cause", "level", "step", "after", "used")
 
 
 def wrap(text: str, width: int, indent: str = "") -> str:
@@ -25,12 +26,18 @@ def wrap(text: str, width: int, indent: str = "") -> str:
 
 
 def wrapped(text: str, stream: TextIO) -> str:
-    """The text wrapped to the terminal's width, or unchanged if the stream is not a terminal."""
+    """The text wrapped to the terminal's width, or unchanged if the stream is not a terminal.
+
+    A line that is indented by four spaces is a command to copy, and stays whole.
+    """
     if not stream.isatty():
         return text
     width = shutil.get_terminal_size().columns
     return "\n".join(
-        wrap(line, width, " " * (len(line) - len(line.lstrip()) + 2)) for line in text.splitlines()
+        line
+        if (indent := len(line) - len(line.lstrip())) == 4
+        else wrap(line, width, " " * (indent + 2))
+        for line in text.splitlines()
     )
 
 
@@ -103,8 +110,22 @@ def _cell_text(cell: object) -> str:
     return "" if cell is None else "".join(filter(str.isprintable, str(cell)))
 
 
-def short_time(iso: str | None) -> str:
-    return (iso or "")[:19].replace("T", " ")
+def table_zone(home_zone: tzinfo) -> tzinfo:
+    """The zone of a table's times. Through a pipe it is UTC, which programs may rely on."""
+    return home_zone if sys.stdout.isatty() else UTC
+
+
+def zoned_heading(heading: str, zone: tzinfo) -> str:
+    """A heading of fixed widths, with the zone after `time`, or above if there is no room."""
+    title = f"time ({zone}) "
+    room = "time".ljust(len(title))
+    return heading.replace(room, title) if room in heading else f"Times are in {zone}.\n{heading}"
+
+
+def short_time(time: str | float, zone: tzinfo) -> str:
+    """ISO text or epoch seconds as `2026-01-15 11:30:04`."""
+    time_s = parse_time(time) if isinstance(time, str) else time
+    return f"{datetime.fromtimestamp(time_s, zone):%Y-%m-%d %H:%M:%S}"
 
 
 def short_duration(duration_s: float) -> str:
@@ -114,7 +135,7 @@ def short_duration(duration_s: float) -> str:
     return f"{duration_s / 86_400:.0f} d"
 
 
-def event_row(event: dict[str, Any]) -> str:
+def event_row(event: dict[str, Any], zone: tzinfo) -> str:
     """One line under EVENT_HEADING; fixed widths let rows be printed as they come."""
     level = "" if event["power_w"] is None else f"{event['power_w']:,.1f} W"
     step = "" if event["step_w"] is None else f"{event['step_w']:+,.1f} W"
@@ -124,7 +145,7 @@ def event_row(event: dict[str, Any]) -> str:
         energy_wh = previous["energy_wh"]
         used = f"{energy_wh:.1f} Wh" if abs(energy_wh) < 1000 else f"{energy_wh / 1000:.3g} kWh"
     cells = (event["type"], event.get("cause") or "", level, step, lasted, used)
-    return _ROW.format(short_time(event["time"]), *cells).rstrip()
+    return _ROW.format(short_time(event["time"], zone), *cells).rstrip()
 
 
 def report_drops(drops: Counter[str]) -> None:

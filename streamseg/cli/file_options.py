@@ -42,6 +42,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         choices=(COUNTER, DAILY, INTERVAL),
         help="a rising total, one that starts again each day, or what each interval used",
     )
+    add("--sign", choices=("1", "-1"), default="1", help="-1 if import shows as negative")
     add("--zone", type=_zone, help="of times without one, as Europe/Berlin (default: UTC)")
     order = group.add_mutually_exclusive_group().add_argument
     order("--day-first", action="store_const", const=True, help="03/12/2011 is in December")
@@ -82,13 +83,16 @@ def add_gap_option(parser: argparse.ArgumentParser) -> None:
 class Readings:
     """A file's `(time_s, power_w)`, oldest first, with None while unavailable. Iterable once."""
 
-    def __init__(self, table: Table, gap_after_s: float | None) -> None:
-        self._table, self._file = table, ReadingsFile(table)
+    def __init__(self, table: Table, gap_after_s: float | None, sign: int) -> None:
+        self._table, self._file, self._sign = table, ReadingsFile(table), sign
         self.gap_after_s = self._file.gap_after_s if gap_after_s is None else gap_after_s
         self.name = self._file.name
 
     def __iter__(self) -> Iterator[Reading]:
-        return chain.from_iterable(self._chunks())
+        readings = chain.from_iterable(self._chunks())
+        if self._sign > 0:
+            return readings
+        return ((time_s, power_w and -power_w) for time_s, power_w in readings)  # never -0.0
 
     def _chunks(self) -> Iterator[Iterable[Reading]]:
         chunks = self._file.chunks()
@@ -114,7 +118,7 @@ class Readings:
 def open_readings(args: argparse.Namespace) -> Readings:
     table = _open(args.file, args)
     given = Feed(gap_after_s=getattr(args, "gap_after", None)).checked()
-    return Readings(table, given.gap_after_s)
+    return Readings(table, given.gap_after_s, int(args.sign))
 
 
 def open_labels(path: str | Path, args: argparse.Namespace) -> list[tuple[float, float]]:

@@ -6,9 +6,10 @@ A window must mark every transition in it. Where windows overlap, the later one 
 import argparse
 import json
 from collections import Counter
+from datetime import tzinfo
 from pathlib import Path
 
-from streamseg.cli.display import notice, print_table, report_drops, short_time
+from streamseg.cli.display import notice, print_table, report_drops, short_time, table_zone
 from streamseg.cli.file_options import add_file_options, open_labels, open_readings
 from streamseg.cli.parser import stored_number
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
@@ -74,7 +75,10 @@ def run(args: argparse.Namespace) -> None:
     else:
         with Database.read(settings.state_dir) as database:
             meter_id, _ = saved_meters.find(database, args.meter)
-            (_list if args.action == "list" else _export)(database, meter_id, args)
+            if args.action == "list":
+                _list(database, meter_id, table_zone(settings.home.tzinfo), args)
+            else:
+                _export(database, meter_id, args)
 
 
 def _add(settings: Settings, args: argparse.Namespace) -> WindowStored:
@@ -121,7 +125,7 @@ def _import(settings: Settings, args: argparse.Namespace) -> WindowStored:
     return stored
 
 
-def _list(database: Database, meter_id: int, args: argparse.Namespace) -> None:
+def _list(database: Database, meter_id: int, zone: tzinfo, args: argparse.Namespace) -> None:
     stored = windows.read_all(database, meter_id)
     if args.json:
         for window in stored:
@@ -130,13 +134,13 @@ def _list(database: Database, meter_id: int, args: argparse.Namespace) -> None:
     rows = [
         (
             window.id,
-            *(short_time(format_time(time_s)) for time_s in (window.start_s, window.end_s)),
+            *(short_time(time_s, zone) for time_s in (window.start_s, window.end_s)),
             len(window.labels),
             "imported" if window.imported else "the meter's own",
         )
         for window in stored
     ]
-    print_table(["id", "start (UTC)", "end", "labels", "readings"], rows)
+    print_table(["id", f"start ({zone})", "end", "labels", "readings"], rows)
 
 
 def _export(database: Database, meter_id: int, args: argparse.Namespace) -> None:

@@ -15,7 +15,7 @@ from collections.abc import Container
 from typing import NoReturn
 
 from streamseg.cli.display import wrapped
-from streamseg.cli.parser import Parser
+from streamseg.cli.parser import LEADING_OPTIONS, Parser, split_leading
 from streamseg.core.errors import StreamsegError
 
 COMMANDS = {
@@ -75,6 +75,9 @@ EXAMPLES: dict[str, dict[str, str]] = {
     },
     "events": {
         "See what switched in the last two hours": f"streamseg events kitchen --since 2h {_CONFIG}",
+        "See the last ten of yesterday": (
+            "streamseg events kitchen --since yesterday --until today --tail 10"
+        ),
         "Save a week for a spreadsheet": "streamseg events kitchen --since 7d --csv > week.csv",
     },
     "readings": {
@@ -184,6 +187,10 @@ def build_parser(wanted: Container[str]) -> Parser:
     parser.add_argument(
         "--version", action=_PrintVersion, nargs=0, help="show the version and exit"
     )
+    for flag, metavar in LEADING_OPTIONS.items():  # for the help and for completion
+        parser.add_argument(
+            flag, metavar=metavar, default=argparse.SUPPRESS, help="the same as after the command"
+        )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
@@ -202,10 +209,11 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     if "_ARGCOMPLETE" in os.environ:  # the shell is asking for completions
         from streamseg.cli.completion import complete
 
-        complete(build_parser(os.environ.get("COMP_LINE", "").split()[1:2]))
-    if argv[:1] == ["help"]:
-        argv = [*argv[1:], "--help"]
-    return build_parser(argv[:1]).parse_args(argv or ["--help"])
+        complete(build_parser(os.environ.get("COMP_LINE", "").split()))
+    _, words = split_leading(argv)
+    if words[:1] == ["help"]:
+        argv = words = [*words[1:], "--help"]
+    return build_parser(words[:1]).parse_args(argv or ["--help"])
 
 
 def main() -> NoReturn:

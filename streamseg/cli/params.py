@@ -6,7 +6,7 @@ Parameters that were set, tuned or rolled back win over the settings until `rese
 import argparse
 import time
 
-from streamseg.cli.display import notice, print_table, short_time
+from streamseg.cli.display import notice, print_table, short_time, table_zone
 from streamseg.cli.params_options import add_params_options, given_params, read_params
 from streamseg.cli.parser import stored_number
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
@@ -110,17 +110,18 @@ def _print_history(settings: Settings, args: argparse.Namespace) -> None:
     if args.json:
         print(to_json(history))
         return
+    zone = table_zone(settings.home.tzinfo)
     rows = [
         (
             entry.version,
-            short_time(entry.time),
+            short_time(entry.time, zone),
             entry.origin + (f" to {entry.restores}" if entry.restores else ""),
             "/".join(f"{round(each, 1):g}" for each in (entry.epsilon, entry.delta, entry.smooth)),
             entry.scores and f"{entry.scores['event_f1']:.3f}",
         )
         for entry in history
     ]
-    print_table(["version", "made (UTC)", "origin", "ε/Δ/smooth", "held-out F1"], rows)
+    print_table(["version", f"made ({zone})", "origin", "ε/Δ/smooth", "held-out F1"], rows)
     for entry in history:
         if entry.reason:
             print(f"version {entry.version}: {entry.reason}")

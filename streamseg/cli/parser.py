@@ -20,6 +20,9 @@ from streamseg.core.errors import did_you_mean, quote
 _MAX_HELP_COLUMN = 24
 _METER_HELP = "its name, as `streamseg status` shows it"
 
+# The options that may also stand before a command, with their metavars.
+LEADING_OPTIONS = {"--config": "FILE", "--state-dir": "DIR", "--set": "NAME=VALUE"}
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -123,11 +126,25 @@ class Parser(argparse.ArgumentParser):
                 blocks.append("\n".join([f"{title}:", *lines]))
         return "\n\n".join(blocks + _paragraphs(self.epilog or "", width)) + "\n"
 
-    # Errors.
+    # Parsing.
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         self._words = list(args or [])
-        return super().parse_known_args(args, namespace)
+        words = self._handed_down(self._words) if self._commands else self._words
+        return super().parse_known_args(words, namespace)
+
+    def _handed_down(self, words: list[str]) -> list[str]:
+        """Moves the leading options behind the command, whose own parser then reads them."""
+        leading, rest = split_leading(words)
+        if not (rest and (command := self.subcommands.get(rest[0]))):
+            return rest
+        flags = {flag for action in command._titles for flag in action.option_strings}
+        for flag, _ in leading:
+            if not command.subcommands and flag not in flags:
+                self.error(f"this command takes no {flag}")
+        return [rest[0], *map("=".join, leading), *rest[1:]]
+
+    # Errors.
 
     def error(self, message: str) -> NoReturn:
         chosen = self._chosen()
@@ -140,11 +157,9 @@ class Parser(argparse.ArgumentParser):
 
     def _chosen(self) -> "Parser":
         """The parser of the deepest subcommand that the command line names."""
-        parser = self
-        for word in self._words:
-            if word not in parser.subcommands:
-                break
-            parser = parser.subcommands[word]
+        parser, words = self, self._words
+        while (words := split_leading(words)[1]) and words[0] in parser.subcommands:
+            parser, words = parser.subcommands[words[0]], words[1:]
         return parser
 
     def _mistyped_option(self, words: list[str]) -> str | None:
@@ -165,6 +180,19 @@ class Parser(argparse.ArgumentParser):
                 kind = action.dest.rpartition(".")[2].replace("_", " ")
                 return f"there is no {kind} {quote(typed)}{advice}"
         return None
+
+
+def split_leading(words: list[str]) -> tuple[list[tuple[str, str]], list[str]]:
+    """The LEADING_OPTIONS that the words begin with, each with its value, and the other words."""
+    leading = []
+    while words:
+        typed, equals, value = words[0].partition("=")
+        flags = [flag for flag in LEADING_OPTIONS if flag.startswith(typed)]  # it may be cut short
+        if len(flags) != 1 or not (equals or words[1:]):
+            break
+        leading.append((flags[0], value if equals else words[1]))
+        words = words[1 if equals else 2 :]
+    return leading, words
 
 
 def invocation(action: argparse.Action) -> str:

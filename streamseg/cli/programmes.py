@@ -4,8 +4,9 @@ Cycles of a like shape share a programme. Stored cycle records are never changed
 """
 
 import argparse
+from datetime import tzinfo
 
-from streamseg.cli.display import notice, print_table, short_time
+from streamseg.cli.display import notice, print_table, short_time, table_zone
 from streamseg.cli.parser import stored_number
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.daemon.control import ask
@@ -40,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
     if args.action == "list":
-        _print(ask(settings, Request("programmes", args.meter), Remembered), args)
+        remembered = ask(settings, Request("programmes", args.meter), Remembered)
+        _print(remembered, table_zone(settings.home.tzinfo), args)
     elif args.action == "rename":
         fields = {"programme": args.programme, "name": args.name}
         ask(settings, Request("programmes/rename", args.meter, fields), Done)
@@ -51,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
         print(f"forgot {'all cycles' if args.all else f'cycle {args.cycle}'} of {args.meter}")
 
 
-def _print(remembered: Remembered, args: argparse.Namespace) -> None:
+def _print(remembered: Remembered, zone: tzinfo, args: argparse.Namespace) -> None:
     if args.json:
         print(to_json(remembered))
     elif not remembered.cycles:
@@ -61,9 +63,9 @@ def _print(remembered: Remembered, args: argparse.Namespace) -> None:
     else:
         rows = [
             (
-                *(each.programme, each.cycle, short_time(each.start)),
+                *(each.programme, each.cycle, short_time(each.start, zone)),
                 *(f"{each.duration_s / 60:.0f} min", f"{each.energy_wh:,} Wh"),
             )
             for each in sorted(remembered.cycles, key=lambda each: each.programme)
         ]
-        print_table(["programme", "cycle", "started (UTC)", "duration", "energy"], rows)
+        print_table(["programme", "cycle", f"started ({zone})", "duration", "energy"], rows)

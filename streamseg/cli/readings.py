@@ -8,6 +8,7 @@ import sys
 
 from streamseg.cli.display import notice
 from streamseg.cli.history_options import add_history_options, noting_none, open_history
+from streamseg.store.history import tail
 from streamseg.traces.export import readings_csv, readings_in
 
 
@@ -18,7 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with open_history(args.meter, args) as history:
-        readings = readings_in(history.database, history.meter_id, history.times)
+        if args.tail:
+            readings = tail(history.database, history.meter_id, *history.times, args.tail)
+        else:
+            readings = readings_in(history.database, history.meter_id, history.times)
         sys.stdout.writelines(readings_csv(noting_none(readings, "readings", history)))
     if gap_after_s := history.info.gap_after_s:
         notice(f"to treat silences as the daemon does, give `segment` --gap-after {gap_after_s:g}")

@@ -6,7 +6,7 @@ from pathlib import Path
 from streamseg.cli.display import report_drops
 from streamseg.cli.file_options import add_file_options, add_gap_option, open_labels, open_readings
 from streamseg.cli.params_options import add_params_options, load_params
-from streamseg.cli.records import add_kind_option, print_records
+from streamseg.cli.records import add_format_options, add_kind_option, print_records
 from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Event
 from streamseg.core.kinds import find_records, pipeline_for
@@ -20,9 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--meter", metavar="NAME", help="the name in the events")
     add_gap_option(parser)
     add_kind_option(parser)
-    add("--json", action="store_true", help="JSON Lines on a terminal too")
+    add_format_options(parser)
     add("--plot", type=Path, metavar="FILE.html", help="draw the readings with their events")
     add("--labels", metavar="FILE", help="labels to draw in the plot")
+    # Not `add_settings_options`, whose module is slow to load.
+    add("--config", type=Path, metavar="FILE", help="a config, for the time zone of the table")
+    parser.set_defaults(state_dir=None, set=[])
 
 
 def run(args: argparse.Namespace) -> None:

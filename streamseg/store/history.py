@@ -131,6 +131,18 @@ def read(database: Database, meter_id: int, start_s: float, end_s: float) -> Ite
     yield from in_force or ()
 
 
+def tail(
+    database: Database, meter_id: int, start_s: float, end_s: float, limit: int
+) -> Iterator[Reading]:
+    """The last `limit` readings within that time. Only the chunks that hold them are unpacked."""
+    unsaved = [(t_s, None if math.isnan(w) else w) for t_s, w in _read_journal(database, meter_id)]
+    backwards = f"SELECT readings FROM history WHERE id IN ({_AROUND}) ORDER BY id DESC"
+    saved = (list(unpack(blob)) for (blob,) in database.query(backwards, meter_id, start_s, end_s))
+    newest_first = (each for part in chain([unsaved], saved) for each in reversed(part))
+    within = (each for each in newest_first if start_s <= each[0] <= end_s)
+    return reversed(list(islice(within, limit)))
+
+
 class Chunks:
     """The chunks that cover a stretch of time, in order of their starts.
 

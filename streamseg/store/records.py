@@ -69,16 +69,23 @@ def stream(
     return (bytes(text) for (text,) in rows)
 
 
-def last(
+def tail(
     database: Database, meter_id: int, kind: str, start_s: float, end_s: float, limit: int
-) -> list[Json]:
-    """The last `limit` of those that `stream` gives, decoded."""
+) -> Iterator[bytes]:
+    """The last `limit` of those that `stream` gives."""
     rows = database.query(
         f"SELECT payload FROM records WHERE id IN ({_TOUCHING} ORDER BY id DESC LIMIT ?)"
         " ORDER BY id",
         *(meter_id, kind, start_s, end_s, limit),
     )
-    return [json.loads(text) for (text,) in rows]
+    return (bytes(text) for (text,) in rows)
+
+
+def last(
+    database: Database, meter_id: int, kind: str, start_s: float, end_s: float, limit: int
+) -> list[Json]:
+    """Those that `tail` gives, decoded."""
+    return [json.loads(text) for text in tail(database, meter_id, kind, start_s, end_s, limit)]
 
 
 def events_from(database: Database, meter_id: int, seq: int) -> list[Json]:

@@ -1,7 +1,9 @@
 """A stretch of time, as a user types its ends."""
 
+import math
 import re
 from collections.abc import Callable
+from datetime import datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError, quote
@@ -14,6 +16,7 @@ _SECONDS_PER_UNIT = {
     **dict.fromkeys(("d", "day", "days"), 86_400),
     **dict.fromkeys(("w", "week", "weeks"), 7 * 86_400),
 }
+_DAYS_AGO = {"today": 0, "yesterday": 1}
 _AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+) ?")
 _WITHOUT_ZONE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
@@ -26,18 +29,28 @@ class TimeRange(NamedTuple):
 
 
 def parse_range(
-    since: str | None, until: str | None, now_s: float, note: Callable[[str], None]
+    since: str | None, until: str | None, now_s: float, zone: tzinfo, note: Callable[[str], None]
 ) -> TimeRange:
-    start_s = 0.0 if since is None else _time_s("--since", since.strip(), now_s, note)
-    end_s = MAX_TIME_S if until is None else _time_s("--until", until.strip(), now_s, note)
+    """`zone` says when `today` and `yesterday` begin. A date without a zone is always in UTC."""
+    start_s = 0.0 if since is None else _time_s("--since", since.strip(), now_s, zone, note)
+    end_s = MAX_TIME_S if until is None else _time_s("--until", until.strip(), now_s, zone, note)
     if start_s > end_s:
+        is_day = str(until).strip().lower() in _DAYS_AGO
         raise StreamsegError(
-            f"--since ({format_time(start_s)}) is later than --until ({format_time(end_s)})"
+            f"--since {quote(since)} is later than --until {quote(until)}"
+            + ", which stops before that day begins" * is_day
         )
     return TimeRange(start_s, end_s)
 
 
-def _time_s(option: str, text: str, now_s: float, note: Callable[[str], None]) -> float:
+def _time_s(
+    option: str, text: str, now_s: float, zone: tzinfo, note: Callable[[str], None]
+) -> float:
+    if (days_ago := _DAYS_AGO.get(text.lower())) is not None:
+        day = datetime.fromtimestamp(now_s, zone).date() - timedelta(days=days_ago)
+        midnight_s = datetime.combine(day, time(), zone).timestamp()
+        # A range holds its end, but midnight belongs only to the day that it begins.
+        return math.nextafter(midnight_s, 0) if option == "--until" else midnight_s
     if (ago_s := _duration_s(text.removesuffix(" ago"))) is not None:
         return max(0.0, now_s - ago_s)
     naive = _WITHOUT_ZONE.fullmatch(text)
@@ -46,7 +59,7 @@ def _time_s(option: str, text: str, now_s: float, note: Callable[[str], None]) -
     except StreamsegError:
         raise StreamsegError(
             f"{option} {quote(text)} is not a time: give epoch seconds, ISO as in"
-            " 2026-01-15T10:30:00Z, or a time ago as in 90s, 15m, 2h, 7d or 1w"
+            " 2026-01-15T10:30:00Z, today, yesterday, or a time ago as in 90s, 15m, 2h, 7d or 1w"
         ) from None
     if naive:
         note(f"{option} has no zone, so it is read as {format_time(time_s)}")

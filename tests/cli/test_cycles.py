@@ -1,4 +1,6 @@
 import json
+from datetime import UTC
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -39,7 +41,7 @@ def test_a_file_with_no_cycle_says_why(tmp_path):
 )
 def test_a_reversed_sign_is_named_as_the_cause(tmp_path, readings):
     advice = cli("cycles", write_csv(tmp_path / "clamp.csv", "timestamp,power", readings)).stderr
-    assert "sign is reversed" in advice
+    assert "sign is reversed, give --sign -1" in advice
     assert "--idle" not in advice
 
 
@@ -66,6 +68,14 @@ def test_the_advised_setting_gives_a_reversed_meter_its_cycle(tmp_path, broker, 
     assert finished["energy_wh"] == pytest.approx(true_wh, rel=0.02)
 
 
+def test_the_advised_option_gives_a_reversed_file_its_cycle(tmp_path):
+    path = write_csv(tmp_path / "clamp.csv", "timestamp,power", REVERSED)
+    lines = cli("cycles", path, "--meter", "meter", "--sign", -1).stdout.splitlines()
+    assert list(map(json.loads, lines)) == [record.to_dict() for record in cycles(READINGS)]
+    write_csv(path, "timestamp,power", READINGS)
+    assert "leave that out" in cli("cycles", path, "--sign", -1).stderr
+
+
 def test_a_cycle_with_a_gap_brings_a_hint(tmp_path):
     path = write_csv(tmp_path / "holed.csv", "timestamp,power", READINGS[:200] + READINGS[300:])
     assert "--gap-after inf" in cli("cycles", path).stderr
@@ -73,7 +83,7 @@ def test_a_cycle_with_a_gap_brings_a_hint(tmp_path):
 
 def test_a_row_of_the_table_marks_an_incomplete_energy():
     finished = cycles(READINGS)[1].to_dict() | {"energy_wh": 1350.44, "peak_w": 2080.2}
-    row = cycle_row(finished | {"complete": False})
+    row = cycle_row(finished | {"complete": False}, UTC)
     assert " ".join(row.split()[2:]) == "finished 0:36:00 ≥ 1,350.4 Wh 2,080 W 0:08:00 programme 1"
     assert row.index("programme") == CYCLE_HEADING.index("programme") < 80
 
@@ -86,5 +96,8 @@ def test_forecasts_are_printed_among_the_records_only_when_asked_for(tmp_path):
     assert [each for each in printed if each["type"] != "forecast"] == plain
     known = next(each for each in printed if each.get("expected_end"))
     assert parse_time(known["expected_end"]) == pytest.approx(second.end_s, abs=60)
-    assert "in 34 min" in cycle_row(known)
+    row = cycle_row(known | {"detected_at": "2026-01-15T10:00Z"}, ZoneInfo("Asia/Tokyo"))
+    assert row.startswith("2026-01-15 19:00:00")
+    assert f"ends at {(int(known['expected_end'][11:13]) + 9) % 24:02}:" in row
+    assert "in 34 min" in cycle_row(known, UTC)
     assert "give --json" in cli("cycles", path, "--forecasts", "--csv", status=1).stderr

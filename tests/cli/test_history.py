@@ -6,6 +6,7 @@ import json
 import math
 import sqlite3
 import sys
+import time
 import tracemalloc
 from contextlib import closing, redirect_stdout
 
@@ -70,7 +71,7 @@ def test_readings_are_all_there_and_segment_reads_them(store, run, tmp_path, cap
     written = run("readings", "a").out
     heading, *rows = csv.reader(io.StringIO(written))
     assert heading == ["timestamp", "power"]
-    assert [(parse_time(time), float(power)) for time, power in rows] == list(STAIRS)
+    assert [(parse_time(at), float(power)) for at, power in rows] == list(STAIRS)
 
     (tmp_path / "a.csv").write_text(written)
     call("segment", tmp_path / "a.csv")
@@ -104,7 +105,7 @@ def test_events_are_the_published_bytes(store, run, database):
 def test_events_are_a_table_on_a_terminal(store, run, monkeypatch):
     store("a", STAIRS)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    heading, *rows = run("events", "a").out.splitlines()
+    heading, *rows = run("events", "a", "--set", "home.zone=UTC").out.splitlines()
     assert heading.startswith("time (UTC)")
     assert "-1,450.0 W" in rows[-1]
     assert json.loads(run("events", "a", "--json").out.splitlines()[0])["seq"] == 1
@@ -163,6 +164,74 @@ def test_stored_cycles_are_those_of_the_readings(store, run, tmp_path, monkeypat
         run("cycles", "washer.csv")
     with pytest.raises(StreamsegError, match="as they were published"):
         run("cycles", "washer", "--stored", "--idle", 5)
+
+
+@pytest.mark.parametrize("command", ["events", "readings"])
+@pytest.mark.parametrize("until_s", [360, 450, 9999])  # in a chunk, and in the journal
+def test_a_tail_is_the_end_of_the_range(store, run, database, command, until_s):
+    store("a", STAIRS)
+    for start_s in (START_S + 300, START_S + 350):
+        history.append(database, 1, 0, [start_s + 0.5, start_s + 1.5], [7, math.nan])
+    database.commit()
+    asked = (command, "a", "--since", START_S + 3, "--until", START_S + until_s)
+    asked += ("--csv",) * (command == "events")
+    heading, *rows = run(*asked).out.splitlines()
+    assert rows
+    for count in (1, 3, 40, 9999):
+        assert run(*asked, "--tail", count).out.splitlines() == [heading, *rows[-count:]]
+
+
+def test_a_tail_unpacks_no_older_chunk(store, run, database):
+    store("a", STAIRS)
+    database.defer("UPDATE history SET readings = x'00'")
+    history.append(database, 1, 0, [START_S + 401], [7])
+    database.commit()
+    assert run("readings", "a", "--tail", 200).out.splitlines()[1].endswith(",7.0")
+
+
+def test_yesterday_is_the_homes_and_a_notice_keeps_its_clock(store, run, monkeypatch):
+    midnight_s = parse_time("2026-01-15T00:00+09:00")
+    store("a", [(midnight_s + hour * 3600, 5) for hour in range(-2, 27)])
+    monkeypatch.setattr(time, "time", lambda: midnight_s + 30 * 3600)
+    monkeypatch.setenv("STREAMSEG_HOME__ZONE", "Asia/Tokyo")
+    _, *rows = run("readings", "a", "--since", "yesterday", "--until", "today").out.splitlines()
+    hours = [(parse_time(row.split(",")[0]) - midnight_s) / 3600 for row in rows if "5.0" in row]
+    assert hours == list(range(24))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    said = " ".join(run("readings", "a", "--since", "1h").err.split())
+    assert said.endswith("its readings end at 2026-01-16 02:00:00 (Asia/Tokyo)")
+
+
+def test_every_table_is_in_the_homes_zone_but_only_on_a_terminal(store, run, database, monkeypatch):
+    noon_s = parse_time("2026-01-15T12:00Z")
+    monkeypatch.setattr(time, "time", lambda: noon_s + 1800)
+    store("a", list(simulate_wash(1, noon_s)))
+    database.close()  # so that the commands may write
+    run("labels", "add", "a", "--start", noon_s, "--end", noon_s + 600)
+    monkeypatch.setenv("STREAMSEG_HOME__ZONE", "Asia/Tokyo")
+    tables = [("labels", "list"), ("params", "history"), ("programmes", "list")]
+    for words in tables:
+        out = run(*words, "a").out
+        assert "(UTC)" in out and "2026-01-15 12:" in out
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    for words in [*tables, ("events",), ("cycles", "--tail", 1)]:
+        out = run(*words, "a").out
+        assert "(Asia/Tokyo)" in out and "2026-01-15 21:" in out and "2026-01-15 12:" not in out
+    assert "finished" in out and "started" not in out
+
+
+def test_segment_writes_the_csv_of_the_stored_events(store, run, tmp_path, capsys):
+    store("a", STAIRS)
+    (tmp_path / "a.csv").write_text(run("readings", "a").out)
+    call("segment", tmp_path / "a.csv", "--csv")
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0] == run("events", "a", "--csv").out.splitlines()[0]
+    steps_w = [
+        float(row["step_w"])
+        for row in csv.DictReader(lines)
+        if row["type"] == "steady" and row["step_w"]
+    ]
+    assert steps_w == pytest.approx([500, 950, -1450], abs=0.2)
 
 
 def test_the_state_of_release_1_0(run, tmp_path):

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 from contextlib import closing
+from datetime import UTC
 
 import pytest
 
@@ -54,6 +55,9 @@ def test_help_explains_every_argument_and_has_an_example_that_parses(command, te
         ("params set a --detla 5", "no option --detla; did you mean --delta?"),
         ("replay f.csv --metre=a", "did you mean --meter?"),
         ("replay f.csv", "required: --meter"),
+        ("--config c.toml demo", "streamseg demo: error: this command takes no --config"),
+        ("--set a=1 params --config c sett a", "streamseg params: error: there is no action"),
+        ("--config", "expected one argument"),
         ("completion bsh", "did you mean bash?"),
         ("segment f.csv --energy countr", "no energy 'countr'; did you mean counter?"),
     ],
@@ -62,6 +66,19 @@ def test_a_mistyped_word_gets_a_suggestion(typed, words, capsys):
     with pytest.raises(SystemExit, match="2"):
         PARSER.parse_args(typed.split())
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "--config c --set a=1 params set m --set a=2",
+        "--config=c params --set a=1 --set=a=2 set m",
+        "--conf other --set a=1 params set m --config c --set a=2",
+    ],
+)
+def test_the_settings_may_come_before_the_command(typed):
+    after = PARSER.parse_args(shlex.split("params set m --config c --set a=1 --set a=2"))
+    assert PARSER.parse_args(typed.split()) == after
 
 
 def test_help_lists_the_options_of_every_kind_of_group(terminal):
@@ -98,7 +115,7 @@ def test_a_piped_table_has_one_aligned_line_for_each_row(monkeypatch, capsys):
 def test_the_widest_event_and_a_long_sentence_fit(terminal):
     previous = {"start": "2026-01-01T00:00Z", "end": "2026-01-01T01:59Z", "energy_wh": -999.9}
     event = {"time": previous["end"], "type": "transition", "cause": "drift", "previous": previous}
-    row = event_row(event | {"power_w": -55_000, "step_w": -55_000})
+    row = event_row(event | {"power_w": -55_000, "step_w": -55_000}, UTC)
     assert row.endswith("-55,000.0 W -55,000.0 W 119 min -999.9 Wh")
     assert len(row) == len(EVENT_HEADING) < 80
     assert terminal(lambda: say("1,234.5 --state-dir " * 20)).count("1,234.5") == 20
@@ -106,11 +123,15 @@ def test_the_widest_event_and_a_long_sentence_fit(terminal):
 
 def test_the_shell_completes_commands_options_and_meters(tmp_path):
     cli("params", "set", "office", "--delta", 50, cwd=tmp_path)
+    cli("--state-dir", "other", "params", "set", "oven", "--delta", 50, cwd=tmp_path)
     answer = tmp_path / "answer"
     for typed, expected in (
         ("sta", "status"),
         ("run --sta", "--state-dir"),
         ("forget o", "office"),
+        ("--state-dir ot", "other/"),
+        ("--state-dir other params sh", "show"),
+        ("--state-dir other params show o", "oven"),
     ):
         line = f"streamseg {typed}"
         asking = {"_ARGCOMPLETE": "1", "COMP_LINE": line, "COMP_POINT": str(len(line))}
