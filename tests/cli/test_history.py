@@ -160,6 +160,7 @@ def test_stored_cycles_are_those_of_the_readings(store, run, tmp_path, monkeypat
     found = json.loads(run("cycles", "washer").out.splitlines()[-1])
     assert (found["meter"], found["energy_wh"]) == ("meter", stored[-1]["energy_wh"])
     assert json.loads(run("cycles", "washer", "--stored").out.splitlines()[-1]) == stored[-1]
+    assert json.loads(run("cycles", "washer", "--tail", 1).out) == stored[-1]
     with pytest.raises(StreamsegError, match="No such file"):
         run("cycles", "washer.csv")
     with pytest.raises(StreamsegError, match="as they were published"):
