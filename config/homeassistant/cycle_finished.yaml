@@ -14,8 +14,8 @@ blueprint:
     actions:
       name: What to do
       description: >-
-        Templates can use `message`, or make their own from `appliance`, `programme`, `minutes` and
-        `energy_wh`.
+        Templates can use `message`, or make their own from `appliance`, `programme`, `minutes`,
+        `energy_wh`, `cost` and `currency`. The last two are none without a price.
       default:
         - action: notify.notify
           data:
@@ -45,10 +45,14 @@ conditions:
 actions:
   - variables:
       appliance: >-
-        {{ device_attr(trigger.entity_id, 'name_by_user') or trigger.to_state.attributes.meter }}
+        {{ device_attr(trigger.entity_id, 'name_by_user') or device_attr(trigger.entity_id, 'name') }}
       programme: "{{ trigger.to_state.attributes.get('programme') }}"
       minutes: "{{ (trigger.to_state.attributes.duration_s / 60) | round }}"
       energy_wh: "{{ trigger.to_state.attributes.energy_wh | round }}"
+      cost: "{{ trigger.to_state.attributes.get('cost') }}"
+      currency: "{{ trigger.to_state.attributes.get('currency') }}"
   - variables:
-      message: "{{ appliance }} has finished. It took {{ minutes }} min and used {{ energy_wh }} Wh."
+      message: >-
+        {{ appliance }} has finished. It took {{ minutes }} min and used {{ energy_wh }} Wh
+        {{- '' if cost is none else ', for %.2f %s' % (cost, currency) }}.
   - sequence: !input actions

@@ -135,6 +135,14 @@ def short_duration(duration_s: float) -> str:
     return f"{duration_s / 86_400:.0f} d"
 
 
+def energy_text(energy_wh: float) -> str:
+    return f"{energy_wh / 1000:,.3f} kWh"
+
+
+def money_text(amount: float | None, currency: str | None) -> str:
+    return "" if amount is None else f"{round(amount, 2) + 0.0:,.2f} {currency}"
+
+
 def event_row(event: dict[str, Any], zone: tzinfo) -> str:
     """One line under EVENT_HEADING; fixed widths let rows be printed as they come."""
     level = "" if event["power_w"] is None else f"{event['power_w']:,.1f} W"

@@ -25,6 +25,8 @@ COMMANDS = {
     "discover": "find the power feeds on a broker and print a config for them",
     "decode": "show the readings in one device payload",
     "status": "show each meter, and why one is silent",
+    "energy": "print the stored energy and its cost, by hour, day or month",
+    "reprice": "price the stored energy anew, under today's tariff",
     "events": "print a meter's stored events",
     "readings": "print a meter's stored readings, as CSV",
     "ui": "serve the web page",
@@ -72,6 +74,13 @@ EXAMPLES: dict[str, dict[str, str]] = {
     "status": {
         "List every meter": f"streamseg status {_CONFIG}",
         "Get all that is known of one": f"streamseg status kitchen --json {_CONFIG}",
+    },
+    "energy": {
+        "See what each meter used and cost today": f"streamseg energy --since today {_CONFIG}",
+        "Save the home's months for a spreadsheet": "streamseg energy --home --by month --csv",
+    },
+    "reprice": {
+        "Apply a new tariff from the day that it began": "streamseg reprice --since 2026-01-01"
     },
     "events": {
         "See what switched in the last two hours": f"streamseg events kitchen --since 2h {_CONFIG}",

@@ -7,7 +7,14 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, timedelta, tzinfo
 from itertools import chain, islice
 
-from streamseg.cli.display import EVENT_HEADING, event_row, notice, short_time, zoned_heading
+from streamseg.cli.display import (
+    EVENT_HEADING,
+    event_row,
+    money_text,
+    notice,
+    short_time,
+    zoned_heading,
+)
 from streamseg.core.detector import Json, Record
 from streamseg.core.errors import StreamsegError
 from streamseg.core.kinds import stored_kinds
@@ -92,6 +99,8 @@ def cycle_row(record: Json, zone: tzinfo) -> str:
         duration = _clock(record["duration_s"])
         energy = f"{'' if record['complete'] else '≥ '}{record['energy_wh']:,.1f} Wh"
         peak = f"{record['peak_w']:,.0f} W"
+        if cost := money_text(record.get("cost"), record.get("currency")):
+            programme = f"{programme}, {cost}".removeprefix(", ")
     delay = _clock(parse_time(record["detected_at"]) - parse_time(record["time"]))
     figures = f"{duration:>8} {energy:>12} {peak:>8} {delay:>10}"
     return f"{short_time(record['time'], zone)}  {record['type']:8} {figures}  {programme}".rstrip()

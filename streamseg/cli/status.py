@@ -1,20 +1,33 @@
-"""Show each meter, and why one is silent.
+"""Show each meter with its energy today, what is running, and why a meter is silent.
 
-ε and Δ are in watts and smooth is in seconds. Below the table come the clocks by which
-readings are timed, and the devices that look like meters but have given no reading.
+ε and Δ are in watts and smooth is in seconds. Below the table come the running cycles, the clocks
+by which readings are timed, and the devices that look like meters but have given no reading.
 """
 
 import argparse
 import time
 from collections import Counter
+from contextlib import suppress
+from datetime import tzinfo
 
-from streamseg.cli.display import print_table, say, short_duration
+from streamseg.cli.display import (
+    energy_text,
+    print_table,
+    say,
+    short_duration,
+    short_time,
+    table_zone,
+)
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.core.errors import StreamsegError
 from streamseg.core.times import parse_time
 from streamseg.daemon.control import ask_status
 from streamseg.feeds.meter_clock import AGREES_S
 from streamseg.meters.status import ClockStatus, MeterStatus
-from streamseg.store.database import to_json
+from streamseg.settings.model import Settings
+from streamseg.store.database import Database, to_json
+from streamseg.traces import calendar
+from streamseg.traces.energy import StoredEnergy
 
 _MAX_CLOCK_LINES = 5
 
@@ -26,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    status = ask_status(load_settings_from(args), args.meter)
+    settings = load_settings_from(args)
+    status = ask_status(settings, args.meter)
     if args.json:
         print(to_json(status))
         return
@@ -36,15 +50,41 @@ def run(args: argparse.Namespace) -> None:
         say(f"Warning: {warning}")
     if status.meters:
         headings = ["meter", "state", "level", "last reading", "ε/Δ/smooth", "origin"]
-        print_table(headings, map(_row, status.meters))
+        today = _today(settings, args.meter or None)
+        rows = ([*_row(meter), today.get(meter.meter)] for meter in status.meters)
+        print_table([*headings, "today"], rows)
     else:
         say("No meter has sent a reading. `streamseg discover` shows what the broker carries.")
+    for meter in status.meters:
+        if meter.in_cycle:
+            say(f"{meter.meter}: {_describe_cycle(meter, table_zone(settings.home.tzinfo))}")
     _say_clocks(status.meters)
     for meter in status.meters:
         if meter.silence:
             say(f"{meter.meter}: {meter.silence}")
     for unread in status.unread:
         say(f"{unread.device!r} has given no reading: {unread.why}")
+
+
+def _today(settings: Settings, only: str | None) -> dict[str, str]:
+    now_s = time.time()
+    edges_s = calendar.edges_s("day", now_s, now_s, settings.home.tzinfo)
+    # The daemon may let us ask where we may not read, or have a meter that it has yet to save.
+    with suppress(StreamsegError, OSError), Database.read(settings.state_dir) as database:
+        stored = StoredEnergy(database, settings, only)
+        days = {name: stored.periods(name, edges_s)[0] for name in stored.names}
+        return {name: energy_text(day.energy_wh) for name, day in days.items() if day.heard_s}
+    return {}
+
+
+def _describe_cycle(meter: MeterStatus, zone: tzinfo) -> str:
+    forecast = meter.forecast or {}
+    running = " ".join(filter(None, ["running", forecast.get("programme")]))
+    if forecast.get("overdue"):
+        return f"{running}, and overdue"
+    if end := forecast.get("expected_end"):
+        return f"{running}, expected to end at {short_time(end, zone)[11:16]} ({zone})"
+    return f"{running}, with no forecast of its end"
 
 
 def _row(meter: MeterStatus) -> list[str | None]:

@@ -20,6 +20,7 @@ import msgspec
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.meters.commands import COMMANDS, NotYetError, Request, execute
 from streamseg.meters.registry import Registry
+from streamseg.meters.repricing import Repriced, Repricing, describe_tariff
 from streamseg.meters.status import Status, stored_status
 from streamseg.settings.model import Settings
 from streamseg.store.database import FILE_NAME, Database, is_in_use, no_state
@@ -115,6 +116,13 @@ def ask(settings: Settings, request: Request, result_type: type[_Result]) -> _Re
 def ask_status(settings: Settings, meter: str = "") -> Status:
     """The status of one meter, or of all."""
     return ask(settings, Request(STATUS, meter), Status)
+
+
+def ask_to_reprice(settings: Settings, since_s: float) -> list[Repriced]:
+    """One meter at a time, so that the daemon goes on with its readings in between."""
+    asked = msgspec.to_builtins(Repricing(since_s, describe_tariff(settings)))
+    meters = ask_status(settings).meters
+    return [ask(settings, Request("reprice", each.meter, asked), Repriced) for each in meters]
 
 
 def ask_reload(settings: Settings) -> list[str]:

@@ -29,8 +29,7 @@ class Repricing(Struct):
 
 
 class Repriced(Struct):
-    energy_wh: float
-    unpriced_wh: float  # of that
+    unpriced_wh: float  # for which the tariff has no price
 
 
 def describe_tariff(settings: Settings) -> str:
@@ -50,21 +49,23 @@ def reprice(registry: Registry, database: Database, meter: Meter, fields: object
         )
     if not settings.tariff.currency:
         raise StreamsegError("there is no tariff: set one under [tariff], or on the page")
+    if not 0 <= asked.since_s <= (now_s := time.time()):
+        raise StreamsegError("only the past can be repriced: give an earlier time")
     tariff, topic = settings.tariff.tariff(settings.home), settings.tariff.topic
     heard = tariffs.read_prices(database, topic, asked.since_s) if topic else []
     live = [live_price(each, settings.tariff) for each in heard]
     first = -int(asked.since_s * 1000 // -QUARTER_MS)
 
-    bookings, total = _take_bookings(database, meter, first), Amounts()
+    bookings, unpriced_wh = _take_bookings(database, meter, first), 0.0
     for index, booking in enumerate(bookings):
         if booking.quarter >= first:
             bookings[index] = _priced(booking, tariff, live)
-            total = total.plus(bookings[index].amounts)
+            unpriced_wh += bookings[index].amounts.unpriced_wh
     if bookings:
         quarters.rewrite_from(database, meter.id, bookings)
-    tariffs.add_terms(database, terms_of(settings.tariff, asked.since_s, time.time()))
+    tariffs.add_terms(database, terms_of(settings.tariff, asked.since_s, now_s))
     registry.changed(meter)
-    return Repriced(total.import_wh, total.unpriced_wh)
+    return Repriced(unpriced_wh)
 
 
 def _take_bookings(database: Database, meter: Meter, first: int) -> list[Booking]:

@@ -83,6 +83,8 @@ class StoredEnergy:
     def amounts(self, name: str, edges_s: Sequence[float]) -> list[Amounts]:
         """From each edge to the next. A quarter hour counts where it begins."""
         meter_id, edges = self._ids[name], [-int(edge_s // -QUARTER_S) for edge_s in edges_s]
+        if not edges:
+            return []
         found = quarters.between(self._database, meter_id, edges)
         for booking in self._unstored[meter_id]:
             if edges[0] <= booking.quarter < edges[-1]:
@@ -141,6 +143,10 @@ class StoredEnergy:
     def mains(self) -> list[str]:
         said = [name for name in self.names if self._is_said_mains(name)]
         return said or self._guess_mains()
+
+    @property
+    def is_mains_guessed(self) -> bool:
+        return bool(self.mains) and not self._is_said_mains(self.mains[0])
 
     @property
     def plugs(self) -> list[str]:

@@ -29,11 +29,18 @@ class TimeRange(NamedTuple):
 
 
 def parse_range(
-    since: str | None, until: str | None, now_s: float, zone: tzinfo, note: Callable[[str], None]
+    since: str | None,
+    until: str | None,
+    now_s: float,
+    zone: tzinfo,
+    note: Callable[[str], None],
+    dates_in: tzinfo | None = None,
 ) -> TimeRange:
-    """`zone` says when `today` and `yesterday` begin. A date without a zone is always in UTC."""
-    start_s = 0.0 if since is None else _time_s("--since", since.strip(), now_s, zone, note)
-    end_s = MAX_TIME_S if until is None else _time_s("--until", until.strip(), now_s, zone, note)
+    """`zone` says when `today` and `yesterday` begin. A bare date is in UTC, or in `dates_in`."""
+    start_s, end_s = (
+        default_s if text is None else _time_s(option, text.strip(), now_s, zone, note, dates_in)
+        for option, text, default_s in (("--since", since, 0.0), ("--until", until, MAX_TIME_S))
+    )
     if start_s > end_s:
         is_day = str(until).strip().lower() in _DAYS_AGO
         raise StreamsegError(
@@ -44,7 +51,12 @@ def parse_range(
 
 
 def _time_s(
-    option: str, text: str, now_s: float, zone: tzinfo, note: Callable[[str], None]
+    option: str,
+    text: str,
+    now_s: float,
+    zone: tzinfo,
+    note: Callable[[str], None],
+    dates_in: tzinfo | None,
 ) -> float:
     if (days_ago := _DAYS_AGO.get(text.lower())) is not None:
         day = datetime.fromtimestamp(now_s, zone).date() - timedelta(days=days_ago)
@@ -61,6 +73,8 @@ def _time_s(
             f"{option} {quote(text)} is not a time: give epoch seconds, ISO as in"
             " 2026-01-15T10:30:00Z, today, yesterday, or a time ago as in 90s, 15m, 2h, 7d or 1w"
         ) from None
+    if naive and dates_in:
+        return max(0.0, datetime.fromisoformat(text).replace(tzinfo=dates_in).timestamp())
     if naive:
         note(f"{option} has no zone, so it is read as {format_time(time_s)}")
     return time_s

@@ -1,5 +1,189 @@
-"""The routes of the home page."""
+"""The routes of the home page: what is going on now, and the energy in bars."""
 
+import time
+from datetime import date, timedelta, tzinfo
+from itertools import pairwise
+from typing import Annotated
+
+from msgspec import Meta, Struct
+from msgspec.structs import asdict
+
+from streamseg.core.account import Amounts
+from streamseg.core.detector import Json
+from streamseg.core.times import MAX_TIME_S, parse_time
+from streamseg.daemon.control import ask_status, ask_to_reprice
+from streamseg.meters.prices import latest_price, live_price
+from streamseg.meters.status import MeterStatus
+from streamseg.settings.model import Settings
+from streamseg.store import records, saved_meters
+from streamseg.store.database import Database
+from streamseg.traces import calendar
+from streamseg.traces.energy import QUARTER_S, StoredEnergy, together
+from streamseg.traces.view import latest_s
 from streamseg.web.api import Routes
 
-ROUTES: Routes = {}
+_MOST_PARTS = 7  # of a bar; further plugs are drawn as one
+_DEAF = {"stopped", "disconnected", "login_refused", "evicted"}  # problems that stop all readings
+_EARLIEST = date(1972, 1, 1)  # a year of bars before it is still within our times
+
+
+class _NowQuery(Struct):
+    pass
+
+
+class _BarsQuery(Struct):
+    by: calendar.By = "day"
+    last: date | None = None  # the last day in view; omitted: today
+    meter: Annotated[str, Meta(min_length=1)] | None = None  # omitted: the whole home
+
+
+class _RepriceBody(Struct):
+    since: date
+
+
+def _now(settings: Settings, query: _NowQuery) -> object:
+    status, zone, now_s = ask_status(settings), settings.home.tzinfo, time.time()
+    is_listening = not _DEAF & status.problems.keys()
+    today = calendar.day_of(now_s, zone)
+    yesterday_s, today_s, tomorrow_s = (
+        calendar.midnight_s(today + timedelta(days), zone) for days in (-1, 0, 1)
+    )
+    # Yesterday up to the same time, yesterday's rest, and today.
+    edges_s = [yesterday_s, min(yesterday_s + now_s - today_s, today_s), today_s, tomorrow_s]
+    with Database.read(settings.state_dir) as database:
+        stored = StoredEnergy(database, settings)
+        days = {name: stored.amounts(name, edges_s) for name in stored.names}
+        so_far, _, home_today = stored.home(days, edges_s)
+        hours_s = calendar.edges_s("hour", now_s - 23 * 3600, now_s, zone)
+        meters = [
+            _card(database, stored, meter, hours_s)
+            | {
+                "title": settings.title_of(meter.meter),
+                "power_w": meter.reading_w if is_listening else None,
+                "today": stored.period(days[meter.meter][-1], today_s, tomorrow_s),
+            }
+            for meter in status.meters
+            if meter.meter in days
+        ]
+        heard = latest_price(database, settings.tariff)
+    live = [live_price(heard, settings.tariff)] if heard else []
+    return {
+        "now_s": now_s,
+        "zone": settings.home.zone_name,
+        "simulated": settings.home.simulated,
+        "problems": [*status.problems.values(), *status.warnings.values()],
+        "is_listening": is_listening,
+        "is_filling": stored.is_filling,
+        "is_mains_guessed": stored.is_mains_guessed,
+        "currency": settings.tariff.currency,
+        "price": settings.tariff.tariff(settings.home).price_at(round(now_s * 1000), live)[0],
+        "today": home_today,
+        "yesterday_so_far": so_far,
+        "meters": meters,
+        "unread": status.unread,
+    }
+
+
+def _card(
+    database: Database, stored: StoredEnergy, meter: MeterStatus, hours_s: list[float]
+) -> Json:
+    name, usage = meter.meter, meter.usage or {}
+    started, hours = None, stored.amounts(name, hours_s)
+    if meter.in_cycle:
+        meter_id, _ = saved_meters.find(database, name)
+        newest = records.last(database, meter_id, "cycle", 0, MAX_TIME_S, 1)
+        started = newest[0]["time"] if newest and newest[0]["type"] == "started" else None
+    if last := usage.get("last_cycle"):
+        times_s = parse_time(last["start"]), parse_time(last["end"])
+        if repriced := stored.repriced(name, *times_s, last["energy_wh"]):
+            last = last | {"cost": repriced.cost, "currency": repriced.currency}
+    return {
+        "meter": name,
+        "is_mains": name in stored.mains,
+        "silence": meter.silence,
+        "last_reading": meter.last_reading,
+        "latest_s": latest_s(meter),
+        "in_cycle": meter.in_cycle,
+        "started": started,
+        "forecast": meter.forecast,
+        "last_cycle": last,
+        "hours_wh": [round(each.import_wh, 1) if each.heard_s else None for each in hours],
+    }
+
+
+def _bars(settings: Settings, query: _BarsQuery) -> object:
+    zone, now_s = settings.home.tzinfo, time.time()
+    today = calendar.day_of(now_s, zone)
+    edges_s = _edges_s(query.by, min(max(query.last or today, _EARLIEST), today), zone)
+    with Database.read(settings.state_dir) as database:
+        stored = StoredEnergy(database, settings, query.meter)
+        by_meter = {name: stored.amounts(name, edges_s) for name in stored.names}
+        extent_s = stored.extent_s(stored.names)
+        if query.meter:
+            periods, plugs = stored.periods(query.meter, edges_s), []
+        else:
+            periods, plugs = stored.home(by_meter, edges_s), stored.plugs
+        parts = _parts({name: together(by_meter[name]) for name in plugs})
+        first_s = extent_s[0] if extent_s else now_s
+        bars = [
+            asdict(period)
+            | {
+                "unheard_s": _unheard_s(period.heard_s, *ends_s, first_s, now_s),
+                "parts": [
+                    stored.period(together([by_meter[name][index] for name in part]), *ends_s)
+                    for part in parts
+                ],
+            }
+            for index, (period, ends_s) in enumerate(zip(periods, pairwise(edges_s), strict=True))
+        ]
+        return {
+            "zone": settings.home.zone_name,
+            "bars": bars,
+            "parts": [
+                {"meter": None, "title": f"{len(others) + 1:,} other plugs"}
+                if others
+                else {"meter": name, "title": settings.title_of(name)}
+                for name, *others in parts
+            ],
+            "has_rest": bool(query.meter or stored.mains),
+            "has_earlier": first_s < edges_s[0],
+            "now_s": now_s,
+        }
+
+
+def _edges_s(by: calendar.By, last: date, zone: tzinfo) -> list[float]:
+    """A day by hours, thirty days, or twelve months."""
+    first = {
+        "hour": last,
+        "day": last - timedelta(29),
+        "month": date(last.year - 1, last.month, 1) + timedelta(31),
+    }[by]
+    end_s = calendar.midnight_s(last + timedelta(1), zone)
+    return calendar.edges_s(by, calendar.midnight_s(first, zone), end_s, zone)
+
+
+def _parts(totals: dict[str, Amounts]) -> list[list[str]]:
+    """The plugs of each part of a bar. They are in order of name, so that colours seldom move."""
+    plugs = [name for name, total in totals.items() if total.heard_s]
+    if len(plugs) <= _MOST_PARTS + 1:
+        return [[name] for name in plugs]
+    by_use = sorted(plugs, key=lambda name: -totals[name].import_wh)
+    return [*([name] for name in sorted(by_use[:_MOST_PARTS])), by_use[_MOST_PARTS:]]
+
+
+def _unheard_s(heard_s: float, start_s: float, end_s: float, first_s: float, now_s: float) -> float:
+    """The time in gaps. Listening began somewhere in the first quarter, and the last is open."""
+    listened_s = min(end_s, now_s - now_s % QUARTER_S) - max(start_s, first_s + QUARTER_S)
+    return max(listened_s - heard_s, 0)
+
+
+def _reprice(settings: Settings, body: _RepriceBody) -> object:
+    since_s = calendar.midnight_s(max(body.since, _EARLIEST), settings.home.tzinfo)
+    return {"meters": len(ask_to_reprice(settings, since_s))}
+
+
+ROUTES: Routes = {
+    ("GET", "/api/home"): (_NowQuery, _now),
+    ("GET", "/api/energy"): (_BarsQuery, _bars),
+    ("POST", "/api/reprice"): (_RepriceBody, _reprice),
+}

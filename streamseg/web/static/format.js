@@ -21,6 +21,11 @@ export const energy = (wh) =>
 export const money = (amount, currency) =>
   amount.toLocaleString("en", { style: "currency", currency }).replace("-", "−");
 
+export const price = (amount, currency) =>
+  amount
+    .toLocaleString("en", { style: "currency", currency, maximumFractionDigits: 4 })
+    .replace("-", "−");
+
 export const parameters = ({ epsilon, delta, smooth }) =>
   `ε ${number(epsilon)} W · Δ ${number(delta)} W · ${number(smooth)} s`;
 

@@ -1,0 +1,73 @@
+// What one bar, or all of them together, is made of: the plugs, the rest, the export and the charge.
+
+import { element } from "./dom.js";
+import * as format from "./format.js";
+
+const sum = (values) => values.reduce((a, b) => a + b, 0);
+
+// The cost of what had a price; null if nothing had.
+const known = (period) => period.cost ?? period.partial_cost;
+
+// Several periods as one. Costs in two currencies cannot be added.
+export function total(periods) {
+  const currencies = new Set(periods.map((each) => each.currency).filter(Boolean));
+  const currency = currencies.size === 1 ? [...currencies][0] : null;
+  const added = (read) => {
+    const values = periods.map(read).filter((value) => value !== null);
+    return values.length ? sum(values) : null;
+  };
+  const fields = (...keys) =>
+    Object.fromEntries(keys.map((key) => [key, added((each) => each[key])]));
+  return {
+    ...fields("heard_s", "energy_wh", "export_wh", "export_credit", "daily_charge"),
+    unpriced_wh: added((each) => (each.currency ? each.unpriced_wh : each.energy_wh)),
+    currency,
+    cost: null,
+    partial_cost: currency && added(known),
+    parts: periods[0].parts?.map((_, i) => total(periods.map((each) => each.parts[i]))),
+  };
+}
+
+// Each row has a title, a colour, its energy and its cost. The last is the sum, and has no colour.
+export function rows(period, { parts, has_rest }) {
+  const { currency, energy_wh, export_wh, export_credit, daily_charge } = period;
+  const row = (of, fields) => ({ currency, isPartial: of.unpriced_wh > 0, ...fields });
+  const plugs = period.parts.map((part, i) =>
+    row(part, {
+      ...parts[i],
+      colour: `part-${i}`,
+      isUnheard: !part.heard_s,
+      energy_wh: part.energy_wh,
+      cost: known(part),
+    }),
+  );
+  const [plugs_wh, cost] = [sum(plugs.map((each) => each.energy_wh)), known(period)];
+  const rest = row(period, {
+    title: parts.length ? "Everything else" : "Used",
+    colour: parts.length ? "rest" : "part-0",
+    energy_wh: Math.max(energy_wh - plugs_wh, 0),
+    cost: cost && (energy_wh > plugs_wh ? cost - sum(plugs.map((each) => each.cost)) : 0),
+  });
+  const earned = currency && export_credit && -export_credit;
+  const extras = [
+    export_wh > 0 &&
+      row({}, { title: "Exported", colour: "export", energy_wh: -export_wh, cost: earned }),
+    currency &&
+      daily_charge &&
+      row({}, { title: "Daily charge", colour: "charge", cost: daily_charge }),
+  ].filter(Boolean);
+  const net = cost === null ? null : cost + sum(extras.map((each) => each.cost ?? 0));
+  const title = export_wh > 0 ? "Imported, and net cost" : "Total";
+  const whole = (parts.length || extras.length) && row(period, { title, energy_wh, cost: net });
+  return [...plugs, has_rest && rest, ...extras, whole].filter(Boolean);
+}
+
+// A row's energy and cost, as the cells of a table.
+export function amounts({ energy_wh, cost, currency, isPartial, isUnheard }) {
+  if (isUnheard) return ["not heard", ""];
+  const more = isPartial && element("abbr", { title: "Some of the energy had no price" }, " +");
+  return [
+    energy_wh === undefined ? "" : format.energy(energy_wh),
+    cost === null ? "–" : element("span", {}, format.money(cost, currency), more),
+  ];
+}

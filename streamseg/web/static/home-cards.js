@@ -1,0 +1,105 @@
+// A meter's card: running with its time left, when it last finished, or why it is silent.
+
+import { element, hint, sentence, span } from "./dom.js";
+import * as format from "./format.js";
+
+const LEAST_TOP_WH = 20; // so that standby is not drawn as if it were work
+const LEAST_ON_W = 10;
+
+const status = (...children) => element("p", { className: "status" }, ...children);
+const joined = (...texts) => texts.filter(Boolean).join(" · ");
+
+function when(time_s, now_s) {
+  const midnight_ms = (at_s) => Date.parse(format.localIso(at_s).slice(0, 10));
+  const daysAgo = (midnight_ms(now_s) - midnight_ms(time_s)) / 86_400_000;
+  const day = { 0: "", 1: "yesterday ", "-1": "tomorrow " }[daysAgo] ?? `${format.day(time_s)} `;
+  return `${day}at ${format.clock(time_s).slice(0, 5)}`;
+}
+
+// Time left counts from the meter's own present, which lags in a backlog.
+function running({ forecast, started, latest_s }, { now_s }) {
+  const [start_s, end_s] = [started, forecast?.expected_end].map(format.seconds);
+  const since = started && `started ${when(start_s, now_s)}`;
+  if (forecast?.overdue) {
+    return [status(span("badge warning", "Overdue")), hint(joined(forecast.programme, since))];
+  }
+  const badge = span("badge cycle", "Running");
+  if (!end_s) return [status(badge), hint(joined(since, "end not yet known"))];
+  const left_s = end_s - latest_s;
+  const done = (latest_s - start_s) / (end_s - start_s);
+  return [
+    status(
+      badge,
+      left_s < 60 ? " about to finish" : ` ${format.hoursAndMinutes(Math.max(left_s, 90))} left`,
+    ),
+    started && element("progress", { value: Math.round(100 * done), max: 100, ariaLabel: "Done" }),
+    hint(joined(forecast.programme, `ends ${when(end_s, now_s)}`)),
+  ];
+}
+
+function finished({ end, programme, duration_s, energy_wh, complete, cost, currency }, { now_s }) {
+  const atLeast = complete ? "" : "≥\u00a0";
+  return [
+    status(`Finished ${when(format.seconds(end), now_s)}`),
+    hint(
+      joined(
+        programme,
+        format.hoursAndMinutes(duration_s),
+        atLeast + format.energy(energy_wh),
+        typeof cost === "number" && atLeast + format.money(cost, currency),
+      ),
+    ),
+  ];
+}
+
+function silent({ silence, last_reading }, { now_s }) {
+  const heard = last_reading && ` last heard ${when(format.seconds(last_reading), now_s)}`;
+  return [status(span("badge warning", "Silent"), heard), silence && hint(...sentence(silence))];
+}
+
+function story(meter, home) {
+  if (meter.power_w === null && (home.is_listening || !meter.last_cycle))
+    return silent(meter, home);
+  if (meter.is_mains) return [status("The whole home")];
+  if (meter.in_cycle && home.is_listening) return running(meter, home);
+  if (meter.last_cycle) return finished(meter.last_cycle, home);
+  return [
+    status(meter.power_w < -LEAST_ON_W ? "Exporting" : meter.power_w < LEAST_ON_W ? "Idle" : "On"),
+  ];
+}
+
+function lastHours(hours_wh) {
+  const top_wh = Math.max(LEAST_TOP_WH, ...hours_wh);
+  const bars = hours_wh.map((energy_wh) => {
+    const bar = span(energy_wh === null ? "unheard" : "");
+    bar.style.height = `${Math.round((100 * energy_wh) / top_wh)}%`;
+    return bar;
+  });
+  return element("div", { className: "hours", title: "The last 24 hours" }, ...bars);
+}
+
+export function card(meter, home) {
+  const { today } = meter;
+  const href = `meter?${new URLSearchParams({ name: meter.meter })}`;
+  const cost = today.cost !== null && format.money(today.cost, today.currency);
+  const isRunning = meter.in_cycle && meter.power_w !== null;
+  return element(
+    "article",
+    { className: `card appliance${isRunning ? " running" : ""}` },
+    element(
+      "div",
+      { className: "top" },
+      element("h2", {}, element("a", { href }, meter.title)),
+      span("power", format.watts(meter.power_w)),
+    ),
+    element("div", { className: "story" }, ...story(meter, home)),
+    element(
+      "div",
+      { className: "foot" },
+      hint(
+        today.heard_s ? joined(`Today ${format.energy(today.energy_wh)}`, cost) : "Not heard today",
+      ),
+      lastHours(meter.hours_wh),
+    ),
+  );
+}

@@ -1,0 +1,92 @@
+// Home: the figures of the moment, a card for each meter, and the energy in bars.
+
+import { get, poll, post } from "./api.js";
+import { byId, element, fill, span, table } from "./dom.js";
+import { showEnergy } from "./energy-panel.js";
+import * as format from "./format.js";
+import { card } from "./home-cards.js";
+import { figures } from "./home-figures.js";
+import { reporting, showProblems } from "./notices.js";
+
+const CARDS_AT_FIRST = 12;
+const MOST_CARDS = 200;
+const FILLING =
+  "the energy from before the upgrade is still being counted, so some is missing here";
+
+const filter = byId("filter");
+const refreshEnergy = showEnergy(byId("energy"));
+let home = null;
+let showsAll = false;
+
+const rank = (meter) => (meter.in_cycle ? 0 : meter.is_mains ? 2 : 1);
+
+function showCards() {
+  const wanted = filter.value.toLowerCase();
+  const found = home.meters
+    .filter(({ meter, title }) => `${meter}\n${title}`.toLowerCase().includes(wanted))
+    .sort((a, b) => rank(a) - rank(b) || a.title.localeCompare(b.title, "en", { numeric: true }));
+  const shown = found.slice(0, showsAll ? MOST_CARDS : CARDS_AT_FIRST);
+  const counted = `${format.number(shown.length)} of ${format.count(found.length, "meter")}`;
+  byId("finder").hidden = home.meters.length <= CARDS_AT_FIRST && !wanted;
+  byId("more").disabled = found.length <= CARDS_AT_FIRST;
+  fill(byId("more"), counted, !byId("more").disabled && `: show ${showsAll ? "fewer" : "more"}`);
+  fill(byId("cards"), ...shown.map((meter) => card(meter, home)));
+}
+
+function question() {
+  const { meter, title } = home.meters.find((each) => each.is_mains);
+  const answer = (text, mains) => {
+    const onclick = reporting(async () => {
+      await post("setup/meter", { meter, mains });
+      await Promise.all([refresh(), refreshEnergy(true)]);
+    });
+    return element("button", { onclick, ariaLabel: `${text}: ${title}` }, text);
+  };
+  return element(
+    "p",
+    { className: "notice busy row" },
+    span(
+      "",
+      element("b", {}, title),
+      " seems to measure the whole home, with the plugs behind it.",
+    ),
+    span("row end", answer("Yes, it is the mains", true), answer("No", false)),
+  );
+}
+
+const unreadList = (unread) =>
+  element(
+    "section",
+    { className: "card" },
+    element("h2", {}, "Heard, but without a reading"),
+    table(
+      { Device: "name", Why: "name" },
+      unread.slice(0, MOST_CARDS).map((each) => [each.device, each.why]),
+    ),
+  );
+
+async function refresh() {
+  try {
+    home = await get("home");
+  } catch (error) {
+    byId("home").classList.add("stale");
+    return showProblems("error", [error.message]);
+  }
+  format.setZone(home.zone);
+  showProblems("warning", [...home.problems, home.is_filling && FILLING]);
+  byId("simulated").hidden = !home.simulated;
+  byId("empty").hidden = home.meters.length > 0;
+  byId("home").hidden = !home.meters.length;
+  byId("home").classList.remove("stale");
+  fill(byId("question"), home.is_mains_guessed && question());
+  fill(byId("figures"), ...figures(home));
+  fill(byId("unread"), home.unread.length && unreadList(home.unread));
+  showCards();
+}
+
+filter.oninput = showCards;
+byId("more").onclick = () => {
+  showsAll = !showsAll;
+  showCards();
+};
+poll(() => Promise.all([refresh(), refreshEnergy()]));
