@@ -1,7 +1,8 @@
 """Run an embedded broker, a simulated home, the real daemon and the web page, all on loopback.
 
-It prints the events as they come, mends a meter's poor parameters with labels and a retune, and
-forecasts the end of a wash. It ignores your own settings, and keeps nothing.
+The home has some weeks behind it. The demo prints the plugs' events as they come, mends a meter's
+poor parameters with labels and a retune, and forecasts the end of a wash. It ignores
+your own settings, and keeps nothing.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
@@ -24,12 +26,14 @@ from typing import Any
 import numpy as np
 from paho.mqtt.client import Client, MQTTMessage
 
+from streamseg.cli.demo_past import MAINS, STANDBY_W, store_past
 from streamseg.cli.display import (
     EVENT_HEADING,
     event_row,
-    say,
+    money_text,
     short_time,
     table_zone,
+    wrapped,
     zoned_heading,
 )
 from streamseg.cli.parser import bounded
@@ -37,23 +41,49 @@ from streamseg.core.errors import StreamsegError
 from streamseg.core.params import Params
 from streamseg.core.times import parse_time
 from streamseg.extras import missing_extra
-from streamseg.feeds.simulator import HOME, PERIOD_S, simulate, simulate_washes
+from streamseg.feeds.simulator import PERIOD_S, simulate, simulate_washes
 from streamseg.mqtt.client import connected_client
 from streamseg.settings.home import HomeSettings
-from streamseg.settings.model import ENV_PREFIX, MetricsSettings, MqttSettings, WebSettings
+from streamseg.settings.model import (
+    ENV_PREFIX,
+    MetricsSettings,
+    MqttSettings,
+    Settings,
+    WebSettings,
+)
 from streamseg.tuning.scores import Scorer
 from streamseg.tuning.series import Spans
 
 _HOST = "127.0.0.1"
 
-_METERS = {"house": tuple(HOME), "fridge": ("fridge",), "kettle": ("kettle",)}
+_TUNED = "lounge"
+_PLUGS = {_TUNED: ("television", "heat pump", "lamp"), "fridge": ("fridge",), "kettle": ("kettle",)}
+_HOME = """
+[home]
+simulated = true
+[tariff]
+currency = "EUR"
+price = 0.32
+daily_charge = 0.45
+rates = [{start = "22:00", end = "06:00", price = 0.18}]
+[meters]
+house = {title = "House", mains = true}
+lounge.title = "Living room"
+fridge.title = "Fridge"
+kettle.title = "Kettle"
+washer.title = "Washing machine"
+dishwasher.title = "Dishwasher"
+[cycles]
+meters = {lounge = false, fridge = false}
+"""
 _POOR_PARAMS = {"epsilon": 1500, "delta": 1500, "smooth": 0}
-_BEHIND_S = 6 * 3600
-_SPEEDS = (300, 60)  # times real time: before the labels are sent, and after
+_BEHIND_S = 5400  # it catches up in the second wash
+_SPEEDS = (300, 10, 120)  # times real time: before the retune, during it, and after
 _LABEL_AFTER_S = 3000  # in simulated time, as are the next two
 _SCORE_AFTER_S = 900
 _UNDECIDED_S = 60  # the newest stretch, whose events may still be to come
 _DATE_WIDTH = len("2026-01-15 ")  # left out of each row, to make room for the meter
+_CLEAR_LINE = "\r\x1b[K"
 _ZONE = table_zone(HomeSettings().tzinfo)  # the system's, as for the demo's daemon
 
 
@@ -84,21 +114,25 @@ def run(args: argparse.Namespace) -> None:
         config.write_text(
             f"state_dir = '{folder}'\nlog_level = 'error'\n"
             f"[mqtt]\nport = {port}\nprotocol = '3.1.1'\n"
-            f"[metrics]\nport = {metrics_port}\n[web]\nport = {web_port}\n"
+            f"[metrics]\nport = {metrics_port}\n[web]\nport = {web_port}\n{_HOME}"
         )
+        print("Simulating a home with five weeks behind it.", flush=True)
+        start_s = float(int(time.time()) - _BEHIND_S)
+        store_past(Settings.model_validate(tomllib.loads(config.read_text())), args.seed, start_s)
         stack.enter_context(Broker(port=port, listen=_HOST))
         client = stack.enter_context(connected_client(MqttSettings(port=port, protocol="3.1.1")))
         daemon = stack.enter_context(_child("run", config))
         print(
-            "A simulated home, six hours behind and catching up. Ctrl-C stops it.\n"
+            "Its last 90 minutes are played fast, and then it is live. Ctrl-C stops it.\n"
             f"  events    mosquitto_sub -h {_HOST} -p {port} -v -t 'streamseg/+/event'\n"
             f"  metrics   http://{_HOST}:{metrics_port}/metrics\n"
             f"  meters    streamseg status --config {config}"
         )
-        if find_spec("plotly"):
-            stack.enter_context(_child("ui", config))
-            print(f"  web page  http://{_HOST}:{web_port}/")
-        _Scenario(client, args.seed, lambda: daemon.poll() is None).play(args.duration)
+        stack.enter_context(_child("ui", config))
+        screen = _Screen(f"The web page is at http://{_HOST}:{web_port}/")
+        stack.callback(print)
+        scenario = _Scenario(client, screen, args.seed, start_s, lambda: daemon.poll() is None)
+        scenario.play(args.duration)
 
 
 def _pick_port(wanted: int) -> int:
@@ -127,24 +161,44 @@ def _child(command: str, config: Path) -> Iterator[subprocess.Popen[bytes]]:
         process.wait()
 
 
+class _Screen:
+    """Prints lines. On a terminal, the footer stays in sight below them."""
+
+    def __init__(self, footer: str) -> None:
+        self._footer = footer if sys.stdout.isatty() else ""
+        print(footer, end="" if self._footer else "\n", flush=True)
+
+    def show(self, text: str) -> None:
+        print(f"{_CLEAR_LINE * bool(self._footer)}{text}\n{self._footer}", end="", flush=True)
+
+    def announce(self, text: str) -> None:
+        self.show(wrapped(f"\n>>> {text}", sys.stdout) + "\n")
+
+
 class _Scenario:
     """Publishes the simulated home, and prints what the daemon makes of it.
 
     It shows events, how labels and a retune improve poor parameters, and washes with a forecast.
     """
 
-    def __init__(self, client: Client, seed: int, is_running: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        client: Client,
+        screen: _Screen,
+        seed: int,
+        start_s: float,
+        is_running: Callable[[], bool],
+    ) -> None:
         self._client = client
+        self._screen = screen
         self._is_running = is_running
-        self._start_s = self._now_s = float(int(time.time()) - _BEHIND_S)
-        self._feeds = {
-            name: simulate(seed, self._start_s, parts) for name, parts in _METERS.items()
-        }
+        self._start_s = self._now_s = start_s
+        self._feeds = {name: simulate(seed, self._start_s, parts) for name, parts in _PLUGS.items()}
         self._washer = simulate_washes(seed, self._start_s)
         self._inbox: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
         self._true_s: list[float] = []
         self._found_s: list[float] = []
-        self._online = self._started = self._labelled = self._scored = False
+        self._online = self._started = self._labelled = self._retuned = self._scored = False
         self._swapped_s: float | None = None
         client.on_message = lambda _client, _data, message: self._inbox.put(message)
         client.subscribe("streamseg/#", 1)
@@ -158,67 +212,70 @@ class _Scenario:
             while not self._inbox.empty():
                 self._on_message(self._inbox.get())
             if self._started and time.monotonic() >= due_s and self._now_s <= time.time():
-                due_s = time.monotonic() + PERIOD_S / _SPEEDS[self._labelled]
+                due_s = time.monotonic() + PERIOD_S / _SPEEDS[self._labelled + self._retuned]
                 self._step()
             time.sleep(max(0.0, due_s - time.monotonic()) or 0.002)
 
     def _step(self) -> None:
+        powers_w = STANDBY_W | {"washer": next(self._washer)[1]}
         for name, feed in self._feeds.items():
-            time_s, power_w, switched = next(feed)
-            self._publish(f"meters/{name}/power", {"power": power_w, "time": time_s})
-            if switched and name == "house" and not self._scored:
-                self._true_s.append(time_s)
-        time_s, power_w = next(self._washer)
-        self._publish("meters/washer/power", {"power": power_w, "time": time_s})
+            _, powers_w[name], switched = next(feed)
+            if switched and name == _TUNED and not self._scored:
+                self._true_s.append(self._now_s)
+        powers_w[MAINS] = round(sum(powers_w.values()), 1)
+        for name, power_w in powers_w.items():
+            self._publish(f"meters/{name}/power", {"power": power_w, "time": self._now_s})
         self._now_s += PERIOD_S
         decided_s = self._now_s - _UNDECIDED_S
         if not self._labelled and decided_s >= self._start_s + _LABEL_AFTER_S:
             self._labelled = True
             labels = [time_s for time_s in self._true_s if time_s <= decided_s]
             score = self._event_f1(self._start_s, decided_s)
-            _announce(
-                f"house has event F1 {score:.2f}. Sending {len(labels)} labels, and a retune."
+            self._screen.announce(
+                f"{_TUNED} has event F1 {score:.2f}. Sending {len(labels)} labels, and a retune."
             )
             window = {"start": self._start_s, "end": decided_s, "events": labels}
-            self._publish("streamseg/house/labels", window)
-            self._publish("streamseg/house/retune", {})
+            self._publish(f"streamseg/{_TUNED}/labels", window)
+            self._publish(f"streamseg/{_TUNED}/retune", {})
         elif self._swapped_s and not self._scored and decided_s >= self._swapped_s + _SCORE_AFTER_S:
             self._scored = True
             score = self._event_f1(self._swapped_s, decided_s)
-            _announce(f"Since the swap, house has event F1 {score:.2f}.")
+            self._screen.announce(f"Since the swap, {_TUNED} has event F1 {score:.2f}.")
 
     def _on_message(self, message: MQTTMessage) -> None:
         if message.topic == "streamseg/status" and not self._online:
             self._online = True
-            self._publish("streamseg/house/params/set", _POOR_PARAMS)
+            self._publish(f"streamseg/{_TUNED}/params/set", _POOR_PARAMS)
         _, name, *leaf = message.topic.split("/")
-        if leaf == ["event"]:
+        if leaf == ["event"] and name in (*_PLUGS, "washer"):
             event = json.loads(message.payload)
-            print(f"{name:7} {event_row(event, _ZONE)[_DATE_WIDTH:]}", flush=True)
+            self._screen.show(f"{name:7} {event_row(event, _ZONE)[_DATE_WIDTH:]}")
             is_step = event["type"] == "transition" and event["cause"] == "step"
-            if name == "house" and is_step and not self._scored:
+            if name == _TUNED and is_step and not self._scored:
                 self._found_s.append(parse_time(event["time"]))
         elif leaf == ["cycle"] and name == "washer":
-            _announce(_describe_wash(json.loads(message.payload)))
+            self._screen.announce(_describe_wash(json.loads(message.payload)))
         elif leaf == ["forecast"] and name == "washer":
-            _announce_forecast(json.loads(message.payload))
+            if (forecast := json.loads(message.payload))["expected_end"]:
+                self._screen.announce(_describe_forecast(forecast))
         elif leaf == ["response"]:
             self._on_response(name, json.loads(message.payload))
 
     def _on_response(self, name: str, response: dict[str, Any]) -> None:
         if not self._started:
             self._started = True
-            _announce(
-                "house starts with poor parameters (ε and Δ 1500 W); the plugs use the defaults."
+            self._screen.announce(
+                f"{_TUNED} starts with poor parameters (ε and Δ 1500 W); the rest use the defaults."
             )
             heading = f"{'meter':7} {'time':8}{EVENT_HEADING[_DATE_WIDTH + 8 :]}"
-            print(zoned_heading(heading, _ZONE), flush=True)
+            self._screen.show(zoned_heading(heading, _ZONE))
         elif "reason" in response:
-            _announce(f"Retune of {name}: {response['outcome']}; {response['reason']}.")
+            self._retuned = True
+            self._screen.announce(f"Retune of {name}: {response['outcome']}; {response['reason']}.")
             if response["outcome"] == "promoted":
                 self._swapped_s = self._swapped_s or self._now_s
                 params = Params(**response["params"]).describe()
-                _announce(f"Swapped to version {response['version']}: {params}.")
+                self._screen.announce(f"Swapped to version {response['version']}: {params}.")
 
     def _event_f1(self, start_s: float, end_s: float) -> float:
         def spans(starts_s: list[float], ends_s: list[float]) -> Spans:
@@ -233,32 +290,25 @@ class _Scenario:
 
 
 def _describe_wash(record: dict[str, Any]) -> str:
-    is_first = record["cycle"] == 1
     if record["type"] == "started":
-        return "A wash has started" + ("; the next will have a forecast." if is_first else ".")
+        return "A wash has started."
     delay_s = parse_time(record["detected_at"]) - parse_time(record["time"])
     return (
         f"The wash has finished at {_clock(record['time'])}: "
-        f"{record['duration_s'] / 60:.0f} minutes, "
-        f"{record['energy_wh']:.0f} Wh. Told {delay_s:.0f} s after the machine stopped"
-        + ("; the next is told sooner." if is_first else ".")
+        f"{record['duration_s'] / 60:.0f} minutes, {record['energy_wh']:.0f} Wh, "
+        f"{money_text(record['cost'], record['currency'])}. "
+        f"Told {delay_s:.0f} s after the machine stopped."
     )
 
 
-def _announce_forecast(forecast: dict[str, Any]) -> None:
-    end, now = forecast["expected_end"], forecast["detected_at"]
-    if end:
-        minutes = (parse_time(end) - parse_time(now)) / 60
-        _announce(
-            f"Forecast: this wash looks like an earlier one, and should end at {_clock(end)}, "
-            f"in {minutes:.0f} minutes."
-        )
+def _describe_forecast(forecast: dict[str, Any]) -> str:
+    end = forecast["expected_end"]
+    minutes = (parse_time(end) - parse_time(forecast["detected_at"])) / 60
+    return (
+        f"Forecast: this wash looks like an earlier one, and should end at {_clock(end)}, "
+        f"in {minutes:.0f} minutes."
+    )
 
 
 def _clock(iso: str) -> str:
     return short_time(iso, _ZONE)[_DATE_WIDTH:]
-
-
-def _announce(text: str) -> None:
-    say(f"\n>>> {text}")
-    print(flush=True)

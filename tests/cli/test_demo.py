@@ -16,7 +16,7 @@ def test_the_demo_shows_events_a_swap_a_better_score_and_a_forecast():
         demo.communicate()
     assert demo.returncode == 0
     assert all(words in shown for words in ("mosquitto_sub", "/metrics", " transition ", "Swapped"))
-    assert re.search(r"The wash has finished at [\d:]{8}: 36 minutes", shown)
+    assert re.search(r"The wash has finished at [\d:]{8}: 36 minutes, 3\d\d Wh, 0\.\d\d EUR", shown)
     assert re.search(r"should end at [\d:]{8}, in 3[2-6] minutes", shown)
-    before, after = map(float, re.findall(r"house has event F1 (\d\.\d+)", shown))
+    before, after = map(float, re.findall(r"lounge has event F1 (\d\.\d+)", shown))
     assert before < 0.5 < 0.8 < after

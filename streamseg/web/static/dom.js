@@ -16,6 +16,9 @@ export const stateBadge = (state) => span(`badge ${state ?? ""}`, state ?? "star
 export const linkButton = (text, name, onclick) =>
   element("button", { className: "link", ariaLabel: name, onclick }, text);
 
+export const meterLink = ({ meter, title }) =>
+  element("a", { href: `meter?${new URLSearchParams({ name: meter })}` }, title);
+
 // The daemon's messages start in lower case, and quote commands in backticks.
 export function sentence(message) {
   const text = message[0].toUpperCase() + message.slice(1) + (/[.?]$/.test(message) ? "" : ".");

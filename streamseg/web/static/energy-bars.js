@@ -30,11 +30,11 @@ const lacksPrice = (bar) => bar.heard_s > 0 && bar.cost === null;
 function segments(bar, energy, show) {
   const plugs_wh = sum(bar.parts.map((part) => part.energy_wh));
   const share = plugs_wh > bar.energy_wh ? bar.energy_wh / plugs_wh : 1;
-  const valueOf = (row) => (show === "cost" ? row.cost : row.energy_wh) ?? 0;
+  const amountOf = (row) => (show === "cost" ? row.cost : row.energy_wh) ?? 0;
   return rows(bar, energy)
     .map((row, i) => ({
       colour: row.colour,
-      value: valueOf(row) * (i < bar.parts.length ? share : 1),
+      value: amountOf(row) * (i < bar.parts.length ? share : 1),
     }))
     .filter(({ colour, value }) => colour && value);
 }

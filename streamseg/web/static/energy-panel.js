@@ -3,7 +3,7 @@
 // The address holds the view, as `by`, `last` (its last day) and `show`.
 
 import { coalesced, get } from "./api.js";
-import { element, fill, hint, span, table } from "./dom.js";
+import { element, fill, hint, meterLink, span, table } from "./dom.js";
 import { barChart } from "./energy-bars.js";
 import { amounts, rows, total } from "./energy-rows.js";
 import * as format from "./format.js";
@@ -38,8 +38,7 @@ function sums(energy) {
   const whole = total(energy.bars);
   if (!whole.heard_s) return hint("Nothing was heard in this time.");
   const row = ({ title, colour, meter, ...each }) => {
-    const href = `meter?${new URLSearchParams({ name: meter })}`;
-    const name = meter ? element("a", { href }, title) : title;
+    const name = meter ? meterLink({ meter, title }) : title;
     return [span(colour ? `swatch ${colour}` : "sum", name), ...amounts(each)];
   };
   const columns = { "": "name", Energy: "number", Cost: whole.currency ? "number" : "unused" };

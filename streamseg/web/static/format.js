@@ -16,7 +16,7 @@ export const step = (w) => (w > 0 ? "+" : "") + watts(w);
 export const energy = (wh) =>
   Math.abs(wh) < 1000
     ? `${number(wh, Math.abs(wh) < 10 ? 2 : 0)} Wh`
-    : `${number(wh / 1000, 2)} kWh`;
+    : `${number(wh / 1000, Math.abs(wh) < 10_000 ? 2 : 1)} kWh`;
 
 export const money = (amount, currency) =>
   amount.toLocaleString("en", { style: "currency", currency }).replace("-", "−");

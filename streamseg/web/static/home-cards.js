@@ -1,13 +1,18 @@
 // A meter's card: running with its time left, when it last finished, or why it is silent.
 
-import { element, hint, sentence, span } from "./dom.js";
+import { element, hint, meterLink, sentence, span } from "./dom.js";
 import * as format from "./format.js";
 
 const LEAST_TOP_WH = 20; // so that standby is not drawn as if it were work
 const LEAST_ON_W = 10;
 
 const status = (...children) => element("p", { className: "status" }, ...children);
-const joined = (...texts) => texts.filter(Boolean).join(" · ");
+// A line breaks between the texts, and not between a number and its unit.
+const joined = (...texts) =>
+  texts
+    .filter(Boolean)
+    .map((text) => text.replace(/(?<=\d) | (?=\d)/g, "\u00a0"))
+    .join("\u00a0· ");
 
 function when(time_s, now_s) {
   const midnight_ms = (at_s) => Date.parse(format.localIso(at_s).slice(0, 10));
@@ -38,7 +43,7 @@ function running({ forecast, started, latest_s }, { now_s }) {
 }
 
 function finished({ end, programme, duration_s, energy_wh, complete, cost, currency }, { now_s }) {
-  const atLeast = complete ? "" : "≥\u00a0";
+  const atLeast = complete ? "" : "≥ ";
   return [
     status(`Finished ${when(format.seconds(end), now_s)}`),
     hint(
@@ -60,7 +65,6 @@ function silent({ silence, last_reading }, { now_s }) {
 function story(meter, home) {
   if (meter.power_w === null && (home.is_listening || !meter.last_cycle))
     return silent(meter, home);
-  if (meter.is_mains) return [status("The whole home")];
   if (meter.in_cycle && home.is_listening) return running(meter, home);
   if (meter.last_cycle) return finished(meter.last_cycle, home);
   return [
@@ -80,7 +84,6 @@ function lastHours(hours_wh) {
 
 export function card(meter, home) {
   const { today } = meter;
-  const href = `meter?${new URLSearchParams({ name: meter.meter })}`;
   const cost = today.cost !== null && format.money(today.cost, today.currency);
   const isRunning = meter.in_cycle && meter.power_w !== null;
   return element(
@@ -89,7 +92,7 @@ export function card(meter, home) {
     element(
       "div",
       { className: "top" },
-      element("h2", {}, element("a", { href }, meter.title)),
+      element("h2", {}, meterLink(meter)),
       span("power", format.watts(meter.power_w)),
     ),
     element("div", { className: "story" }, ...story(meter, home)),

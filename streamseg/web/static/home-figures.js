@@ -1,6 +1,6 @@
 // The three figures at the top of Home: the power now, and today's energy and cost.
 
-import { element, hint, span } from "./dom.js";
+import { element, hint, meterLink, span } from "./dom.js";
 import * as format from "./format.js";
 
 const LEAST_NAMED_W = 10;
@@ -33,7 +33,11 @@ function power({ meters, price, currency }) {
   const hourly = price !== null && power_w > 0 && format.money((price * power_w) / 1000, currency);
   return figure(
     "power",
-    power_w < 0 ? "Exporting now" : "Power now",
+    span(
+      "row",
+      power_w < 0 ? "Exporting now" : "Power now",
+      span("row end", ...mains.map(meterLink)),
+    ),
     span("", format.watts(Math.abs(power_w)), hourly && span("aside", `${hourly} an hour`)),
     !hasMains &&
       (mains.length ? "The plugs alone, as the mains is silent." : "All plugs together."),

@@ -18,16 +18,17 @@ const refreshEnergy = showEnergy(byId("energy"));
 let home = null;
 let showsAll = false;
 
-const rank = (meter) => (meter.in_cycle ? 0 : meter.is_mains ? 2 : 1);
-
 function showCards() {
   const wanted = filter.value.toLowerCase();
   const found = home.meters
+    .filter((meter) => !meter.is_mains || meter.power_w === null) // else it is in the figures
     .filter(({ meter, title }) => `${meter}\n${title}`.toLowerCase().includes(wanted))
-    .sort((a, b) => rank(a) - rank(b) || a.title.localeCompare(b.title, "en", { numeric: true }));
+    .sort(
+      (a, b) => b.in_cycle - a.in_cycle || a.title.localeCompare(b.title, "en", { numeric: true }),
+    );
   const shown = found.slice(0, showsAll ? MOST_CARDS : CARDS_AT_FIRST);
   const counted = `${format.number(shown.length)} of ${format.count(found.length, "meter")}`;
-  byId("finder").hidden = home.meters.length <= CARDS_AT_FIRST && !wanted;
+  byId("finder").hidden = found.length <= CARDS_AT_FIRST && !wanted;
   byId("more").disabled = found.length <= CARDS_AT_FIRST;
   fill(byId("more"), counted, !byId("more").disabled && `: show ${showsAll ? "fewer" : "more"}`);
   fill(byId("cards"), ...shown.map((meter) => card(meter, home)));
