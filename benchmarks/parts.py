@@ -14,9 +14,9 @@ from benchmarks.data import Inputs
 COUNTING = ("accuracy", "peers", "truth", "cycles", "retuning", "paper")
 REAL_TIME = ("memory", "washers", "disk")
 # These have the machine to themselves, one after the other.
-TIMED = ("engine", "tuning", "reading", "daemon", "capacity", "offline")
+TIMED = ("engine", "tuning", "reading", "daemon", "capacity", "offline", "home")
 PARTS = (*COUNTING, *REAL_TIME, *TIMED)
-WITH_BROKER = {*REAL_TIME, "daemon", "capacity", "offline"}
+WITH_BROKER = {*REAL_TIME, "daemon", "capacity", "offline", "home"}
 
 
 def run_parts(parts: list[str], inputs: Inputs) -> list[BaseException]:

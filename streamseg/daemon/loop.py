@@ -173,8 +173,8 @@ class Loop:
                 session.publish(Outgoing(topic, payload), qos=0)
         if not delivery.write_error:
             self._backfill.tend()
-        warnings = session.warnings() | delivery.warnings()
-        warnings |= self._prices.warnings(session.listened_s)
+        self._prices.tend(session.listened_s)
+        warnings = session.warnings() | delivery.warnings() | self._prices.warnings
         self._health.report(session.problems() | delivery.problems(), warnings)
 
     def _reload_settings(self) -> list[str]:

@@ -56,6 +56,7 @@ class Prices:
         self._refusal = ""  # of the last message, if it was bad
         self.topic: str | None = None
         self.shares_topic = False  # with a meter, whose payload has the price in a field
+        self.warnings: dict[str, str] = {}
         self.drops: Counter[str] = Counter()
 
     def follow_settings(self, settings: Settings) -> None:
@@ -99,18 +100,24 @@ class Prices:
             lambda meter: replace(price, from_ms=round(present_s[meter] * 1000)),
         )
 
-    def warnings(self, listened_s: float) -> dict[str, str]:
-        if not self.topic or listened_s < _PATIENCE_S:
-            return {}
+    def tend(self, listened_s: float) -> None:
+        """Keep `warnings` up with the time."""
+        why = self._why_unknown() if self.topic and listened_s >= _PATIENCE_S else None
+        text = f"energy gets no cost: on {quote(self.topic)}, {why}"
+        warnings = {"price_unknown": text} if why else {}
+        if why and warnings != self.warnings:
+            log.warning("%s", text)
+        self.warnings = warnings
+
+    def _why_unknown(self) -> str | None:
         latest, why = self._latest, "no price has come"
         if latest and latest.value is None:
             why = "its publisher says that there is no price"
         elif latest:
             if time.time() < latest.heard_s + self._tariff.max_age:
-                return {}
+                return None
             why = "the last price is older than tariff.max_age"
-        why = f"the last message was refused, as {self._refusal}" if self._refusal else why
-        return {"price_unknown": f"energy gets no cost: on {quote(self.topic)}, {why}"}
+        return f"the last message was refused, as {self._refusal}" if self._refusal else why
 
     def _decode(self, payload: bytes) -> float | None:
         if len(payload) > _MAX_PAYLOAD_BYTES:

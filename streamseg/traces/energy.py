@@ -25,6 +25,7 @@ from streamseg.traces import calendar
 
 QUARTER_S = QUARTER_MS // 1000
 
+_SLIVER_WH = 0.5  # with no price, as when the first comes just after a reading; it hides no cost
 _GUESSED_FROM_HOURS = 48
 _LEAST_MAINS_W = 30  # no home draws less for an hour
 _METERS_DIFFER = 0.9  # so much may one read, where another reads 1
@@ -100,6 +101,8 @@ class StoredEnergy:
         self, amounts: Amounts, start_s: float, end_s: float, daily_charge: float | None = None
     ) -> Period:
         heard_s, energy_wh, export_wh, unpriced_wh = (round(each, 3) + 0.0 for each in amounts[:4])
+        if unpriced_wh < min(_SLIVER_WH, energy_wh / 100):
+            unpriced_wh = 0.0
         terms = self._terms_during(start_s, end_s)
         if not terms and (amounts.cost or amounts.credit):  # readings may come late
             terms = self._terms_during(start_s, MAX_TIME_S)[:1]

@@ -48,8 +48,9 @@ def _now(settings: Settings, query: _NowQuery) -> object:
     yesterday_s, today_s, tomorrow_s = (
         calendar.midnight_s(today + timedelta(days), zone) for days in (-1, 0, 1)
     )
+    passed_s = round((now_s - today_s) / QUARTER_S) * QUARTER_S
     # Yesterday up to the same time, yesterday's rest, and today.
-    edges_s = [yesterday_s, min(yesterday_s + now_s - today_s, today_s), today_s, tomorrow_s]
+    edges_s = [yesterday_s, min(yesterday_s + passed_s, today_s), today_s, tomorrow_s]
     with Database.read(settings.state_dir) as database:
         stored = StoredEnergy(database, settings)
         days = {name: stored.amounts(name, edges_s) for name in stored.names}

@@ -72,3 +72,40 @@ def test_errors_never_show_a_password(load, line):
     with pytest.raises(StreamsegError) as caught:
         load(f"[mqtt]\n{line}")
     assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("toml", "cause"),
+    [
+        ("[tariff]\nprice = 0.3", 'currency = "EUR"'),
+        ('[tariff]\ncurrency = "€"\nprice = 0.3', "three-letter code"),
+        ('[tariff]\ncurrency = "EUR"\ndaily_charge = 1', "give a price, rates or a topic"),
+        ('[tariff]\ncurrency = "EUR"\nprice = nan', "tariff.price"),
+        ('[tariff]\ncurrency = "EUR"\nprice = 1\ntopic = "a"', "not both"),
+        ('[tariff]\ncurrency = "EUR"\nprice = 30\nscale = 0.01', "need a topic"),
+        ('[tariff]\ncurrency = "EUR"\ntopic = "prices/#"', "no + or #"),
+        ('[[tariff.rates]]\nprice = 1\nstart = "7 am"', "tariff.rates.1.start: '7 am' is no time"),
+        ('[[tariff.rates]]\nprice = 1\ndays = ["mon-fri"]', "'mon-fri' is no weekday"),
+        ('[[tariff.rates]]\nprice = 1\nfrom = "07:00"', "use one of days, start, end, price"),
+        ('[meters.a]\ntitel = "A"', "did you mean title?"),
+        ('[meters.a]\ntitle = "a\\nb"', "one line"),
+        ('[home]\nzone = "Mars/Olympus"', "give a zone such as"),
+    ],
+)
+def test_a_wrong_tariff_title_or_zone_is_refused_with_the_cause(tmp_path, toml, cause):
+    (tmp_path / "config.toml").write_text(toml)
+    with pytest.raises(StreamsegError) as refusal:
+        load_settings(tmp_path / "config.toml")
+    assert cause in str(refusal.value)
+
+
+def test_a_rate_may_be_written_in_several_ways(tmp_path):
+    rates = '[{days = ["Friday", "sat"], start = 22:00:00, end = "6:30", price = 0}, {price = 1}]'
+    (tmp_path / "config.toml").write_text(f'[tariff]\ncurrency = "eur"\nrates = {rates}')
+    settings = load_settings(tmp_path / "config.toml")
+    tariff = settings.tariff.tariff(settings.home)
+    assert (tariff.currency, *tariff.rates) == (
+        "EUR",
+        ((4, 5), 1320, 390, 0),
+        ((*range(7),), 0, 0, 1),
+    )

@@ -1,0 +1,211 @@
+"""Tariffs and published prices in the daemon's meters, and the quarter hours that they give."""
+
+import time
+
+import pytest
+
+from streamseg.core.errors import StreamsegError
+from streamseg.meters.commands import Request, execute
+from streamseg.meters.prices import Prices
+from streamseg.meters.repricing import describe_tariff
+from streamseg.settings.model import Settings
+from tests.support.homes import stored_periods
+
+FLAT, LIVE = {"currency": "EUR", "price": 0.30}, {"currency": "EUR", "topic": "price"}
+QUARTER_S = 900
+
+
+class Home:
+    """A heater of 4 kW, which uses a kWh in each quarter hour, and the prices beside it."""
+
+    def __init__(self, site):
+        self.site = site
+        self.start_s = site.now_s = site.now_s // QUARTER_S * QUARTER_S
+
+    def start(self, tariff, **storage):
+        site = self.site
+        site.settings = Settings(state_dir=site.state_dir, tariff=tariff, storage=storage)
+        site.start(qos=1)
+        self.prices = Prices(site.database, site.registry)
+        self.follow(tariff)
+        if not site.registry.find("a"):
+            site.send(4000)
+
+    def follow(self, tariff):
+        site = self.site
+        site.settings = site.settings.model_copy(update={"tariff": Settings(tariff=tariff).tariff})
+        site.registry.follow_settings(site.settings)
+        self.prices.follow_settings(site.settings)
+        site.registry.commit()
+
+    def publish(self, payload, retained=False):
+        self.prices.take(str(payload).encode("latin-1"), retained, self.site._listened_s)
+        self.site.registry.commit()
+
+    def heat(self, quarters=1):
+        self.site.report(4000, 90 * quarters)
+
+    def reprice(self, from_quarter, settings=None):
+        since_s, tariff = self.start_s + from_quarter * QUARTER_S, settings or self.site.settings
+        asked = {"since_s": since_s, "tariff": describe_tariff(tariff)}
+        done = execute(self.site.registry, self.site.database, Request("reprice", "a", asked))
+        self.site.registry.commit()
+        return done
+
+    def quarters(self, count, field="cost"):
+        edges_s = [self.start_s + QUARTER_S * index for index in range(count + 1)]
+        return [getattr(each, field) for each in stored_periods(self.site.settings, "a", edges_s)]
+
+    def warning(self):
+        self.prices.tend(60)
+        return self.prices.warnings.get("price_unknown")
+
+
+@pytest.fixture
+def home(site):
+    return Home(site)
+
+
+def test_a_new_tariff_leaves_the_past_until_it_is_repriced(home):
+    home.start({})
+    home.heat()
+    home.follow(FLAT)
+    home.heat()
+    home.follow(FLAT | {"price": 0.50})
+    home.heat(2)
+    assert home.quarters(4) == [None, 0.30, 0.50, 0.50]
+    home.follow(FLAT | {"price": 0.10})
+    home.reprice(3)
+    assert home.quarters(4) == [None, 0.30, 0.50, 0.10]
+    home.reprice(0)
+    home.heat()
+    assert home.quarters(5) == [0.10] * 5
+    assert home.quarters(5, "energy_wh") == [1000] * 5
+    assert home.site.usage().cost == 1.40, "a subscriber's total must not jump"
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_a_crash_neither_loses_energy_nor_counts_it_twice(home, saved):
+    home.start(LIVE)
+    home.publish(0.20)
+    home.site.report(4000, 45)
+    home.site.registry.commit(save_all=saved)
+    home.publish(0.40)
+    home.site.report(4000, 90)
+    home.site.stop(crash=True)
+    home.start(LIVE)
+    home.site.report(4000, 45)
+    home.site.stop()
+    assert home.quarters(2) == [0.30, 0.40]
+    assert home.quarters(2, "heard_s") == [900, 900]
+
+
+@pytest.mark.parametrize(
+    ("more", "payload", "cost"),
+    [
+        ({}, "-0.07", -0.07),
+        ({}, '{"price": "0.25"}', 0.25),
+        ({"field": "now.ct", "scale": 0.01}, '{"now": {"ct": 31.5}}', 0.315),
+        ({}, "unavailable", None),
+        ({}, '{"price": null}', None),
+    ],
+)
+def test_a_published_price_holds_from_its_arrival(home, more, payload, cost):
+    home.start(LIVE | more)
+    home.publish(0 if not more else '{"now": {"ct": 0}}')
+    home.heat()
+    home.publish(payload)
+    home.heat()
+    assert home.quarters(2) == [0, cost]
+    assert bool(home.warning()) == (cost is None)
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        ("cheap", "the price is not a number: 'cheap'"),
+        ("nan", "NaN"),
+        ("1e30", "too large"),
+        ('{"value": 3}', "no field 'price'"),
+        ('{"price": true}', "not a number"),
+        ("\xff", "not UTF-8"),
+        ("1" * 70_000, "over 65,536 bytes"),
+    ],
+    ids=lambda text: ascii(text[:16]),
+)
+def test_a_bad_price_is_dropped_and_the_last_one_holds_until_it_is_too_old(home, payload, cause):
+    home.start(LIVE | {"max_age": 900})
+    home.publish(0.20)
+    home.publish(payload)
+    home.heat(2)
+    assert home.quarters(2) == [0.20, None]
+    assert cause in home.warning()
+
+
+def test_a_repeated_price_is_new_but_a_retained_one_is_not(home):
+    home.start(LIVE | {"max_age": 1800})
+    assert "no price has come" in home.warning()
+    for retained in (True, False, True, True):
+        home.publish(0.20, retained)
+        home.heat()
+    assert home.quarters(4) == [0.20, 0.20, 0.20, None]
+    assert "max_age" in home.warning()
+
+
+def test_a_new_meter_gets_the_price_in_force(home):
+    home.start(LIVE)
+    home.publish(0.20)
+    home.site.registry.forget(home.site.registry.get("a"))
+    home.site.send(4000)
+    home.heat()
+    assert home.quarters(1) == [0.20]
+
+
+def test_prices_in_a_backlog_apply_to_the_readings_that_follow_them(home):
+    home.start(LIVE)
+    site = home.site
+    site.send(4000, site.now_s)
+    site.stop()
+    site.now_s += 1800
+    home.start(LIVE)
+    for index in range(180):
+        if index % 90 == 0:
+            home.publish(0.20 + index / 900)
+        site.send(4000, home.start_s + 10 * (index + 1))
+    assert home.quarters(2) == [0.20, 0.30]
+    home.follow(LIVE | {"scale": 10})
+    home.reprice(0)
+    assert home.quarters(2) == pytest.approx([2, 3], abs=1e-5), "the prices are stored at those times"
+
+
+def test_repricing_says_what_has_no_price(home):
+    home.start(FLAT)
+    home.heat()
+    home.follow(LIVE)
+    assert home.reprice(0).unpriced_wh == pytest.approx(1000)
+    assert home.quarters(1) == [None]
+
+
+def test_repricing_is_refused_with_the_cause(home):
+    home.start({})
+    home.heat()
+    with pytest.raises(StreamsegError, match="there is no tariff"):
+        home.reprice(0)
+    with pytest.raises(StreamsegError, match="another tariff than these settings"):
+        home.reprice(0, Settings(tariff=FLAT))
+    home.follow(FLAT)
+    with pytest.raises(StreamsegError, match="only the past"):
+        home.reprice((time.time() - home.start_s) / QUARTER_S + 1)
+
+
+def test_a_silent_plug_is_booked_while_it_holds_its_load(home):
+    site = home.site
+    site.source = {"gap_after": 1e6}
+    home.start(FLAT)
+    site.wait(QUARTER_S + 30, step_s=5)
+    site.registry.commit()
+    assert home.quarters(1) == [0.30]
+    site.send(0)
+    site.wait(2 * QUARTER_S, step_s=5)
+    site.registry.commit()
+    assert home.quarters(3, "heard_s") == [900, 900, 900]
