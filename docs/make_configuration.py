@@ -5,6 +5,7 @@ import json
 from pydantic import BaseModel
 
 from streamseg.feeds.devices import Source
+from streamseg.settings.home import MeterSettings, RateSettings
 from streamseg.settings.model import Settings
 
 INTRODUCTION = """\
@@ -27,8 +28,8 @@ is still used, with a notice. Once the daemon has started on such a state, it le
 `<state_dir>.location` beside the config, through which commands find the state from anywhere. To
 end the notice, set `state_dir` to the full path, or stop the daemon and move the folder.
 
-SIGHUP applies changes to `sources`, `segmentation`, `cycles`, `retune` and `log_level`; others
-need a restart.
+SIGHUP applies changes to `sources`, `segmentation`, `cycles`, `retune`, `home`, `tariff`,
+`meters` and `log_level`; others need a restart. [Cost](cost.md) explains `[tariff]`.
 [Tuning](tuning.md#which-parameters-win) says when `[segmentation]` applies to a meter, and
 [Devices](devices.md) explains `[[sources]]`.
 """
@@ -38,7 +39,8 @@ def table(heading: str, model: type[BaseModel]) -> str:
     rows = []
     for name, field in model.model_fields.items():
         if not isinstance(field.default, BaseModel) and name != "sources":
-            default = "" if field.default is None else f"`{json.dumps(field.default, default=str)}`"
+            has_default = not (field.is_required() or field.default is None)
+            default = f"`{json.dumps(field.default, default=str)}`" if has_default else ""
             meaning = (field.description or "").replace("|", "\\|")
             rows.append(f"| `{field.alias or name}` | {default} | {meaning} |\n")
     return (
@@ -52,7 +54,8 @@ def page() -> str:
         for name, field in Settings.model_fields.items()
         if isinstance(field.default, BaseModel)
     }
-    models = {"Top level": Settings, **sections, "`[[sources]]`": Source}
+    models = {"Top level": Settings, **sections, "`[[tariff.rates]]`": RateSettings}
+    models |= {"`[meters.NAME]`": MeterSettings, "`[[sources]]`": Source}
     return INTRODUCTION + "".join(table(heading, model) for heading, model in models.items())
 
 

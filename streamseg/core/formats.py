@@ -76,22 +76,25 @@ def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
         rhythm = Rhythm.erratic() if breaks >= 3 else Rhythm(usual_ms, votes)
     meter, stream_id, *ledger = old["ledger"]
     detectors = {"states": old | {"ledger": ledger}}
+    timeline = before + old["timeline"][8:]
+    last_ms, last_mw, in_gap, held_ms, totals = *timeline[:2], timeline[7], None, [0, 0]
     if cycles := old.get("cycles"):
         (last_ms, last_mw, *_), (held_ms, in_gap, _) = cycles["reading"], cycles["feed"]
-        detectors["energy"] = {
-            "reading": [last_ms, 0 if in_gap else last_mw, None if held_ms is None else last_ms],
-            "totals": cycles["energy"],
-            "advanced": [0, 0],
-            "baseline": None,
-            "is_heard": not in_gap,
-        }
+        totals = cycles["energy"]
         detectors["cycles"] = cycles | {"unseen": [0 if cycles["options"][0] else None, False]}
-    timeline = {
-        "fields": before + old["timeline"][8:],
+    detectors["energy"] = {
+        "reading": [last_ms, 0 if in_gap else last_mw, None if held_ms is None else last_ms],
+        "totals": totals,
+        "advanced": [0, 0],
+        "baseline": None,
+        "is_heard": not in_gap,
+    }
+    saved = {
+        "fields": timeline,
         "feed": [None, gap_after_ms and gap_after_ms / 1000, False],
         "rhythm": [rhythm.usual_ms, rhythm.evidence],
     }
-    return {"meter": meter, "stream": stream_id, "timeline": timeline, "detectors": detectors}
+    return {"meter": meter, "stream": stream_id, "timeline": saved, "detectors": detectors}
 
 
 def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:

@@ -36,7 +36,6 @@ def read_journalled(database: Database, name: str | None) -> dict[int, list[Book
             pipeline = Pipeline.restore(saved.pipeline, [Energy])
         except DamagedStateError as error:
             raise saved_meters.corrupt_meter(database, saved.name, error) from None
-        pipeline.add_missing([Energy])
         pipelines[saved.id] = pipeline, saved.journal_id
     found: dict[int, list[Record]] = {meter_id: [] for meter_id in pipelines}
     for row_id, meter_id, entry in journal.read_all(database):

@@ -175,7 +175,9 @@ def test_prices_in_a_backlog_apply_to_the_readings_that_follow_them(home):
     assert home.quarters(2) == [0.20, 0.30]
     home.follow(LIVE | {"scale": 10})
     home.reprice(0)
-    assert home.quarters(2) == pytest.approx([2, 3], abs=1e-5), "the prices are stored at those times"
+    assert home.quarters(2) == pytest.approx([2, 3], abs=1e-5), (
+        "the prices are stored at those times"
+    )
 
 
 def test_repricing_says_what_has_no_price(home):

@@ -47,16 +47,16 @@ def energy_of_readings_wh(database, name):
 
 
 @pytest.mark.parametrize(
-    ("dump", "name", "lost_wh"),
+    ("dump", "name"),
     [
-        ("killed-1.1.sql", "washer", 0),
-        ("killed-1.1.sql", "solar", 0),
-        ("learnt-1.1.sql", "soaker", 0),
-        ("killed-daemon.sql", "after-both-steps", 0),
-        ("../store/schema-1.sql", "a", 0),
+        ("killed-1.1.sql", "washer"),
+        ("killed-1.1.sql", "solar"),
+        ("learnt-1.1.sql", "soaker"),
+        ("killed-daemon.sql", "after-both-steps"),
+        ("../store/schema-1.sql", "a"),
     ],
 )
-def test_the_stored_readings_are_booked_once_and_without_a_price(tmp_path, dump, name, lost_wh):
+def test_the_stored_readings_are_booked_once_and_without_a_price(tmp_path, dump, name):
     settings = released(tmp_path, dump)
     seen = stored_periods(settings, name, ALL_S)  # before any daemon has run
     for fills in (False, True, True):
@@ -64,7 +64,7 @@ def test_the_stored_readings_are_booked_once_and_without_a_price(tmp_path, dump,
             registry = Registry(database, settings)
             registry.follow_settings(settings)
             registry.commit()
-            expected_wh = energy_of_readings_wh(database, name) - lost_wh
+            expected_wh = energy_of_readings_wh(database, name)
             if fills:
                 backfill(database)
         seen += stored_periods(settings, name, ALL_S)
