@@ -77,7 +77,8 @@ def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
     meter, stream_id, *ledger = old["ledger"]
     detectors = {"states": old | {"ledger": ledger}}
     timeline = before + old["timeline"][8:]
-    last_ms, last_mw, in_gap, held_ms, totals = *timeline[:2], timeline[7], None, [0, 0]
+    last_ms, last_mw, _, _, _, _, _, in_gap, *_ = timeline
+    held_ms, totals = None, [0, 0]
     if cycles := old.get("cycles"):
         (last_ms, last_mw, *_), (held_ms, in_gap, _) = cycles["reading"], cycles["feed"]
         totals = cycles["energy"]

@@ -196,3 +196,33 @@ def test_the_statistics_neither_jump_nor_fall_after_a_restore(
     plug.send("washer", use(5, 1))
     home_assistant.wait_state("sensor.washer_energy", "1.0")
     assert home_assistant.booked("sensor.washer_energy") == pytest.approx(booked_kwh + 1)
+
+
+def test_a_tariff_gives_a_cost_in_the_notice_and_in_the_statistics(
+    broker, make_daemon, home_assistant, tmp_path
+):
+    toml = DISCOVERY + '[meters]\nplug7.title = "Washer"\n[tariff]\ncurrency = "EUR"\ntopic = "eur"'
+    daemon = make_daemon(toml).start()
+    home_assistant.start(settings())
+    plug = broker.peer()
+    plug.publish("eur", "0.25")
+    plug.send("plug7", use(0, 0)[:2])
+    home_assistant.wait_state("sensor.washer_cost", "0.0")
+    daemon.cli("backup", tmp_path / "copy.db")
+    plug.send("plug7", use(1, 2))
+    notice = "Washer has finished. It took 60 min and used 2000 Wh, for 0.50 EUR."
+    assert wait_for(home_assistant.notifications, "the notice") == [notice]
+    home_assistant.wait_state("sensor.washer_last_cycle_cost", "0.5")
+    total = home_assistant.states()["sensor.washer_cost"]
+    assert (total["device_class"], total["unit_of_measurement"]) == ("monetary", "EUR")
+
+    daemon.stop()
+    shutil.rmtree(daemon.state_dir)
+    daemon.state_dir.mkdir()
+    shutil.copy(tmp_path / "copy.db", daemon.state_dir / "streamseg.db")
+    daemon.start()
+    home_assistant.wait_state("sensor.washer_cost", "0.0")
+    plug.publish("eur", "-0.1")
+    plug.send("plug7", use(2, 1))
+    home_assistant.wait_state("sensor.washer_cost", "-0.1")
+    assert home_assistant.booked("sensor.washer_cost") == pytest.approx(0.5 - 0.1)
