@@ -221,7 +221,7 @@ COMMANDS = {
     "params/pin": Command(_pin, from_page=True),
     "retune": Command(_retune, over_mqtt=True, from_page=True, takes_argument=False),
     "programmes": Command(_list_programmes, takes_argument=False),
-    "programmes/rename": Command(_rename_programme, over_mqtt=True),
+    "programmes/rename": Command(_rename_programme, over_mqtt=True, from_page=True),
     "programmes/forget": Command(_forget_cycles, over_mqtt=True),
     "forget": Command(_forget, takes_argument=False),
 }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct, convert, to_builtins
 from msgspec.structs import replace
 
+from streamseg.core.cycles.records import RenameProgramme
 from streamseg.core.detector import Input, Json, Record
 from streamseg.core.energy import Energy, in_wh
 from streamseg.core.events import Event, State
@@ -22,11 +23,12 @@ from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.timing import Timing
 from streamseg.store import history, journal
-from streamseg.store.saved_meters import CurrentState, MeterInfo, SavedMeter
+from streamseg.store.saved_meters import CurrentState, MeterInfo, Renaming, SavedMeter
 from streamseg.store.versions import Origin, ParamsVersion, Scores, Verdict, Watch
 from streamseg.store.windows import Interval
 
 _DRIFT_READINGS = 30  # enough for their median to be a level
+_KEPT_RENAMINGS = 200  # each is written again at every checkpoint
 
 
 class CurrentParams(Struct, frozen=True):
@@ -264,7 +266,14 @@ class Meter:
         return decided and self._follow(decided)
 
     def apply_input(self, given: Input) -> list[Record]:
+        if isinstance(given, RenameProgramme):
+            self._note_renaming(given)
         return self._follow(self.pipeline.take(given))
+
+    def _note_renaming(self, given: RenameProgramme) -> None:
+        usage = self.current("usage")
+        new = Renaming(given.programme, given.name, usage["cycles"] - usage["running"])
+        self.info = replace(self.info, renamings=(*self.info.renamings, new)[-_KEPT_RENAMINGS:])
 
     def _take_silence(self, silent_s: float) -> list[Record]:
         timeline = self.timeline

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct, field
 
+from streamseg.core.detector import Json
 from streamseg.core.events import State
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import belongs_to
@@ -32,6 +33,7 @@ class MeterStatus(Struct, kw_only=True):
     since: str | None
     seq: int | None
     in_cycle: bool = False  # a cycle has started and not finished
+    forecast: Json | None = None
     readings: int  # since the daemon started
     last_reading: str | None  # its time
     last_seen: str | None  # when it arrived
@@ -99,6 +101,7 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         since=current.since if current else None,
         seq=current.seq if current else None,
         in_cycle=meter.current("usage")["running"],
+        forecast=meter.current("forecast") or None,
         readings=meter.readings,
         last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
         last_seen=None if meter.arrived_s is None else format_time(meter.arrived_s),

@@ -33,6 +33,14 @@ class CurrentState(Struct, frozen=True):
     seq: int
 
 
+class Renaming(Struct, frozen=True):
+    """A programme got a new name. Records never change, so their readers apply this."""
+
+    programme: str
+    name: str
+    last_cycle: int  # the last to have finished by then: later records may use the old name anew
+
+
 class MeterInfo(Struct, frozen=True):
     """What is kept of a meter beside its pipeline."""
 
@@ -50,6 +58,7 @@ class MeterInfo(Struct, frozen=True):
     tuned_revision: int = 0  # the revision that the last retune saw
     retune_requested: bool = False
     last_retune: Verdict | None = None
+    renamings: tuple[Renaming, ...] = ()  # oldest first
     # In a checkpoint. Only `Timing` and `DeviceMemory` know what is in these.
     timing: dict[str, Any] | None = None
     device: Any = None

@@ -1,11 +1,12 @@
 """The line of power that a chart draws, and the steps on it to which labels snap.
 
 A view can hold millions of readings, so they pass through in blocks: arrays with a row of time and
-watts for each reading, where NaN is unavailable. `Extremes` and `LargestSteps` each take the blocks
-in order, and keep only what is drawn.
+watts for each reading, where NaN is unavailable. `means`, `Extremes` and `LargestSteps` each take
+the blocks in order, and keep only what is drawn.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -49,6 +50,25 @@ def with_breaks(blocks: Iterable[Floats], breaks_s: Iterable[float]) -> Iterator
         due, breaks = np.split(breaks, [breaks[:, 0].searchsorted(rows[-1, 0], "right")])
         yield _sorted([rows, due])
     yield breaks
+
+
+def means(blocks: Iterable[Floats], edges_s: Floats) -> Floats:
+    """A row for each stretch between two edges: its start, and the mean of the time that was heard.
+
+    A reading counts for as long as it lasts, since some feeds report only changes. The last one
+    lasts to the last edge.
+    """
+    joules, heard_s = np.zeros((2, len(edges_s) - 1))
+    rows = np.empty((0, 2))
+    for block in chain(blocks, [np.array([[np.inf, np.nan]])]):
+        rows = np.concatenate([rows[-1:], block])
+        if len(rows) < 2:
+            continue
+        times_s = rows[:, 0].clip(edges_s[0], edges_s[-1])
+        held_s = np.diff(times_s) * ~np.isnan(rows[:-1, 1])
+        for sums, amounts in (heard_s, held_s), (joules, held_s * np.nan_to_num(rows[:-1, 1])):
+            sums += np.diff(np.interp(edges_s, times_s, np.cumsum(np.insert(amounts, 0, 0))))
+    return np.column_stack([edges_s[:-1], joules / np.where(heard_s > 0, heard_s, np.nan)])
 
 
 class Extremes:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from msgspec import Struct
@@ -16,6 +16,7 @@ from streamseg.core.timeline import Reading
 from streamseg.core.times import MAX_TIME_S, parse_time
 from streamseg.store import records
 from streamseg.store.database import Database
+from streamseg.store.saved_meters import Renaming
 
 
 class Span(Struct, frozen=True):
@@ -76,29 +77,51 @@ class Cycle(Struct, frozen=True):
     energy_wh: float | None = None
     peak_w: float | None = None
     complete: bool | None = None
+    programme: str | None = None
+    cost: float | None = None  # also None if the price was not known
+    currency: str | None = None
 
 
-def finished_cycles(database: Database, meter_id: int, start_s: float, end_s: float) -> list[Cycle]:
+def finished_cycles(
+    database: Database, meter_id: int, start_s: float, end_s: float, renamings: Sequence[Renaming]
+) -> list[Cycle]:
     """The cycles that overlap this time, oldest first."""
-    found = map(
-        _cycle, map(json.loads, records.stream(database, meter_id, "cycle", start_s, end_s))
-    )
-    return [cycle for cycle in found if cycle.end_s is not None]
+    found = map(json.loads, records.stream(database, meter_id, "cycle", start_s, end_s))
+    return [_cycle(record, renamings) for record in found if record["type"] == "finished"]
 
 
-def latest_cycles(database: Database, meter_id: int, count: int, is_running: bool) -> list[Cycle]:
+def latest_cycles(
+    database: Database,
+    meter_id: int,
+    count: int,
+    is_running: bool,
+    renamings: Sequence[Renaming] = (),
+) -> list[Cycle]:
     """Newest first. A start whose finish was lost is left out, since it does not run."""
-    found = map(_cycle, records.last(database, meter_id, "cycle", 0, MAX_TIME_S, 2 * count)[::-1])
+    found = records.last(database, meter_id, "cycle", 0, MAX_TIME_S, 2 * count)[::-1]
     return [
-        cycle
-        for index, cycle in enumerate(found)
-        if cycle.end_s is not None or (is_running and index == 0)
+        _cycle(record, renamings)
+        for index, record in enumerate(found)
+        if record["type"] == "finished" or (is_running and index == 0)
     ][:count]
 
 
-def _cycle(record: Json) -> Cycle:
+def _cycle(record: Json, renamings: Sequence[Renaming]) -> Cycle:
+    """The record's cycle, under the name that its programme has today."""
     time_s = parse_time(record["time"])
     if record["type"] == "started":
         return Cycle(time_s)
-    start_s = parse_time(record["start"])
-    return Cycle(start_s, time_s, record["energy_wh"], record["peak_w"], record["complete"])
+    programme = record.get("programme")
+    for renaming in renamings:
+        if programme == renaming.programme and record["cycle"] <= renaming.last_cycle:
+            programme = renaming.name
+    return Cycle(
+        start_s=parse_time(record["start"]),
+        end_s=time_s,
+        energy_wh=record["energy_wh"],
+        peak_w=record["peak_w"],
+        complete=record["complete"],
+        programme=programme,
+        cost=record.get("cost"),
+        currency=record.get("currency"),
+    )

@@ -1,11 +1,13 @@
 """What there is to draw, and to label, in a stretch of one meter's time."""
 
+import math
 import time
 from array import array
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
@@ -34,6 +36,7 @@ class View(Struct):
     """The stretch of time that the page asks for.
 
     With `smooth` it is a preview: the states are those that these parameters would have given.
+    With `mean_s` the line has the means of stretches of that length, in place of the readings.
     """
 
     meter: str
@@ -42,10 +45,14 @@ class View(Struct):
     epsilon: float | None = None
     delta: float | None = None
     smooth: float | None = None
+    mean_s: Annotated[int, Meta(ge=1, le=86_400)] | None = None
+    latest_s: _Time = MAX_TIME_S  # until when the last reading counts in a mean
 
     def __post_init__(self) -> None:
         if not 0 < self.end_s - self.start_s <= MAX_LABELLED_DAYS * 86_400:
             raise StreamsegError(f"a view ends after its start, within {MAX_LABELLED_DAYS} days")
+        if self.mean_s and self.end_s - self.start_s > MOST_POINTS * self.mean_s:
+            raise StreamsegError(f"a view has at most {MOST_POINTS:,} means")
 
 
 class Trace(Struct):
@@ -89,7 +96,14 @@ def read_trace(settings: Settings, view: View) -> Trace:
         published = _StateSummary(states, view)
         preview = _preview(database, meter_id, record, view)
         shown = _StateSummary(preview, view) if preview else published
-        points, steps = _line_and_steps(database, meter_id, view, shown.gap_starts_s)
+        steps: list[tuple[float, float]] = []
+        if view.mean_s:
+            points = _means(database, meter_id, view, view.mean_s, shown.gap_starts_s)
+        else:
+            points, steps = _line_and_steps(database, meter_id, view, shown.gap_starts_s)
+        cycles = spans.finished_cycles(
+            database, meter_id, view.start_s, view.end_s, record.renamings
+        )
         return Trace(
             times_s=points[:, 0].tolist(),
             powers_w=points[:, 1].tolist(),
@@ -98,7 +112,7 @@ def read_trace(settings: Settings, view: View) -> Trace:
             published=published.transitions,
             previewed=shown.transitions if preview else None,
             drifts=shown.drifts,
-            cycles=spans.finished_cycles(database, meter_id, view.start_s, view.end_s),
+            cycles=cycles,
             steps=steps,
             labelled=_labelled(database, meter_id, view),
         )
@@ -131,6 +145,17 @@ def latest_s(meter: MeterStatus) -> float:
 def _with_margins(view: View) -> tuple[float, float]:
     """The view's start and end, with margins for the engine to warm up and to look ahead."""
     return view.start_s - history.MARGIN_S, view.end_s + history.MARGIN_S
+
+
+def _means(
+    database: Database, meter_id: int, view: View, mean_s: int, breaks_s: Iterable[float]
+) -> Floats:
+    """The stretches lie on round times, so that the shape stays the same as the view moves."""
+    start_s = view.start_s // mean_s * mean_s
+    end_s = min(math.ceil(view.end_s / mean_s) * mean_s, view.latest_s)
+    blocks = line.in_order(history.Chunks(database, meter_id, start_s, end_s), start_s, end_s)
+    edges_s = np.append(np.arange(start_s, end_s, mean_s), end_s)
+    return line.means(line.with_breaks(blocks, breaks_s), edges_s)
 
 
 def _line_and_steps(

@@ -10,18 +10,18 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.times import MAX_TIME_S
 from streamseg.daemon.control import ask, ask_status
 from streamseg.meters.commands import COMMANDS, Request
+from streamseg.meters.programmes import Remembered
 from streamseg.settings.model import Settings
-from streamseg.store import records, saved_meters, versions, windows
+from streamseg.store import history, records, saved_meters, versions, windows
 from streamseg.store.database import Database
-from streamseg.traces.spans import latest_cycles
+from streamseg.traces.spans import Cycle, finished_cycles, latest_cycles
 from streamseg.traces.view import View, latest_s, read_trace, suggest_labels
 from streamseg.web.downloads import download_events, download_readings
 
 # By method and path: the type of the request, and what answers it.
 Routes = dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]]
 
-_RECENT_EVENTS = 40
-_RECENT_CYCLES = 30
+_RECENT_EVENTS = 60
 
 
 class _Nothing(Struct):
@@ -45,18 +45,45 @@ def _meter(settings: Settings, request: _MeterQuery) -> object:
     status = ask_status(settings, request.meter)
     (meter,) = status.meters
     with Database.read(settings.state_dir) as database:
-        meter_id, _ = saved_meters.find(database, request.meter)
+        meter_id, info = saved_meters.find(database, request.meter)
         stored = windows.read_all(database, meter_id)
-        return asdict(meter) | {
-            "latest_s": latest_s(meter),
-            "title": settings.title_of(request.meter),
-            "zone": settings.home.zone_name,
-            "running": status.running,
-            "problems": status.problems,
-            "versions": versions.read_all(database, meter_id),
-            "events": records.last(database, meter_id, "event", 0, MAX_TIME_S, _RECENT_EVENTS),
-            "cycles": latest_cycles(database, meter_id, _RECENT_CYCLES, meter.in_cycle),
-            "windows": [asdict(window) | {"labels": len(window.labels)} for window in stored],
+        is_mains = request.meter in settings.meters and settings.meters[request.meter].mains
+        latest = latest_cycles(database, meter_id, 1, meter.in_cycle, info.renamings)
+        cycle = latest[0] if latest and not is_mains else None
+        return (
+            asdict(meter)
+            | {
+                "latest_s": latest_s(meter),
+                "title": settings.title_of(request.meter),
+                "zone": settings.home.zone_name,
+                "running": status.running,
+                "problems": status.problems,
+                "versions": versions.read_all(database, meter_id),
+                "events": records.last(database, meter_id, "event", 0, MAX_TIME_S, _RECENT_EVENTS),
+                "mains": bool(is_mains),
+                "cycle": cycle,  # the running one, or else the last
+                "cycle_has_readings": bool(cycle and _has_readings(database, meter_id, cycle)),
+                "last_renaming": info.renamings[
+                    -1:
+                ],  # so that the page knows when to ask for cycles
+                "windows": [asdict(window) | {"labels": len(window.labels)} for window in stored],
+            }
+        )
+
+
+def _has_readings(database: Database, meter_id: int, cycle: Cycle) -> bool:
+    """Cycles are kept longer than readings."""
+    readings = history.read(database, meter_id, cycle.start_s, cycle.end_s or MAX_TIME_S)
+    return any(time_s >= cycle.start_s for time_s, _ in readings)
+
+
+def _cycles(settings: Settings, request: _MeterQuery) -> object:
+    remembered = ask(settings, Request("programmes", request.meter), Remembered)
+    with Database.read(settings.state_dir) as database:
+        meter_id, info = saved_meters.find(database, request.meter)
+        return {
+            "cycles": finished_cycles(database, meter_id, 0, MAX_TIME_S, info.renamings),
+            "renamable": {cycle.programme for cycle in remembered.cycles},
         }
 
 
@@ -70,6 +97,7 @@ def _command(settings: Settings, request: _CommandBody) -> object:
 ROUTES: Routes = {
     ("GET", "/api/status"): (_Nothing, _status),
     ("GET", "/api/meter"): (_MeterQuery, _meter),
+    ("GET", "/api/cycles"): (_MeterQuery, _cycles),
     ("GET", "/api/trace"): (View, read_trace),
     ("GET", "/api/suggestion"): (View, suggest_labels),
     ("GET", "/api/readings.csv"): (View, download_readings),

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamseg.core.errors import StreamsegError
 from streamseg.settings.model import Settings
 from streamseg.store import history, records
 from streamseg.store.database import Database
@@ -92,6 +93,23 @@ def test_readings_after_a_clock_was_set_back_are_drawn_in_order_of_time(unsaved)
     rows[600:, 0] -= 701
     trace = check(rows, View("a", START_S, START_S + 2000), 25, 50, unsaved)
     assert trace.times_s == sorted(trace.times_s)
+
+
+@pytest.mark.parametrize("block_readings", [1, 100])
+def test_a_mean_weighs_readings_by_their_time_and_leaves_out_gaps(tmp_path, block_readings):
+    first_s = START_S // 60 * 60
+    levels = [(-500, 100), (45, 500), (50, 500), (55, 500), (150, math.nan), (270, -60), (310, 0)]
+    rows = np.array(levels) + np.array([first_s, 0])
+    asked = View("a", first_s + 7, first_s + 900, mean_s=60, latest_s=first_s + 320)
+    with patch.object(line, "BLOCK_READINGS", block_readings):
+        trace = read_trace(store(tmp_path, rows, 1), asked)
+    assert trace.times_s == [first_s + 60 * minute for minute in range(6)]
+    np.testing.assert_allclose(trace.powers_w, [200, 500, 500, math.nan, -60, -30])
+
+
+def test_a_view_of_too_many_means_is_refused():
+    with pytest.raises(StreamsegError, match="at most 3,000 means"):
+        View("a", START_S, START_S + 86_400, mean_s=1)
 
 
 def test_blocks_stay_small_though_one_reading_is_dated_long_before_its_neighbours(tmp_path):

@@ -4,11 +4,13 @@ from urllib.parse import urlencode
 
 from playwright.sync_api import expect
 
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+
 
 class MeterPage:
-    def __init__(self, visit, site, meter, **options):
-        self.page = visit(site, "meter?" + urlencode({"name": meter}), **options)
-        self.shows("#count", "in view")
+    def __init__(self, visit, site, meter, view="#tab=tuning&live=3600", **options):
+        self.page = visit(site, "meter?" + urlencode({"name": meter}) + view, **options)
+        self.drawn()
 
     def shows(self, selector, text):
         expect(self.page.locator(selector)).to_contain_text(text)
@@ -18,6 +20,16 @@ class MeterPage:
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
+
+    def open_tab(self, name):
+        self.page.get_by_role("link", name=name, exact=True).click()
+
+    def rows(self, selector):
+        return self.page.evaluate(
+            """selector => [...document.querySelectorAll(`${selector} tbody tr`)]
+                .map((row) => [...row.cells].map((cell) => cell.textContent))""",
+            selector,
+        )
 
     def start_labelling(self):
         self.press("Label this view")
@@ -91,6 +103,27 @@ class MeterPage:
             }"""
         )
 
+    def filled_w(self, name, time_s):
+        """The lowest and highest watts at which that shape is painted at this time, if it is."""
+        [(x, _)] = self.points(time_s)
+        return self.page.evaluate(
+            """([name, x]) => {
+                const plot = document.getElementById("plot");
+                const { uid } = plot._fullData.find((trace) => trace.name === name);
+                const shape = plot.querySelector(`.trace${uid} .js-fill`);
+                const { top, bottom } = document.getElementById("area").getBoundingClientRect();
+                const [low, high] = plot.layout.yaxis2.range;
+                const [found, fromScreen] = [[], shape.getScreenCTM().inverse()];
+                for (let y = bottom - 0.5; y > top; y--) {
+                    if (shape.isPointInFill(new DOMPoint(x, y).matrixTransform(fromScreen))) {
+                        found.push(low + ((high - low) * (bottom - y)) / (bottom - top));
+                    }
+                }
+                return found.length > 1 ? [found[0], found.at(-1)] : null;
+            }""",
+            [name, x],
+        )
+
     def boxes(self, selector):
         """In one go, since each refresh replaces the marks."""
         return self.page.evaluate(
@@ -101,7 +134,7 @@ class MeterPage:
         )
 
     def marked(self, name):
-        """The times at which the chart draws cycles, drifts or transitions."""
+        """The times at which the chart draws drifts or transitions."""
         self.drawn()
         drawn = "name => document.getElementById('plot').data.find(t => t.name === name).x"
         return [time_s for time_s in self.page.evaluate(drawn, name) if time_s is not None]

@@ -1,6 +1,7 @@
 """The page in Chromium."""
 
 import re
+from urllib.parse import parse_qs
 
 import pytest
 from playwright.sync_api import expect
@@ -11,7 +12,7 @@ from streamseg.store.database import Database
 from tests.support import streams
 from tests.support.programs import wait_for
 from tests.support.streams import START_S
-from tests.web.meter_page import MeterPage
+from tests.web.meter_page import PHONE, MeterPage
 from tests.web.site import serving
 
 # Steps at 200, 400, 600 and 800 s. The defaults miss the second, which is small.
@@ -149,11 +150,20 @@ def test_an_interval_and_a_window_reach_from_their_start_to_their_end(site, peer
     meter = MeterPage(visit, site, "interval")
     wait_marks(meter, ".pin", (1, 2))
     [window], edges_px = meter.boxes("#marks .window"), meter.edges_px()
+    bar = "parseFloat(getComputedStyle(document.querySelector('.pin'), '::before').width)"
+    assert is_at(meter.page.evaluate(bar), edges_px[2] - edges_px[1] + 8)  # with its round ends
     assert is_at(window["left"], edges_px[0])
     assert is_at(window["right"], edges_px[3])
 
     meter.page.get_by_role("button", name="Edit window").click()
     wait_marks(meter, ".window.open", (0, 3))
+    wait_marks(meter, ".pin.open", (1, 2))
+    meter.click(*at(500))
+    meter.has_labels(0)
+    meter.press("Undo")
+    meter.open_tab("Overview")
+    wait_marks(meter, ".pin")
+    meter.open_tab("Labels and parameters")
     wait_marks(meter, ".pin.open", (1, 2))
     meter.page.mouse.move(*meter.points(*at(650))[0])
     meter.page.mouse.wheel(0, -600)
@@ -162,14 +172,14 @@ def test_an_interval_and_a_window_reach_from_their_start_to_their_end(site, peer
 
 def test_the_keyboard_alone_can_zoom_and_label(site, site_daemon, peer, visit):
     site.feed(peer, "keys", STAIRS)
-    meter = MeterPage(visit, site, "keys", timezone_id="Asia/Kolkata")
+    meter = MeterPage(visit, site, "keys", timezone_id="Asia/Kolkata")  # not the home's
     meter.page.locator("#chart").focus()
     meter.keys("+")
     assert meter.span_s() == 1800
     meter.keys("Shift+Tab", "Enter")
     expect(meter.page.locator("#chart")).to_be_focused()
     meter.keys("ArrowRight", "Enter", "ArrowRight", "Enter")
-    meter.shows("#readout", "03:50:00 · +8 W · labelled")
+    meter.shows("#readout", "22:20:00 · +8 W · labelled")
     meter.keys("ArrowRight", "Shift+ArrowRight", "ArrowRight", "Enter", "Control+z")
     meter.page.locator("#save").press("Enter")
     meter.shows("#toast", "Saved 3 labels")
@@ -199,8 +209,7 @@ def test_parameters_are_previewed_applied_rolled_back_and_pinned(site, peer, vis
 
 def test_a_dark_phone_can_pinch_and_tap(site, peer, visit):
     site.feed(peer, "phone", STAIRS)
-    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-    meter = MeterPage(visit, site, "phone", color_scheme="dark", **phone)
+    meter = MeterPage(visit, site, "phone", color_scheme="dark", **PHONE)
     meter.start_labelling()
     meter.has_labels(3)
     meter.page.touchscreen.tap(*meter.points(*at(400), off_px=8)[0])
@@ -225,10 +234,11 @@ def test_a_dark_phone_can_pinch_and_tap(site, peer, visit):
 def test_a_meter_name_stays_text(site, peer, visit):
     name = "<img src=x onerror=alert(1)> \"'`&name=é?"
     site.feed(peer, name, STAIRS[:50])
-    page = visit(site)
-    page.get_by_role("link", name=name, exact=True).click()
+    page = MeterPage(visit, site, name).page
     expect(page.locator("h1")).to_have_text(name)
     expect(page.locator("#now")).to_contain_text("50 W")
+    link = page.locator("#set-up").get_attribute("href")
+    assert parse_qs(link.removeprefix("setup#")) == {"meter": [name]}
     expect(page.locator("img")).to_have_count(1)  # the logo
 
 

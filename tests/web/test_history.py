@@ -1,52 +1,22 @@
-"""Cycles, drifts and downloads on the page, in Chromium."""
+"""Drifts and downloads on the page, in Chromium."""
 
 import csv
 from pathlib import Path
 
-import pytest
 from playwright.sync_api import expect
 
 from streamseg.core.times import parse_time
-from streamseg.feeds.simulator import WASH_S, simulate_wash
 from tests.support import streams
 from tests.support.programs import wait_for
 from tests.support.streams import START_S
 from tests.web.meter_page import MeterPage
-
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-WASH_START_S = START_S + 300
-
-
-def test_a_wash_is_shaded_and_listed_as_it_runs_and_finishes(site, peer, visit):
-    wash = list(simulate_wash(1, START_S, before_s=300))
-    site.feed(peer, "washer", wash[:450])
-    meter = MeterPage(visit, site, "washer", **PHONE)
-    meter.shows("#now", "running")
-    meter.shows("#cycles", "running")
-    expect(visit(site).locator("tr:has-text('washer')")).to_contain_text("running")
-    assert max(meter.marked("cycle")) == wash[449][0]
-
-    site.feed(peer, "washer", wash[450:])
-    row = meter.page.locator("#cycles tbody tr")
-    expect(row).not_to_contain_text("running")
-    _, duration, energy, _ = row.locator("td").all_inner_texts()
-    assert duration == f"{round(WASH_S / 60)} min"
-    true_wh = sum(power_w for _, power_w in wash) * 2 / 3600
-    assert float(energy.removesuffix(" Wh")) == pytest.approx(true_wh, rel=0.02)
-
-    row.get_by_role("button").click()
-    assert WASH_S < meter.span_s() < 1.2 * WASH_S
-    shaded_s = meter.marked("cycle")
-    assert min(shaded_s) == pytest.approx(WASH_START_S, abs=30, rel=0)
-    assert max(shaded_s) == pytest.approx(WASH_START_S + WASH_S, abs=30, rel=0)
-    assert meter.page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_a_drift_is_drawn_and_listed_apart_and_is_no_label(site, peer, visit):
     ramp = [900 + 2 * i for i in range(200)]
     site.feed(peer, "ramp", streams.timed([100] * 100 + [900] * 100 + ramp + [1300] * 200))
     meter = MeterPage(visit, site, "ramp")
-    expect(meter.page.locator("#cycles-part")).to_be_hidden()
+    expect(meter.page.locator("#cycles")).to_be_hidden()
     meter.shows("#count", "1 transition and")
     meter.shows("#events", "drift")
     assert meter.marked("transition") == [START_S + 200]

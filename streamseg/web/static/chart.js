@@ -1,11 +1,16 @@
 // Power and its states, drawn by Plotly. It only draws: it has no pinch, keys or draggable labels.
 
 import { byId } from "./dom.js";
-import { hasReadings, model } from "./model.js";
+import { hasReadings, isTuning, model } from "./model.js";
 import { timeTicks } from "./ticks.js";
 
 const DOTS_UNDER = 150; // readings in view
 const TICK_PX = 70;
+const BAND_PX = 12; // of the width for each transition; closer bands would hide the power
+const LEAST_HEIGHT_W = 50; // so that the noise of an idle meter stays flat
+const HEADROOM = 0.06;
+
+export const canDraw = "Plotly" in globalThis;
 
 export function drawChart() {
   const [plot, area] = [byId("plot"), byId("area")];
@@ -37,6 +42,9 @@ export function drawChart() {
     yaxis: { range: [0, 1], visible: false }, // for the bands, which lie under the power
     yaxis2: {
       ...axis,
+      range: powerRange_w(),
+      zeroline: true,
+      zerolinecolor: colour("border"),
       overlaying: "y",
       visible: hasReadings(),
       tickmode: "auto",
@@ -45,60 +53,106 @@ export function drawChart() {
       ticksuffix: " W",
     },
   };
-  Plotly.react(plot, trace ? lines(trace, colour) : [], layout, { staticPlot: true });
+  Plotly.react(plot, trace ? (isTuning() ? tuning : overview)(colour) : [], layout, {
+    staticPlot: true,
+  });
 }
 
-function lines({ times_s, powers_w, states, cycles }, colour) {
-  const until_s = Math.min(model.meter.latest_s, model.end_s);
-  const ofType = (type) =>
-    states
-      .filter((state) => (state.is_drift ? "drift" : state.type) === type)
-      .filter((state) => state.start_s <= model.end_s)
-      .map((state) => ({
-        ...state,
-        end_s: state.end_s ?? (type === "gap" ? model.end_s : until_s),
-      }))
-      .filter((state) => state.end_s >= model.start_s);
-  const bands = (type, width) => ({
-    ...outlines(ofType(type)),
-    fillcolor: colour(`${type}-band`),
-    line: { color: colour(`${type}-band`), width },
+// From zero, except that a tuner must see small steps on top of a large load.
+function powerRange_w() {
+  const { times_s = [], powers_w = [] } = model.trace ?? {};
+  const shown_w = powers_w.filter((w, i) => w !== null && times_s[i] <= model.end_s);
+  if (!isTuning() || !shown_w.length) shown_w.push(0);
+  const [least_w, most_w] = [Math.min(...shown_w), Math.max(...shown_w)];
+  const room_w = HEADROOM * Math.max(most_w - least_w, LEAST_HEIGHT_W);
+  const low_w = least_w < 0 ? least_w - room_w : Math.max(least_w - room_w, 0);
+  return [low_w, Math.max(most_w + room_w, low_w + LEAST_HEIGHT_W)];
+}
+
+const until_s = () => Math.min(model.meter.latest_s, model.end_s);
+
+const statesOf = (type) =>
+  model.trace.states
+    .filter((state) => (state.is_drift ? "drift" : state.type) === type)
+    .filter((state) => state.start_s <= model.end_s)
+    .map((state) => ({
+      ...state,
+      end_s: state.end_s ?? (type === "gap" ? Math.min(model.end_s, Date.now() / 1000) : until_s()),
+    }))
+    .filter((state) => state.end_s >= model.start_s);
+
+const bands = (type, width, colour) => ({
+  ...outlines(statesOf(type)),
+  name: `${type} bands`,
+  fillcolor: colour(`${type}-band`),
+  line: { color: colour(`${type}-band`), width },
+});
+
+// A reading lasts until the next, a gap or the end, any of which may be far beyond the view.
+function heldPoints() {
+  const { times_s, powers_w } = model.trace;
+  const points = times_s.flatMap((time_s, i) => {
+    const isLast = powers_w[i] !== null && (powers_w[i + 1] ?? null) === null;
+    const end = [times_s[i + 1] ?? Math.max(time_s, until_s()), powers_w[i]];
+    return [[time_s, powers_w[i]], ...(isLast ? [end] : [])];
   });
+  return { x: points.map(([time_s]) => time_s), y: points.map(([, power_w]) => power_w) };
+}
+
+const inWatts = (name, { x, y }, line, more) => ({
+  name,
+  x,
+  y,
+  yaxis: "y2",
+  mode: "lines",
+  line: { shape: "hv", ...line },
+  ...more,
+});
+
+function overview(colour) {
+  const { x, y } = heldPoints();
+  // Plotly would fill across a gap, so there the shape drops to zero.
+  const shape = (name, side) =>
+    inWatts(
+      name,
+      { x, y: y.map((power_w) => side(power_w ?? 0, 0)) },
+      { width: 0 },
+      { fill: "tozeroy", fillcolor: colour(`${name}-fill`) },
+    );
+  return [
+    bands("gap", 0, colour),
+    shape("use", Math.max),
+    shape("export", Math.min),
+    inWatts("power", { x, y }, { color: colour("use"), width: 1.2 }),
+  ];
+}
+
+function tuning(colour) {
+  const { times_s, powers_w } = model.trace;
+  const steady = statesOf("steady");
   const levels = {
-    x: ofType("steady").flatMap(({ start_s, end_s }) => [start_s, end_s, null]),
-    y: ofType("steady").flatMap(({ power_w }) => [power_w, power_w, null]),
-    mode: "lines",
-    line: { color: colour("steady-band"), width: 6 },
+    x: steady.flatMap(({ start_s, end_s }) => [start_s, end_s, null]),
+    y: steady.flatMap(({ power_w }) => [power_w, power_w, null]),
   };
-  const line = { color: colour("power"), width: 1.3, shape: "hv" };
-  const power = {
-    name: "power",
-    x: times_s,
-    y: powers_w,
-    mode: times_s.length < DOTS_UNDER ? "lines+markers" : "lines",
-    line,
-    marker: { size: 5 },
-  };
-  // A reading lasts until the next, which may be far beyond the view.
-  const [last_s, last_w] = [times_s.at(-1), powers_w.at(-1)];
-  const held = { x: [last_s, Math.max(last_s, until_s)], y: [last_w, last_w], mode: "lines", line };
   const starts = (type, symbol) => ({
     name: type,
-    x: ofType(type).map((state) => state.start_s),
-    y: ofType(type).map(() => 0.015),
+    x: statesOf(type).map((state) => state.start_s),
+    y: statesOf(type).map(() => 0.015),
     mode: "markers",
     marker: { symbol, size: 9, color: colour(type) },
   });
-  const inWatts = [levels, power, held].map((trace) => ({ ...trace, yaxis: "y2" }));
+  const hasRoom = steady.length * BAND_PX < byId("area").offsetWidth;
+  const dots = { mode: "markers", marker: { size: 5, color: colour("power") } };
   return [
-    cycleBands(cycles, until_s, colour),
-    bands("gap", 0),
-    bands("drift", 1.5),
-    bands("transition", 1.5),
+    bands("gap", 0, colour),
+    hasRoom && bands("drift", 1.5, colour),
+    hasRoom && bands("transition", 1.5, colour),
     starts("drift", "diamond-open"),
     starts("transition", "triangle-up"),
-    ...inWatts,
-  ];
+    inWatts("levels", levels, { color: colour("steady-band"), width: 6 }),
+    inWatts("power", heldPoints(), { color: colour("power"), width: 1.3 }),
+    times_s.length < DOTS_UNDER && inWatts("readings", { x: times_s, y: powers_w }, {}, dots),
+  ].filter(Boolean);
 }
 
 // Rectangles of the chart's whole height.
@@ -108,16 +162,3 @@ const outlines = (spans) => ({
   mode: "lines",
   fill: "toself",
 });
-
-function cycleBands(finished, until_s, colour) {
-  const running = model.meter.cycles
-    .filter(({ start_s, end_s }) => end_s === null && start_s < until_s)
-    .filter(({ start_s }) => !finished.some((cycle) => cycle.start_s === start_s))
-    .map(({ start_s }) => ({ start_s, end_s: until_s }));
-  return {
-    ...outlines([...finished, ...running]),
-    name: "cycle",
-    fillcolor: colour("cycle-band"),
-    line: { color: colour("cycle-edge"), width: 1 },
-  };
-}

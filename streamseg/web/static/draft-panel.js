@@ -1,5 +1,6 @@
 // The buttons and fields for labelling.
 
+import { canDraw } from "./chart.js";
 import { byId, fill } from "./dom.js";
 import * as draft from "./draft.js";
 import * as format from "./format.js";
@@ -37,7 +38,7 @@ for (const [edge, field] of Object.entries(fields)) {
   // Not on each change, since a date passes through odd years while it is typed.
   field.onblur = reporting(async () => {
     if (!model.draft) return;
-    const time_s = format.seconds(field.value);
+    const time_s = format.fromLocalIso(field.value, model.draft[edge]);
     if (!(time_s > 0) || format.localIso(time_s) === format.localIso(model.draft[edge]))
       return change({});
     draft.resize({ [edge]: time_s });
@@ -49,11 +50,13 @@ for (const [edge, field] of Object.entries(fields)) {
 addEventListener("keydown", (event) => {
   if (model.draft && (event.ctrlKey || event.metaKey) && event.key === "z") draft.undo();
 });
-addEventListener("beforeunload", (event) => model.draft?.before && event.preventDefault());
+addEventListener("beforeunload", (event) => {
+  if ((model.draft ?? model.parked.draft)?.before) event.preventDefault();
+});
 
 onChange(() => {
   const { start_s, end_s } = labellable();
-  byId("label").disabled = Boolean(model.draft) || end_s <= start_s;
+  byId("label").disabled = Boolean(model.draft) || end_s <= start_s || !canDraw;
   byId("draft").hidden = !model.draft;
   if (!model.draft) return;
   byId("undo").disabled = !model.draft.before;

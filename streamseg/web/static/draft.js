@@ -14,6 +14,11 @@ export const draftLabels = () => model.draft.labels.filter(([start_s]) => inWind
 
 export const labelTimes_s = () => draftLabels().map(([start_s]) => start_s);
 
+// The label at this time, or else the interval that covers it.
+export const labelAt = (time_s) =>
+  draftLabels().find(([start_s]) => start_s === time_s) ??
+  draftLabels().find(([start_s, end_s]) => start_s <= time_s && time_s <= end_s);
+
 const suggestion = (window) => get("suggestion", viewQuery(window));
 
 // `base` is the draft that undo returns to: a whole drag is one change.
@@ -28,8 +33,10 @@ export async function begin({ id, start_s, end_s }) {
 
 export function toggle(time_s) {
   const { labels } = model.draft;
-  const others = labels.filter(([start_s]) => start_s !== time_s);
-  edit({ labels: others.length < labels.length ? others : [...labels, [time_s, time_s]] });
+  const found = labelAt(time_s);
+  edit({
+    labels: found ? labels.filter((label) => label !== found) : [...labels, [time_s, time_s]],
+  });
 }
 
 export function move(from_s, to_s, base = model.draft) {

@@ -1,36 +1,43 @@
-// The latest events, newest first.
+// The latest events, newest first. A transition and the level that it led to are one row.
 
-import { byId, fill, hint, linkButton, stateBadge, table } from "./dom.js";
+import { byId, fill, hint, linkButton, span, table } from "./dom.js";
 import * as format from "./format.js";
 import { model, onChange, show } from "./model.js";
 
 const CLOSE_UP_S = 120;
-const COLUMNS = { Time: "", State: "", Level: "number", Step: "number", Energy: "number" };
+const COLUMNS = { Time: "", Event: "", Step: "number", Level: "number", Energy: "number" };
 
-// Events that release 1.0 stored have no cause, and count as steps.
-const isDrift = (event) => event.type === "transition" && event.cause === "drift";
+// Events that release 1.0 stored have no cause, and count as switches.
+function badge({ type, cause }, isChange) {
+  if (!isChange) return span(`badge ${type}`, type);
+  return cause === "drift" ? span("badge drift", "drift") : span("badge transition", "switch");
+}
 
-// An event sums up the state before it, so a state's energy comes with the next event.
-function row(event, i, events) {
-  const time_s = format.seconds(event.time);
+// An event sums up the state before it, so a level's energy comes with the next event.
+function rows(event, i, events) {
+  const next = events[i + 1];
+  if (event.type === "transition" && next?.type === "steady") return [];
+  const settled = event.type === "steady" && event.previous?.type === "transition";
+  const time_s = format.seconds(settled ? event.previous.start : event.time);
+  const when = `${format.day(time_s)} ${format.clock(time_s)}`;
   const closeUp = () => {
     show(time_s - CLOSE_UP_S / 2, CLOSE_UP_S);
     byId("chart").focus();
   };
-  const summary = events[i + 1]?.previous;
-  return [
-    linkButton(format.clock(time_s), `Show ${format.day(time_s)} ${format.clock(time_s)}`, closeUp),
-    stateBadge(isDrift(event) ? "drift" : event.type),
-    format.watts(event.power_w),
+  const cells = [
+    linkButton(when, `Show ${when}`, closeUp),
+    badge(event, settled || event.type === "transition"),
     format.step(event.step_w),
-    summary && format.energy(summary.energy_wh),
+    format.watts(event.power_w),
+    event.type !== "gap" && next?.previous && format.energy(next.previous.energy_wh),
   ];
+  return [cells];
 }
 
 onChange(() => {
-  const rows = model.meter.events.map(row).reverse();
+  const all = model.meter.events.flatMap(rows).reverse();
   fill(
     byId("events"),
-    rows.length ? table(COLUMNS, rows) : hint("None yet. The first comes with the first level."),
+    all.length ? table(COLUMNS, all) : hint("None yet. The first comes with the first level."),
   );
 });

@@ -21,6 +21,12 @@ export const energy = (wh) =>
 export const money = (amount, currency) =>
   amount.toLocaleString("en", { style: "currency", currency }).replace("-", "−");
 
+// A cycle that misses readings may have used more.
+export const cycleEnergy = ({ energy_wh, complete }) => (complete ? "" : "≥ ") + energy(energy_wh);
+
+export const cost = ({ cost, currency }) =>
+  cost === null || !currency ? MISSING : money(cost, currency);
+
 export const parameters = ({ epsilon, delta, smooth }) =>
   `ε ${number(epsilon)} W · Δ ${number(delta)} W · ${number(smooth)} s`;
 
@@ -54,6 +60,15 @@ export function zoneOffset_s(time_s) {
 export const localIso = (time_s) =>
   new Date((time_s + zoneOffset_s(time_s)) * 1000).toISOString().slice(0, 19);
 
+// The reverse. Of an hour that comes twice as summer time ends, it takes the one nearer to `near_s`.
+export function fromLocalIso(text, near_s) {
+  const wall_s = seconds(`${text}Z`);
+  if (!(wall_s > 0)) return NaN;
+  const times_s = [-86400, 86400].map((off_s) => wall_s - zoneOffset_s(wall_s + off_s));
+  const real_s = times_s.filter((time_s) => time_s + zoneOffset_s(time_s) === wall_s);
+  return real_s.sort((a, b) => Math.abs(a - near_s) - Math.abs(b - near_s))[0] ?? times_s[0];
+}
+
 export const clock = (time_s) => localIso(time_s).slice(11);
 
 // `parts` are those of Intl.DateTimeFormat.
@@ -61,6 +76,17 @@ export const date = (time_s, parts) =>
   new Date(`${localIso(time_s)}Z`).toLocaleDateString(undefined, { ...parts, timeZone: "UTC" });
 
 export const day = (time_s) => date(time_s, { day: "numeric", month: "short" });
+
+export const minute = (time_s) => clock(time_s).slice(0, 5);
+
+export const weekday = (time_s) =>
+  date(time_s, { weekday: "short", day: "numeric", month: "short" });
+
+// A stretch of time, with its date once if that will do.
+export function period(start_s, end_s) {
+  const endDay = weekday(end_s) === weekday(start_s) ? "" : `${weekday(end_s)}, `;
+  return `${weekday(start_s)}, ${minute(start_s)} – ${endDay}${minute(end_s)}`;
+}
 
 export const moment = (time_s) => `${day(time_s)} ${clock(time_s).slice(0, 5)}`;
 

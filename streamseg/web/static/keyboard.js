@@ -59,8 +59,11 @@ chart.onkeydown = (event) => {
   event.preventDefault();
   if (!hasCursor()) return hideCursor();
   const step_w = stepAt_w(cursor_s);
-  const labelled = draft.labelTimes_s().includes(cursor_s);
-  showCursor(cursor_s, step_w && format.step(step_w), labelled ? "labelled" : "no label");
+  showCursor(
+    cursor_s,
+    step_w && format.step(step_w),
+    draft.labelAt(cursor_s) ? "labelled" : "no label",
+  );
 };
 
 chart.onblur = hideCursor;

@@ -1,12 +1,13 @@
-// What lies over the chart: labels and their windows, swaps of parameters, and the cursor.
+// What lies over the chart: cycles, labels and their windows, swaps of parameters, and the cursor.
 
 import { byId, fill, span } from "./dom.js";
 import { draftLabels } from "./draft.js";
 import * as format from "./format.js";
-import { model, viewSpan_s } from "./model.js";
+import { expectedEnd_s, isTuning, model, runningCycle, viewSpan_s } from "./model.js";
 
 const LABEL_PX = 3; // of labels that are closer, one is drawn
 const VERSION_PX = 32; // so that two names do not overlap
+const LETTER_PX = 7; // a programme is named only where its name fits
 
 const share = (time_s) => (time_s - model.start_s) / viewSpan_s();
 const inView = (time_s) => model.start_s <= time_s && time_s <= model.end_s;
@@ -37,7 +38,27 @@ function versionMarks() {
   });
 }
 
-export function drawMarks() {
+function cycleMark({ start_s, end_s, programme }) {
+  const shown_s = [Math.max(start_s, model.start_s), Math.min(end_s, model.end_s)];
+  const width_px = (share(shown_s[1]) - share(shown_s[0])) * byId("area").offsetWidth;
+  return mark("cycle", ...shown_s, width_px > programme?.length * LETTER_PX && programme);
+}
+
+function cycleMarks() {
+  const { mains, latest_s, forecast } = model.meter;
+  const cycles = mains ? [] : [...(model.trace?.cycles ?? [])];
+  const running = runningCycle();
+  if (running && !cycles.some(({ start_s }) => start_s === running.start_s)) {
+    cycles.push({ ...running, end_s: latest_s, programme: forecast?.programme });
+  }
+  const shown = cycles.filter(
+    (cycle) => cycle.start_s < model.end_s && cycle.end_s > model.start_s,
+  );
+  const rest = expectedEnd_s() > latest_s ? [mark("expected", latest_s, expectedEnd_s())] : [];
+  return [...shown.map(cycleMark), ...rest];
+}
+
+function tuningMarks() {
   const { draft, trace } = model;
   const saved = trace?.labelled ?? [];
   const windows = draft
@@ -49,15 +70,21 @@ export function drawMarks() {
           saved.flatMap((part) => part.labels),
         ),
       ];
-  byId("marks").replaceChildren(...versionMarks(), ...windows);
+  return [...versionMarks(), ...windows];
 }
 
-export function showCursor(time_s, ...remarks) {
+export const drawMarks = () =>
+  byId("marks").replaceChildren(...(isTuning() ? tuningMarks() : cycleMarks()));
+
+export const showCursor = (time_s, ...remarks) =>
+  showReadout(time_s, format.clock(time_s), ...remarks);
+
+export function showReadout(time_s, ...remarks) {
   const cursor = byId("cursor");
   cursor.hidden = false;
   cursor.style.left = `${100 * share(time_s)}%`;
-  cursor.className = share(time_s) > 0.5 ? "flipped" : "";
-  fill(byId("readout"), [format.clock(time_s), ...remarks].filter(Boolean).join(" · "));
+  fill(byId("readout"), remarks.filter(Boolean).join(" · "));
+  byId("readout").style.translate = `${-100 * share(time_s)}%`; // so it never leaves the chart
 }
 
 export function hideCursor() {

@@ -1,10 +1,11 @@
 // One meter.
 
+import "./address.js";
 import { poll } from "./api.js";
-import { byId, fill, span, stateBadge } from "./dom.js";
-import * as format from "./format.js";
+import { byId, fill } from "./dom.js";
 import { model, name, onChange, refresh } from "./model.js";
 import { showProblems } from "./notices.js";
+import "./now-panel.js";
 import "./view-panel.js";
 import "./draft-panel.js";
 import "./params-panel.js";
@@ -13,19 +14,19 @@ import "./cycles-panel.js";
 import "./events-panel.js";
 import "./downloads.js";
 
-document.title = `${name} · streamseg`;
-fill(byId("name"), name);
+function showTitle(title) {
+  document.title = `${title} · streamseg`;
+  fill(byId("title"), title);
+  fill(byId("name"), title !== name && name);
+}
+
+showTitle(name);
+byId("set-up").href = `setup#meter=${encodeURIComponent(name)}`;
 
 onChange(() => {
-  const { meter } = model;
   byId("meter").hidden = false;
-  fill(
-    byId("now"),
-    span("level", format.watts(meter.power_w)),
-    stateBadge(meter.state),
-    meter.in_cycle && span("badge cycle", "running"),
-    span("hint", meter.last_reading ? `last seen ${format.lastSeen(meter)}` : "no reading yet"),
-  );
+  byId("meter").dataset.tab = model.tab;
+  showTitle(model.meter.title);
 });
 
 poll(async () => {

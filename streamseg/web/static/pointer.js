@@ -3,10 +3,10 @@
 import { byId } from "./dom.js";
 import * as draft from "./draft.js";
 import * as format from "./format.js";
-import { hideCursor, showCursor } from "./marks.js";
+import { hideCursor, showCursor, showReadout } from "./marks.js";
 import { model, pan, show, viewSpan_s, zoom } from "./model.js";
 import { reporting } from "./notices.js";
-import { nearest, nearestStep, readingTimes_s, snap, stepAt_w } from "./snapping.js";
+import { nearest, nearestStep, snap, stepAt_w } from "./snapping.js";
 
 const REACH_PX = { mouse: 10, pen: 12, touch: 20 };
 const CLICK_PX = 5; // a press that moves less is a click
@@ -29,6 +29,7 @@ function clickTarget(event) {
   // A label that looks to be on the step stands for it.
   const onStep = Math.abs(label_s - step_s) < CLICK_PX * secondsPerPx();
   const target_s = onStep ? label_s : (nearest(rivals, time_s) ?? snap(time_s, reach_s));
+  if (draft.labelAt(time_s) && !draft.labelAt(target_s)) return time_s; // inside an interval
   return draft.inWindow(target_s) ? target_s : undefined;
 }
 
@@ -46,25 +47,24 @@ function handleAt(event) {
   return { label_s: time_s };
 }
 
+function showPower(pointed_s) {
+  const { times_s, powers_w, mean_s } = model.trace;
+  const inForce = times_s.findLastIndex((time_s) => time_s <= pointed_s);
+  if (inForce < 0 || pointed_s > model.meter.latest_s) return hideCursor();
+  const [time_s, power_w] = [times_s[inForce], powers_w[inForce]];
+  if (power_w === null) return showCursor(pointed_s, "no readings");
+  if (!mean_s) return showCursor(Math.max(time_s, model.start_s), format.watts(power_w));
+  showReadout(pointed_s, format.period(time_s, time_s + mean_s), format.watts(power_w));
+}
+
 function hover(event) {
   const { edge, label_s } = handleAt(event);
   area.style.cursor = edge ? "ew-resize" : label_s ? "pointer" : "";
-  const time_s = model.draft
-    ? clickTarget(event)
-    : nearest(readingTimes_s(), timeAt(event.clientX));
+  if (!model.draft) return showPower(timeAt(event.clientX));
+  const time_s = clickTarget(event);
   if (time_s === undefined || time_s < model.start_s || time_s > model.end_s) return hideCursor();
-  if (!model.draft) {
-    return showCursor(
-      time_s,
-      format.watts(model.trace.powers_w[model.trace.times_s.indexOf(time_s)]),
-    );
-  }
   const step_w = stepAt_w(time_s);
-  showCursor(
-    time_s,
-    step_w && format.step(step_w),
-    draft.labelTimes_s().includes(time_s) ? "remove" : "add",
-  );
+  showCursor(time_s, step_w && format.step(step_w), draft.labelAt(time_s) ? "remove" : "add");
 }
 
 function continueDrag(event) {

@@ -1,44 +1,66 @@
 // The chart, with the buttons that move it.
 
-import { drawChart } from "./chart.js";
-import { byId, fill } from "./dom.js";
+import { canDraw, drawChart } from "./chart.js";
+import { byId, fill, sentence } from "./dom.js";
 import * as format from "./format.js";
 import "./keyboard.js";
 import { drawMarks } from "./marks.js";
-import { follow, hasReadings, model, onChange, pan, show, viewSpan_s, zoom } from "./model.js";
+import {
+  changeView,
+  follow,
+  hasReadings,
+  isLive,
+  isTuning,
+  model,
+  onChange,
+  pan,
+  show,
+  viewSpan_s,
+  zoom,
+} from "./model.js";
 import "./pointer.js";
 
-const spanButtons = [...byId("spans").children];
+const EXPORT_W = -5; // less than that is an idle plug's noise
+
+const spanButtons = [...document.querySelectorAll("[data-span-s]")];
 let frame = null;
 
 for (const button of spanButtons) {
   const span_s = Number(button.dataset.spanS);
   button.onclick = () =>
-    model.following ? follow(span_s) : show(model.start_s + (viewSpan_s() - span_s) / 2, span_s);
+    isLive() ? follow(span_s) : show(model.start_s + (viewSpan_s() - span_s) / 2, span_s);
 }
+byId("opening").onclick = () => changeView({ mode: "opening" });
 byId("earlier").onclick = () => pan(-0.5);
 byId("later").onclick = () => pan(0.5);
 byId("zoom-in").onclick = () => zoom(0.5);
 byId("zoom-out").onclick = () => zoom(2);
-byId("follow").onclick = () => (model.following ? pan(0) : follow(viewSpan_s()));
+byId("follow").onclick = () => (isLive() ? pan(0) : follow(viewSpan_s()));
 
 // Once a frame, however many pointer events came.
 function redraw() {
   if (frame !== null) return;
   frame = requestAnimationFrame(() => {
     frame = null;
-    if (!model.meter) return;
+    if (!model.meter || !canDraw) return;
     drawChart();
     drawMarks();
   });
 }
 
-function summary({ published, previewed, drifts, crowded }) {
+function summary({ published, previewed, drifts, crowded, mean_s }) {
+  if (!isTuning()) return mean_s && `averages of ${format.duration(mean_s)}; zoom in for the peaks`;
   const found =
     previewed === null
       ? `${format.count(published, "transition")}${drifts ? ` and ${format.count(drifts, "drift")}` : ""} in view`
       : `Preview: ${format.count(previewed, "transition")}, against ${format.number(published)} published`;
   return found + (crowded ? "; zoom in to see them" : "");
+}
+
+function whyNoChart() {
+  if (!canDraw) return "to see the chart, install streamseg with its `ui` extra";
+  if (!model.trace || hasReadings()) return null;
+  return `no readings here. ${isLive() ? "Try a longer time" : "Press Live for the latest"}`;
 }
 
 new ResizeObserver(redraw).observe(byId("chart"));
@@ -50,12 +72,16 @@ onChange(() => {
     button.ariaPressed = Math.abs(button.dataset.spanS - viewSpan_s()) < 1;
   }
   byId("chart").ariaBusy = model.loading;
-  byId("follow").ariaPressed = model.following;
-  byId("no-readings").hidden = !trace || hasReadings();
-  fill(
-    byId("no-readings"),
-    `No readings here. ${model.following ? "Try a longer time." : "Press Live for the latest."}`,
-  );
+  byId("follow").ariaPressed = isLive();
+  byId("opening").hidden = !model.meter.cycle_has_readings;
+  byId("opening").ariaPressed = model.mode === "opening";
+  fill(byId("range"), format.period(model.start_s, isLive() ? model.meter.latest_s : model.end_s));
+  const why = whyNoChart();
+  byId("no-chart").hidden = !why;
+  fill(byId("no-chart"), ...(why ? sentence(why) : []));
+  byId("cycle-key").hidden = !model.meter.cycle;
+  byId("export-key").hidden = !trace?.powers_w.some((power_w) => power_w < EXPORT_W);
+  byId("gap-key").hidden = !trace?.states.some(({ type }) => type === "gap");
   byId("count").classList.toggle("previewing", Boolean(model.preview));
   fill(byId("count"), trace && summary(trace));
   redraw();
