@@ -22,6 +22,7 @@ from streamseg.web.downloads import download_events, download_readings
 Routes = dict[tuple[str, str], tuple[type, Callable[[Settings, Any], object]]]
 
 _RECENT_EVENTS = 60
+_RECENT_CYCLES = 5  # to find a finished one behind starts whose finish was lost
 
 
 class _Nothing(Struct):
@@ -48,7 +49,7 @@ def _meter(settings: Settings, request: _MeterQuery) -> object:
         meter_id, info = saved_meters.find(database, request.meter)
         stored = windows.read_all(database, meter_id)
         is_mains = request.meter in settings.meters and settings.meters[request.meter].mains
-        latest = latest_cycles(database, meter_id, 1, meter.in_cycle, info.renamings)
+        latest = latest_cycles(database, meter_id, _RECENT_CYCLES, meter.in_cycle, info.renamings)
         cycle = latest[0] if latest and not is_mains else None
         return (
             asdict(meter)

@@ -63,6 +63,8 @@ def test_it_opens_on_the_running_wash_and_lists_and_renames_programmes(berlin, p
     assert 1800 < meter.span_s() < 2100
     amend(meter, "meter", lambda content: content["forecast"].update(overdue=True))
     meter.shows("#now", "Overdue")
+    amend(meter, "meter", lambda content: content.update(state="gap"))
+    meter.shows("#now", "Time leftNot known")
 
     berlin.feed(peer, "washer", [each for each in readings if each[0] > now_s])
     meter.shows("#now", "It took30 min")

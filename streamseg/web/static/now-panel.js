@@ -18,10 +18,11 @@ function power(meter) {
 }
 
 // By the meter's clock, as the chart is, so that it also holds for a replay.
-function timeLeft({ forecast, latest_s }) {
+function timeLeft({ forecast, latest_s, state }) {
   const end_s = expectedEnd_s();
+  if (state === "gap") return figure("Time left", "Not known", "its readings have stopped");
   if (forecast?.overdue) return figure("Time left", "Overdue", "far longer than usual", "overdue");
-  if (!end_s) return figure("Time left", "Not known", "no earlier cycle is like this one");
+  if (!end_s) return figure("Time left", "Not known", "this cycle has no forecast");
   const left = end_s - latest_s < 60 ? "Ending soon" : format.hoursAndMinutes(end_s - latest_s);
   return figure("Time left", left, `ends at about ${format.minute(end_s)}`);
 }
