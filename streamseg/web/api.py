@@ -10,7 +10,8 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.times import MAX_TIME_S
 from streamseg.daemon.control import ask, ask_status
 from streamseg.meters.commands import COMMANDS, Request
-from streamseg.meters.programmes import Remembered
+from streamseg.meters.programmes import Remembered, remembered
+from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
 from streamseg.store import history, records, saved_meters, versions, windows
 from streamseg.store.database import Database
@@ -79,12 +80,16 @@ def _has_readings(database: Database, meter_id: int, cycle: Cycle) -> bool:
 
 
 def _cycles(settings: Settings, request: _MeterQuery) -> object:
-    remembered = ask(settings, Request("programmes", request.meter), Remembered)
+    is_running = ask_status(settings, request.meter).running
     with Database.read(settings.state_dir) as database:
         meter_id, info = saved_meters.find(database, request.meter)
+        if is_running:
+            known = ask(settings, Request("programmes", request.meter), Remembered)
+        else:  # `ask` would open the state for writing, and could keep a daemon from starting
+            known = remembered(Registry(database, settings).get(request.meter))
         return {
             "cycles": finished_cycles(database, meter_id, 0, MAX_TIME_S, info.renamings),
-            "renamable": {cycle.programme for cycle in remembered.cycles},
+            "renamable": {cycle.programme for cycle in known.cycles},
         }
 
 

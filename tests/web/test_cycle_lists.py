@@ -57,7 +57,8 @@ def test_cycles_that_are_no_longer_remembered_follow_two_renames_and_a_merge(tmp
     request_type, send = ROUTES["POST", "/api/command"]
     send(settings, request_type("washer", "programmes/rename", merge))
     assert names(settings) == ["Cotton"] * 15
-    assert get("cycles", settings)["renamable"] == {"Cotton"}
+    with closing(Database.open(tmp_path)):  # looking needs no lock
+        assert get("cycles", settings)["renamable"] == {"Cotton"}
 
 
 @pytest.mark.parametrize("when", [(2, 3600), (3, 900)], ids=["between", "running"])

@@ -103,14 +103,15 @@ def test_it_opens_on_the_running_wash_and_lists_and_renames_programmes(berlin, p
 
 def test_a_day_of_mains_is_a_shape_of_averages_with_its_export_and_gap(berlin, peer, visit):
     hours_w = [[0] * 5, [0, 1000, 1000, 1000, 1000], [-500] * 5, [], [300] * 5]
+    hours_w.insert(0, [0] * 5 + [900] * 15 + [0] * 40)  # a cycle, which mains must not open on
     start_s = START_S // HOUR_S * HOUR_S
     readings = [
         reading
-        for hour, powers_w in enumerate(hours_w)
-        for reading in streams.timed(powers_w * 12, 60, start_s + hour * HOUR_S)
+        for hour, powers_w in enumerate(hours_w, -1)
+        for reading in streams.timed((powers_w * 12)[:60], 60, start_s + hour * HOUR_S)
     ]
     berlin.feed(peer, "solar", readings)
-    assert peer.objects("streamseg/solar/cycle")  # which the mains must not open on
+    assert berlin.get("cycles", meter="solar")["cycles"]
     meter = MeterPage(visit, berlin, "solar", "")
     expect(meter.page.locator("h1")).to_have_text(TITLE)
     expect(meter.page.locator("#name")).to_have_text("solar")
