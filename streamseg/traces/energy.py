@@ -12,6 +12,7 @@ from functools import cached_property, reduce
 from itertools import chain, pairwise
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamseg.core.account import Amounts
 from streamseg.core.tariff import QUARTER_MS
@@ -22,6 +23,7 @@ from streamseg.store import quarters, saved_meters, tariffs
 from streamseg.store.database import Database
 from streamseg.store.tariffs import Terms
 from streamseg.traces import calendar
+from streamseg.traces.spans import Cycle
 
 QUARTER_S = QUARTER_MS // 1000
 
@@ -123,14 +125,18 @@ class StoredEnergy:
             *(None if each is None else round(each, 6) + 0.0 for each in money),
         )
 
-    def repriced(self, name: str, start_s: float, end_s: float, energy_wh: float) -> Period | None:
-        """A cycle's share of its quarter hours, if those were repriced after it had started."""
+    def as_repriced(self, name: str, cycle: Cycle) -> Cycle:
+        """The cycle, with its share of its quarter hours' cost if those have been repriced."""
+        start_s, end_s = cycle.start_s, cycle.end_s or 0
         repricings = [each for each in self._terms if each.set_s > each.since_s]
         if not any(each.since_s < end_s and each.set_s > start_s for each in repricings):
-            return None
+            return cycle
         (around,) = self.amounts(name, [start_s - start_s % QUARTER_S, end_s])
-        share = energy_wh / around.import_wh if around.import_wh else 0
-        return self.period(Amounts(*(share * each for each in around)), start_s, end_s)
+        if not around.import_wh:  # it is older than the quarter hours
+            return cycle
+        share = (cycle.energy_wh or 0) / around.import_wh
+        priced = self.period(Amounts(*(share * each for each in around)), start_s, end_s)
+        return replace(cycle, cost=priced.cost, currency=priced.currency)
 
     def _terms_during(self, start_s: float, end_s: float) -> list[Terms]:
         ends_s = [*(each.since_s for each in self._terms[1:]), MAX_TIME_S]

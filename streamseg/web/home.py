@@ -5,20 +5,21 @@ from datetime import date, timedelta, tzinfo
 from itertools import pairwise
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, convert
 from msgspec.structs import asdict
 
 from streamseg.core.account import Amounts
 from streamseg.core.detector import Json
-from streamseg.core.times import MAX_TIME_S, parse_time
+from streamseg.core.times import parse_time
 from streamseg.daemon.control import ask_status, ask_to_reprice
 from streamseg.meters.prices import latest_price, live_price
 from streamseg.meters.status import MeterStatus
 from streamseg.settings.model import Settings
-from streamseg.store import records, saved_meters
+from streamseg.store import saved_meters
 from streamseg.store.database import Database
 from streamseg.traces import calendar
 from streamseg.traces.energy import QUARTER_S, StoredEnergy, together
+from streamseg.traces.spans import Cycle, latest_cycles
 from streamseg.traces.view import latest_s
 from streamseg.web.api import Routes
 
@@ -70,7 +71,7 @@ def _now(settings: Settings, query: _NowQuery) -> object:
     live = [live_price(heard, settings.tariff)] if heard else []
     return {
         "now_s": now_s,
-        "zone": settings.home.zone_name,
+        "zone": str(zone),
         "simulated": settings.home.simulated,
         "problems": [*status.problems.values(), *status.warnings.values()],
         "is_listening": is_listening,
@@ -88,16 +89,14 @@ def _now(settings: Settings, query: _NowQuery) -> object:
 def _card(
     database: Database, stored: StoredEnergy, meter: MeterStatus, hours_s: list[float]
 ) -> Json:
-    name, usage = meter.meter, meter.usage or {}
-    started, hours = None, stored.amounts(name, hours_s)
+    name, started, last = meter.meter, None, None
+    hours = stored.amounts(name, hours_s)
     if meter.in_cycle:
         meter_id, _ = saved_meters.find(database, name)
-        newest = records.last(database, meter_id, "cycle", 0, MAX_TIME_S, 1)
-        started = newest[0]["time"] if newest and newest[0]["type"] == "started" else None
-    if last := usage.get("last_cycle"):
-        times_s = parse_time(last["start"]), parse_time(last["end"])
-        if repriced := stored.repriced(name, *times_s, last["energy_wh"]):
-            last = last | {"cost": repriced.cost, "currency": repriced.currency}
+        started = next((each.start_s for each in latest_cycles(database, meter_id, 1, True)), None)
+    if told := (meter.usage or {}).get("last_cycle"):
+        times_s = {"start_s": parse_time(told["start"]), "end_s": parse_time(told["end"])}
+        last = stored.as_repriced(name, convert(told | times_s, Cycle))
     return {
         "meter": name,
         "is_mains": name in stored.mains,
@@ -105,7 +104,7 @@ def _card(
         "last_reading": meter.last_reading,
         "latest_s": latest_s(meter),
         "in_cycle": meter.in_cycle,
-        "started": started,
+        "started_s": started,
         "forecast": meter.forecast,
         "last_cycle": last,
         "hours_wh": [round(each.import_wh, 1) if each.heard_s else None for each in hours],
@@ -138,7 +137,7 @@ def _bars(settings: Settings, query: _BarsQuery) -> object:
             for index, (period, ends_s) in enumerate(zip(periods, pairwise(edges_s), strict=True))
         ]
         return {
-            "zone": settings.home.zone_name,
+            "zone": str(zone),
             "bars": bars,
             "parts": [
                 {"meter": None, "title": f"{len(others) + 1:,} other plugs"}

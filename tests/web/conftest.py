@@ -33,7 +33,7 @@ def peer(site_broker):
 
 @pytest.fixture(scope="package")
 def site_daemon(tmp_path_factory, site_broker):
-    toml = "[storage]\ncommit_interval = 0.1\n[retune]\ntrials = 15"
+    toml = "[storage]\ncommit_interval = 0.1\n[retune]\ntrials = 15\n[home]\nzone = 'UTC'"
     daemon = Daemon(tmp_path_factory.mktemp("daemon"), site_broker.port, toml)
     try:
         yield daemon.start()

@@ -10,7 +10,6 @@ export function element(tag, properties, ...children) {
 
 export const span = (className, ...children) => element("span", { className }, ...children);
 export const hint = (...children) => element("p", { className: "hint" }, ...children);
-export const stateBadge = (state) => span(`badge ${state ?? ""}`, state ?? "starting");
 
 // `fill` keeps a button that looks the same, so `name` must tell apart those that act differently.
 export const linkButton = (text, name, onclick) =>

@@ -14,12 +14,12 @@ const percent = (share) => `${(100 * share).toFixed(2)}%`;
 function name(by, { start_s, end_s }) {
   if (by === "month") return format.date(start_s, { month: "long", year: "numeric" });
   if (by === "day") return format.date(start_s, { weekday: "long", day: "numeric", month: "long" });
-  return [start_s, end_s].map((time_s) => format.clock(time_s).slice(0, 5)).join(" – ");
+  return [start_s, end_s].map((time_s) => format.minute(time_s)).join(" – ");
 }
 
 function label(by, { start_s }) {
   if (by === "month") return format.date(start_s, { month: "short" });
-  return by === "day" ? format.day(start_s) : format.clock(start_s).slice(0, 5);
+  return by === "day" ? format.day(start_s) : format.minute(start_s);
 }
 
 const hasGap = (bar) => bar.unheard_s > (bar.heard_s && LEAST_GAP * (bar.end_s - bar.start_s));

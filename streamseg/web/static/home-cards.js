@@ -18,13 +18,13 @@ function when(time_s, now_s) {
   const midnight_ms = (at_s) => Date.parse(format.localIso(at_s).slice(0, 10));
   const daysAgo = (midnight_ms(now_s) - midnight_ms(time_s)) / 86_400_000;
   const day = { 0: "", 1: "yesterday ", "-1": "tomorrow " }[daysAgo] ?? `${format.day(time_s)} `;
-  return `${day}at ${format.clock(time_s).slice(0, 5)}`;
+  return `${day}at ${format.minute(time_s)}`;
 }
 
 // Time left counts from the meter's own present, which lags in a backlog.
-function running({ forecast, started, latest_s }, { now_s }) {
-  const [start_s, end_s] = [started, forecast?.expected_end].map(format.seconds);
-  const since = started && `started ${when(start_s, now_s)}`;
+function running({ forecast, started_s: start_s, latest_s }, { now_s }) {
+  const end_s = format.seconds(forecast?.expected_end);
+  const since = start_s && `started ${when(start_s, now_s)}`;
   if (forecast?.overdue) {
     return [status(span("badge warning", "Overdue")), hint(joined(forecast.programme, since))];
   }
@@ -37,23 +37,17 @@ function running({ forecast, started, latest_s }, { now_s }) {
       badge,
       left_s < 60 ? " about to finish" : ` ${format.hoursAndMinutes(Math.max(left_s, 90))} left`,
     ),
-    started && element("progress", { value: Math.round(100 * done), max: 100, ariaLabel: "Done" }),
+    start_s && element("progress", { value: Math.round(100 * done), max: 100, ariaLabel: "Done" }),
     hint(joined(forecast.programme, `ends ${when(end_s, now_s)}`)),
   ];
 }
 
-function finished({ end, programme, duration_s, energy_wh, complete, cost, currency }, { now_s }) {
-  const atLeast = complete ? "" : "≥ ";
+function finished(cycle, { now_s }) {
+  const { start_s, end_s, programme, cost } = cycle;
+  const lasted = format.hoursAndMinutes(end_s - start_s);
   return [
-    status(`Finished ${when(format.seconds(end), now_s)}`),
-    hint(
-      joined(
-        programme,
-        format.hoursAndMinutes(duration_s),
-        atLeast + format.energy(energy_wh),
-        typeof cost === "number" && atLeast + format.money(cost, currency),
-      ),
-    ),
+    status(`Finished ${when(end_s, now_s)}`),
+    hint(joined(programme, lasted, format.cycleEnergy(cycle), cost !== null && format.cost(cycle))),
   ];
 }
 
