@@ -16,7 +16,8 @@ ENV PATH=/opt/streamseg/bin:$PATH \
     STREAMSEG_METRICS__PORT=9641
 USER 10001:10001
 VOLUME /var/lib/streamseg
-EXPOSE 9641
+# The second is the page's, with the command `setup` or `run --ui`.
+EXPOSE 9641 9642
 # Not /readyz: a restart does not bring a lost broker back.
 HEALTHCHECK --interval=30s --timeout=10s --start-period=30s CMD ["python", "-c", \
     "import http.client, os, sys; \

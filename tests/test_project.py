@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "daemon": {"core", "feeds", "store", "settings", "mqtt", "meters", "retune"},
     "traces": {"core", "store", "settings", "meters", "tuning"},
     "kafka": {"core", "feeds"},
-    "web": {"core", "tuning", "store", "settings", "meters", "daemon", "traces"},
+    "web": {"core", "feeds", "tuning", "store", "settings", "mqtt", "meters", "daemon", "traces"},
 }
 PURE = {
     *("abc", "array", "bisect", "collections", "dataclasses", "datetime", "difflib", "enum"),

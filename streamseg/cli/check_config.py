@@ -3,7 +3,7 @@
 import argparse
 
 from streamseg.cli.display import notice
-from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.cli.settings_options import add_settings_options, config_and_flags
 from streamseg.core.errors import StreamsegError
 from streamseg.feeds.devices import Router
 from streamseg.feeds.devices.topics import unshared
@@ -11,6 +11,8 @@ from streamseg.meters.commands import MQTT_COMMANDS
 from streamseg.mqtt.broker import explain_not_granted, explain_outdated_acl
 from streamseg.mqtt.client import check_files, try_subscribing
 from streamseg.mqtt.topics import Topics
+from streamseg.settings.loading import load_layers
+from streamseg.settings.page_file import PAGE_FILE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    settings = load_settings_from(args)
+    settings, layers = load_layers(*config_and_flags(args), notice)
     check_files(settings.mqtt)
     settings.web.read_token()
     topics = Topics(settings, MQTT_COMMANDS)
     filters = topics.filters(Router(settings.sources).filters)
     print("The settings are valid. Subscriptions:", *filters, sep="\n  ")
     print(f"State: {settings.state_dir.absolute()}")
+    if names := layers.from_page():
+        print(f"From the set-up page, in {PAGE_FILE} there:", *names, sep="\n  ")
     if not args.connect:
         return
     # Joining a shared group would take readings from the daemon.

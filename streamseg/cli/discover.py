@@ -6,34 +6,26 @@ goes to standard output, or to --out, and all else to standard error.
 """
 
 import argparse
-import json
-import queue
 import sys
 import textwrap
 import time
 from contextlib import redirect_stdout, suppress
 from getpass import getpass
 from pathlib import Path
-from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import SecretStr
 
 from streamseg.cli.display import notice, print_table, say
 from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
-from streamseg.core.errors import StreamsegError, quote
-from streamseg.feeds.devices import Source, topics
-from streamseg.feeds.devices.discovery import Discovery, FoundMeter, Heard, UnreadTopic, discover
-from streamseg.feeds.devices.families import Keepalives
-from streamseg.feeds.devices.router import MAX_PAYLOAD_BYTES
+from streamseg.core.errors import StreamsegError
+from streamseg.feeds.devices import Source
+from streamseg.feeds.devices.discovery import Discovery, FoundMeter, UnreadTopic, discover
 from streamseg.mqtt.client import connected_client
+from streamseg.mqtt.listener import Listener
 from streamseg.settings.model import MqttSettings
+from streamseg.settings.writing import source_settings, to_toml
 
-_MAX_HEARD_BYTES = 50_000_000  # listening ends early at this
-_BYTES_PER_MESSAGE = 250
-_POLL_S = 0.1
 _MAX_UNREAD = 15
 _SAMPLE_LENGTH = 200
 _NO_CONFIG = "streamseg discover failed, so this is no config"
@@ -78,14 +70,17 @@ def run(args: argparse.Namespace) -> None:
 def _find_config(args: argparse.Namespace) -> str:
     if args.out and args.out.exists():
         raise StreamsegError(f"{args.out} exists; give --out another name, or remove it")
-    mqtt = load_settings_from(args).mqtt
+    settings = load_settings_from(args)
+    mqtt = settings.mqtt
     if mqtt.username and not (mqtt.password or mqtt.password_file) and sys.stdin.isatty():
         password = SecretStr(getpass(f"Password of {mqtt.username}: "))
         mqtt = mqtt.model_copy(update={"password": password})
-    if not topics.is_filter(args.topic):
-        raise StreamsegError(f"--topic {quote(args.topic)} is not an MQTT filter, such as tele/#")
-    with connected_client(mqtt) as client:
-        heard = _listen(client, args.topic, args.duration, mqtt.prefix)
+    listener = Listener(settings, args.topic)
+    with connected_client(mqtt) as client, suppress(KeyboardInterrupt):
+        notice(f"listening for {args.duration:g} s")
+        end_s = time.monotonic() + args.duration
+        listener.listen(client, lambda: time.monotonic() < end_s and not listener.is_full)
+    heard = listener.heard()
     found = discover(heard)
     with redirect_stdout(sys.stderr):
         _report(found)
@@ -96,45 +91,6 @@ def _find_config(args: argparse.Namespace) -> str:
             " `streamseg decode`"
         )
     return _config(mqtt, found.sources)
-
-
-def _listen(client: Client, topic_filter: str, duration_s: float, prefix: str) -> list[Heard]:
-    heard: list[Heard] = []
-    heard_bytes = 0
-    endings: queue.SimpleQueue[str] = queue.SimpleQueue()
-    keepalives = Keepalives()
-    keepalives.notice(topic_filter)
-
-    def on_message(_client: Client, _data: Any, message: MQTTMessage) -> None:
-        nonlocal heard_bytes
-        topic, payload = message.topic, bytes(message.payload)
-        wanted = len(payload) <= MAX_PAYLOAD_BYTES and not topic.startswith(prefix + "/")
-        if wanted and heard_bytes < _MAX_HEARD_BYTES:
-            heard.append(Heard(topic, payload, message.retain, time.time()))
-            heard_bytes += len(topic) + len(payload) + _BYTES_PER_MESSAGE
-
-    def on_subscribe(
-        _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _: Any
-    ) -> None:
-        if codes[0].is_failure:
-            endings.put(f"the broker refused a subscription to {topic_filter}; narrow --topic")
-
-    client.on_message, client.on_subscribe = on_message, on_subscribe
-    client.on_disconnect = lambda *_: endings.put("the broker closed the connection")
-    client.subscribe(topic_filter)
-    print(f"streamseg: listening for {duration_s:g} s", file=sys.stderr)
-    end_s = time.monotonic() + duration_s
-    noticed = 0
-    with suppress(KeyboardInterrupt):
-        while time.monotonic() < end_s and heard_bytes < _MAX_HEARD_BYTES:
-            for message in heard[noticed:]:
-                keepalives.notice(message.topic)
-                noticed += 1
-            for topic, payload in keepalives.due(time.monotonic()):
-                client.publish(topic, payload)
-            with suppress(queue.Empty):
-                raise StreamsegError(endings.get(timeout=_POLL_S))
-    return heard[:]
 
 
 def _report(found: Discovery) -> None:
@@ -162,7 +118,7 @@ def _report_unread(unread: UnreadTopic) -> None:
     ):
         print(textwrap.fill(line, 78, initial_indent="  ", subsequent_indent="    "))
     if unread.source:
-        print(textwrap.indent(_source_table(unread.source), "  "))
+        print(textwrap.indent(_source_tables([unread.source]), "  "))
 
 
 def _row(name: str, meter: FoundMeter) -> tuple[str, ...]:
@@ -178,18 +134,11 @@ def _config(mqtt: MqttSettings, sources: list[Source]) -> str:
     broker = mqtt.model_dump(mode="json", exclude_defaults=True, exclude={"password"})
     # A path in a config is relative to the config, and this one may be saved anywhere.
     broker |= {name: str(value.absolute()) for name, value in mqtt if isinstance(value, Path)}
-    tables = [_table("[mqtt]", {"host": mqtt.host, "port": mqtt.port} | broker)]
+    heading = to_toml({"mqtt": {"host": mqtt.host, "port": mqtt.port} | broker})
     if mqtt.password:
-        tables[0] += "\n# add password_file, or set STREAMSEG_MQTT__PASSWORD"
-    return "\n\n".join([*tables, *map(_source_table, sources)])
+        heading += "\n# add password_file, or set STREAMSEG_MQTT__PASSWORD"
+    return f"{heading}\n\n{_source_tables(sources)}"
 
 
-def _source_table(source: Source) -> str:
-    return _table(
-        "[[sources]]", {"preset": source.preset} | source.model_dump(exclude_defaults=True)
-    )
-
-
-def _table(heading: str, settings: dict[str, Any]) -> str:
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in settings.items())
-    return "\n".join([heading, *lines])
+def _source_tables(sources: list[Source]) -> str:
+    return to_toml({"sources": list(map(source_settings, sources))})

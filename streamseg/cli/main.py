@@ -20,6 +20,7 @@ from streamseg.core.errors import StreamsegError
 
 COMMANDS = {
     "demo": "run a simulated home, a broker and the daemon in one terminal",
+    "setup": "set up in the browser, and run the daemon with its page",
     "run": "run the daemon",
     "check-config": "validate the settings, and try the broker",
     "discover": "find the power feeds on a broker and print a config for them",
@@ -48,9 +49,14 @@ _CONFIG = "--config streamseg.toml"
 # For each command's help and docs/commands.md: what an example does, and the line to type.
 EXAMPLES: dict[str, dict[str, str]] = {
     "demo": {"Watch a simulated home for two minutes": "streamseg demo --duration 120"},
+    "setup": {
+        "Choose the broker, the plugs and a price, and start": "streamseg setup",
+        "Do that from another machine": "streamseg setup --no-screen",
+    },
     "run": {
         "Read meters/+/power from a broker on this machine": "streamseg run",
         "Run with a config": f"streamseg run {_CONFIG}",
+        "Serve the web page too": f"streamseg run --ui {_CONFIG}",
     },
     "check-config": {
         "Check a config, and the login too": f"streamseg check-config {_CONFIG} --connect"

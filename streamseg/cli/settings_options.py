@@ -34,8 +34,37 @@ def add_settings_options(parser: argparse.ArgumentParser, *, broker: bool = True
     )
 
 
-def load_settings_from(args: argparse.Namespace, *, starts_daemon: bool = False) -> Settings:
-    """Loads the settings with the flags applied. A `dest` with a dot is the name of a setting."""
+def add_page_options(parser: argparse.ArgumentParser, default_host: str) -> None:
+    add = parser.add_argument
+    add(
+        "--host", dest="web.host", metavar="HOST", help=f"where to listen (default: {default_host})"
+    )
+    add("--port", dest="web.port", metavar="PORT", help="0 takes a free one")
+    add("--token-file", dest="web.token_file", metavar="FILE", help="needed beyond loopback")
+    add(
+        "--allow-host",
+        dest="web.allow_hosts",
+        action="append",
+        metavar="NAME",
+        help="another name by which browsers reach the page, such as a proxy's; needs a token",
+    )
+
+
+def add_metrics_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--metrics-port",
+        dest="metrics.port",
+        metavar="PORT",
+        help="the port of /metrics, /healthz and /readyz",
+    )
+
+
+def load_settings_from(args: argparse.Namespace) -> Settings:
+    return load_settings(*config_and_flags(args), notice)
+
+
+def config_and_flags(args: argparse.Namespace) -> tuple[Path | None, dict[str, Any]]:
+    """What settings are loaded from. A `dest` with a dot is the name of a setting."""
     given = [(name, value) for name, value in vars(args).items() if "." in name]
     given += [("state_dir", args.state_dir)]
     if args.command == "run":
@@ -47,8 +76,7 @@ def load_settings_from(args: argparse.Namespace, *, starts_daemon: bool = False)
             section, _, key = name.rpartition(".")
             (flags.setdefault(section, {}) if section else flags)[key] = value
     from_environment = os.environ.get(CONFIG_VARIABLE)
-    path = args.config or (Path(from_environment) if from_environment else None)
-    return load_settings(path, flags, notice, starts_daemon=starts_daemon)
+    return args.config or (Path(from_environment) if from_environment else None), flags
 
 
 def _assignment(text: str) -> tuple[str, str]:

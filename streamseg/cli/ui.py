@@ -1,4 +1,4 @@
-"""Serve the web page: watch meters, label their transitions, and retune them.
+"""Serve the web page by itself; `streamseg run --ui` serves it with the daemon.
 
 It runs beside the daemon, with the same settings and as the same user.
 """
@@ -7,27 +7,20 @@ import argparse
 import signal
 from contextlib import suppress
 
-from streamseg.cli.settings_options import add_settings_options, load_settings_from
+from streamseg.cli.display import notice
+from streamseg.cli.settings_options import add_page_options, add_settings_options, config_and_flags
+from streamseg.settings.loading import LiveSettings
 from streamseg.web.server import Server
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--host", dest="web.host", metavar="HOST", help="where to listen (default: loopback)")
-    add("--port", dest="web.port", metavar="PORT", help="0 takes a free one")
-    add("--token-file", dest="web.token_file", metavar="FILE", help="needed beyond loopback")
-    add(
-        "--allow-host",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="another name by which browsers reach the page, such as a proxy's; needs a token",
-    )
+    add_page_options(parser, "loopback")
     add_settings_options(parser, broker=False)
 
 
 def run(args: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), Server(load_settings_from(args), args.allow_host) as server:
+    live = LiveSettings(*config_and_flags(args), notice)
+    with suppress(KeyboardInterrupt), Server(live) as server:
         print(f"The page is at {server.url} (Ctrl-C stops it)", flush=True)
         server.serve_forever()

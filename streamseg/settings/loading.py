@@ -1,10 +1,11 @@
-"""Settings from a file, the environment and flags, with errors that say what to do."""
+"""Settings from a config, the set-up page, the environment and flags, with errors that help."""
 
 import os
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -13,10 +14,18 @@ from pydantic_settings import EnvSettingsSource, SettingsError
 from streamseg.core.errors import StreamsegError, closest, did_you_mean, quote
 from streamseg.feeds.devices import Router
 from streamseg.feeds.files import read_text
+from streamseg.settings.layers import Layers, merge
 from streamseg.settings.model import ENV_PREFIX, Settings
+from streamseg.settings.page_file import PAGE_FILE, read_page_file
 from streamseg.settings.paths import ConfigPaths, Notify
 
 CONFIG_VARIABLE = ENV_PREFIX + "CONFIG"
+WRONG_SETTINGS = "wrong settings:"
+
+
+class Loaded(NamedTuple):
+    settings: Settings
+    layers: Layers  # what they were made of
 
 
 def load_settings(
@@ -26,26 +35,87 @@ def load_settings(
     *,
     starts_daemon: bool = False,
 ) -> Settings:
-    """Flags override the environment, which overrides the file at `path`."""
+    return load_layers(path, flags, notify, starts_daemon=starts_daemon).settings
+
+
+def load_layers(
+    path: Path | None,
+    flags: dict[str, Any] | None = None,
+    notify: Notify = lambda _: None,
+    *,
+    starts_daemon: bool = False,
+) -> Loaded:
+    """Flags override the environment, which overrides the file at `path` and the page's file."""
     try:
-        from_file = tomllib.loads(read_text(path)) if path else {}
-        overrides = _merge(_from_environment(), flags or {})
-        layers = _merge(from_file, overrides)
-        _refuse_unknown(layers)
-        settings = Settings(**layers)
+        config = tomllib.loads(read_text(path)) if path else {}
+        overrides = merge(_from_environment(), flags or {})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise StreamsegError(f"{path} is not valid TOML: {error}") from None
     except SettingsError as error:
         raise StreamsegError(f"the environment holds a list that is not JSON: {error}") from None
+    # The state comes first, since the page's file lies in it.
+    paths = ConfigPaths(path, notify) if path else None
+    default = Settings.model_fields["state_dir"].default
+    state_dir = given = Path(str((config | overrides).get("state_dir", default)))
+    if paths and "state_dir" not in overrides and not given.is_absolute():
+        state_dir = paths.state_dir(given)
+    layers = Layers(config, read_page_file(state_dir), overrides)
+    try:
+        settings = validate(layers).model_copy(update={"state_dir": state_dir})
+    except StreamsegError as error:
+        if not (names := layers.from_page()):
+            raise
+        origin = f"{state_dir / PAGE_FILE}, which the set-up page saved, gives {', '.join(names)}"
+        raise StreamsegError(f"{error}\n{origin}") from None
+    if not paths:
+        return Loaded(settings, layers)
+    if not (config or layers.from_page()):
+        notify(f"{path} sets nothing, so the defaults apply")
+    if starts_daemon and state_dir != given:
+        paths.remember(given, state_dir)
+    return Loaded(_with_full_paths(settings, paths, overrides), layers)
+
+
+def validate(layers: Layers) -> Settings:
+    merged = layers.merged()
+    _refuse_unknown(merged)
+    try:
+        settings = Settings(**merged)
     except ValidationError as error:
         lines = [_explain(problem) for problem in error.errors()]
-        raise StreamsegError("\n  ".join(["wrong settings:", *lines])) from None
+        raise StreamsegError("\n  ".join([WRONG_SETTINGS, *lines])) from None
     settings.check_shares(Router(settings.sources).filters)
-    if path is None:
-        return settings
-    if not from_file:
-        notify(f"{path} sets nothing, so the defaults apply")
-    return _with_full_paths(settings, ConfigPaths(path, notify), overrides, starts_daemon)
+    return settings
+
+
+class LiveSettings:
+    """The settings as they are now, for a process that gets no signal when they change."""
+
+    def __init__(self, path: Path | None, flags: dict[str, Any], notify: Notify) -> None:
+        self._path, self._flags = path, flags
+        self._settings = load_settings(path, flags, notify)
+        self.state_dir = self._settings.state_dir
+        self._stamps: object = None
+
+    def load(self) -> Loaded:
+        """Reads them afresh. Like the daemon, it stays with the state that it began with."""
+        return load_layers(self._path, self._flags | {"state_dir": self.state_dir})
+
+    def current(self) -> Settings:
+        """The last ones that were valid, which are those that a daemon keeps."""
+        stamps = (_stamp(self._path), _stamp(self.state_dir / PAGE_FILE))
+        if stamps != self._stamps and not (self._path and self._path.is_fifo()):  # read only once
+            with suppress(StreamsegError):
+                self._settings = self.load().settings
+            self._stamps = stamps
+        return self._settings
+
+
+def _stamp(path: Path | None) -> tuple[int, ...] | None:
+    with suppress(OSError):
+        if found := path and path.stat():
+            return found.st_ino, found.st_size, found.st_ctime_ns
+    return None
 
 
 def setting_names() -> list[str]:
@@ -59,15 +129,9 @@ def setting_names() -> list[str]:
     return names
 
 
-def _with_full_paths(
-    settings: Settings, paths: ConfigPaths, overrides: dict[str, Any], starts_daemon: bool
-) -> Settings:
+def _with_full_paths(settings: Settings, paths: ConfigPaths, overrides: dict[str, Any]) -> Settings:
     """Resolves the config's relative paths. Those from flags or the environment are unchanged."""
     changes: dict[str, Any] = {}
-    if "state_dir" not in overrides and not settings.state_dir.is_absolute():
-        changes["state_dir"] = paths.state_dir(settings.state_dir)
-        if starts_daemon:
-            paths.remember(settings.state_dir, changes["state_dir"])
     for name, section in settings:
         if isinstance(section, BaseModel):
             files = {
@@ -83,7 +147,7 @@ def _refuse_unknown(layers: dict[str, Any]) -> None:
     """Refuses unknown top-level names. BaseSettings would take `_name` as its own option."""
     for name in layers:
         if name not in Settings.model_fields:
-            raise StreamsegError(f"wrong settings:\n  {name}: {_unknown(name, Settings)}")
+            raise StreamsegError(f"{WRONG_SETTINGS}\n  {name}: {_unknown(name, Settings)}")
 
 
 def _from_environment() -> dict[str, Any]:
@@ -96,14 +160,6 @@ def _from_environment() -> dict[str, Any]:
                 f"two underscores, as in {ENV_PREFIX}MQTT__PORT"
             )
     return EnvSettingsSource(Settings)()
-
-
-def _merge(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    merged = base | over
-    for name, value in over.items():
-        if isinstance(value, dict) and isinstance(base.get(name), dict):
-            merged[name] = _merge(base[name], value)
-    return merged
 
 
 def _explain(problem: ErrorDetails) -> str:

@@ -169,10 +169,21 @@ class HomeAssistantSettings(Section):
 
 
 class WebSettings(Section):
-    host: str = setting("127.0.0.1", "Where `streamseg ui` listens. Beyond loopback needs a token.")
+    enabled: bool = setting(False, "Serve the page with the daemon, as `run --ui` does.")
+    host: str = setting("127.0.0.1", "Where the page listens. Beyond loopback needs a token.")
     port: int = setting(9642, "Its port; 0 takes a free one.", ge=0, le=65535)
     token: SecretStr | None = setting(None, "What a browser must present; `token_file` is safer.")
-    token_file: Path | None = setting(None, "A file that holds the token.")
+    token_file: Path | None = setting(
+        None, "A file that holds the token. Omitted: the one that `setup` made, if one is needed."
+    )
+    allow_hosts: list[str] = setting(
+        [], "Other names by which browsers reach the page, such as a proxy's. They need a token."
+    )
+
+    @field_validator("allow_hosts", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        return value.split(",") if isinstance(value, str) else value  # from --set
 
     def read_token(self) -> str | None:
         return _secret(self.token, self.token_file)

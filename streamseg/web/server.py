@@ -1,4 +1,4 @@
-"""The web page's HTTP server: its static files, and the JSON routes of api.py.
+"""The page's HTTP server: its static files, and the JSON routes of api.py, home.py and setup.py.
 
 The files are loaded into memory at start-up, so no request ever names a path on disk. guard.py
 decides which requests are allowed.
@@ -7,6 +7,8 @@ decides which requests are allowed.
 import gzip
 import shutil
 import zlib
+from base64 import b64encode
+from hashlib import sha256
 from http import HTTPStatus
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,18 +19,27 @@ import msgspec
 
 from streamseg.core.errors import StreamsegError
 from streamseg.daemon.endpoints import HttpHandler, HttpServer
-from streamseg.settings.model import Settings
+from streamseg.settings.loading import LiveSettings
 from streamseg.web import api, home
 from streamseg.web.downloads import CsvFile
-from streamseg.web.guard import Guard, RefusedError, check_same_site
+from streamseg.web.guard import Guard, RefusedError
+from streamseg.web.setup import SetupRoutes
 
 MAX_BODY_BYTES = 2**20  # holds a window with the most labels
 
 # Plotly adds its rules to an empty <style>, which this hash allows.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+# Under a proxy's /power, relative links work only from /power/. Only the browser knows where it is,
+# and it could not fetch a script from there, so this goes into the first page itself.
+_ADD_SLASH = (
+    b"{const l=location;if(!l.pathname.endsWith('/'))"
+    b"l.replace(l.origin+l.pathname+'/'+l.search+l.hash)}"
+)
+_ADD_SLASH_HASH = f"'sha256-{b64encode(sha256(_ADD_SLASH).digest()).decode()}'"
 _SECURITY_HEADERS = {
     "Content-Security-Policy": (
-        f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE}; img-src 'self'; "
+        f"default-src 'none'; script-src 'self' {_ADD_SLASH_HASH}; "
+        f"style-src 'self' {_EMPTY_STYLE}; img-src 'self'; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -42,8 +53,7 @@ _TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_ROUTES = api.ROUTES | home.ROUTES
-_PAGES = {"index.html": "/", "meter.html": "/meter"}
+_PAGES = {"index.html": "/", "meter.html": "/meter", "setup.html": "/setup"}
 
 
 class Asset(NamedTuple):
@@ -54,13 +64,10 @@ class Asset(NamedTuple):
 
 def _load_assets() -> dict[str, Asset]:
     """The static files, by the path in their URL."""
-    plotly = find_spec("plotly")  # found and not imported: only its script is needed
-    if not plotly or not plotly.origin:
-        raise StreamsegError('the web page needs plotly: run `pip install ".[ui]"` in the clone')
-    paths = [
-        *Path(__file__).with_name("static").iterdir(),
-        Path(plotly.origin).with_name("package_data") / "plotly.min.js",
-    ]
+    paths = [*Path(__file__).with_name("static").iterdir()]
+    # Found and not imported, as only its script is needed, and only by a meter's chart.
+    if (plotly := find_spec("plotly")) and plotly.origin:
+        paths.append(Path(plotly.origin).with_name("package_data") / "plotly.min.js")
     return {
         _PAGES.get(p.name, f"/static/{p.name}"): _load_asset(p) for p in paths if p.suffix in _TYPES
     }
@@ -68,23 +75,28 @@ def _load_assets() -> dict[str, Asset]:
 
 def _load_asset(path: Path) -> Asset:
     content = path.read_bytes()
+    if _PAGES.get(path.name) == "/":
+        content = content.replace(b"<title>", b"<script>%b</script><title>" % _ADD_SLASH, 1)
     return Asset(_TYPES[path.suffix], gzip.compress(content, 1), f'"{zlib.crc32(content):x}"')
 
 
 class Server(HttpServer):
     request_queue_size = 64  # a browser asks for all the modules at once
 
-    def __init__(self, settings: Settings, other_names: list[str]) -> None:
-        host, port = settings.web.host, settings.web.port
-        self.settings = settings
-        self.guard = Guard(settings.web, other_names)
+    def __init__(self, live: LiveSettings, *, has_daemon: bool = False) -> None:
+        """With `has_daemon`, the process that started this one runs the daemon, or is about to."""
+        web = live.current().web
+        host, port = web.host, web.port
+        self.live = live
+        self.routes = api.ROUTES | home.ROUTES | SetupRoutes(live, has_daemon).routes()
+        self.guard = Guard(web, live.state_dir)
         self.assets = _load_assets()
         try:
             super().__init__(host, port, _PageHandler)
         except OSError as error:
             raise StreamsegError(
                 f"cannot serve the page on {host}:{port}: {error.strerror}; "
-                "give another --host or --port"
+                "stop what holds that port, or give another web.host or web.port"
             ) from None
 
 
@@ -111,11 +123,14 @@ class _PageHandler(HttpHandler):
 
     def _answer(self, path: str, query: str, body: bytes) -> object:
         route = (self.command, path)
-        if route not in _ROUTES:
-            raise RefusedError(HTTPStatus.NOT_FOUND, "there is no such page: start at /")
-        check_same_site(self.headers)
+        if route not in self.server.routes:
+            raise RefusedError(
+                HTTPStatus.NOT_FOUND,
+                "there is no such page: start at /, and have a proxy take its own path off",
+            )
+        self.server.guard.check_same_site(self.headers)
         self.server.guard.check_token(self.headers)
-        request_type, answer = _ROUTES[route]
+        request_type, answer = self.server.routes[route]
         request: object
         try:
             if self.command == "GET":
@@ -126,7 +141,7 @@ class _PageHandler(HttpHandler):
                 raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "send application/json")
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise StreamsegError(f"bad request: {error}") from None
-        return answer(self.server.settings, request)
+        return answer(self.server.live.current(), request)
 
     def _read_body(self) -> bytes:
         try:

@@ -5,13 +5,14 @@ import os
 import re
 import subprocess
 import sys
-from urllib.request import ProxyHandler, Request, build_opener
+from functools import partial
 
 import pytest
 
 from tests.support.broker import listening
 from tests.support.programs import ROOT, free_port, program, wait_for
 from tests.support.streams import START_S, home
+from tests.web.site import Site
 
 DAEMON, PAGE = UNITS = ["streamseg@.service", "streamseg-ui@.service"]
 
@@ -73,8 +74,8 @@ def start_unit(tmp_path):
     """Runs ExecStart under strace, with the unit's environment and its paths under tmp_path."""
     started = []
 
-    def start(unit):
-        environment = dict(os.environ)
+    def start(unit, **more):
+        environment = os.environ | more
         for line in values(unit, "Environment"):
             name, _, value = line.replace("%i", "home").replace("%d", "/credentials").partition("=")
             environment[name] = f"{tmp_path}{value}" if value.startswith("/") else value
@@ -93,7 +94,7 @@ def start_unit(tmp_path):
 def test_the_commands_work_together_and_need_nothing_that_is_forbidden(
     broker, start_unit, tmp_path
 ):
-    port = free_port()
+    port, own_port = free_port(), free_port()
     for folder in ("etc/streamseg", "credentials"):
         (tmp_path / folder).mkdir(parents=True)
     (tmp_path / "etc/streamseg/home.toml").write_text(
@@ -102,7 +103,8 @@ def test_the_commands_work_together_and_need_nothing_that_is_forbidden(
     token = "a-token-for-this-test"
     (tmp_path / "credentials" / values(PAGE, "LoadCredential")[0].split(":")[0]).write_text(token)
     peer = broker.peer("streamseg/#")
-    processes = {unit: start_unit(unit) for unit in UNITS}
+    own_page = {"STREAMSEG_WEB__ENABLED": "true", "STREAMSEG_WEB__PORT": str(own_port)}
+    processes = {DAEMON: start_unit(DAEMON, **own_page), PAGE: start_unit(PAGE)}
     wait_for(lambda: "online" in peer.heard("streamseg/status"), "the daemon", 90)
     readings, truth = home(1000)
     peer.send("kitchen", readings)
@@ -117,13 +119,14 @@ def test_the_commands_work_together_and_need_nothing_that_is_forbidden(
 
     wait_for(is_retuned, "a retune", 120)
 
-    wait_for(lambda: listening(port), "the page")
-    request = Request(f"http://127.0.0.1:{port}/api/status")
-    opener = build_opener(ProxyHandler({}))
-    with pytest.raises(OSError, match="401"):
-        opener.open(request, timeout=30)
-    request.add_header("Authorization", f"Bearer {token}")
-    assert "kitchen" in str(json.load(opener.open(request, timeout=30)))
+    for each in (port, own_port):
+        wait_for(partial(listening, each), "the page")
+        site = Site(f"http://127.0.0.1:{each}/")
+        assert site.request("/api/status").status == 401
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        assert b"kitchen" in site.request("/api/setup/feeds", "{}", headers).content
+        title = json.dumps({"meter": "kitchen", "title": str(each)})
+        assert site.request("/api/setup/meter", title, headers).status == 200
 
     for unit, process in processes.items():
         process.terminate()

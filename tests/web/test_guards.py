@@ -2,12 +2,11 @@
 
 import gzip
 import json
-import subprocess
-import sys
 
 import pytest
 
 from tests.support import streams
+from tests.support.daemon import patched
 from tests.support.programs import cli
 from tests.web.site import serving
 
@@ -37,10 +36,21 @@ def test_a_taken_port_is_explained(site_daemon):
     assert "give another" in cli("ui", "--port", site_daemon.port, status=1, timeout=60).stderr
 
 
-def test_without_plotly_it_says_how_to_install():
-    code = "import sys; sys.modules['plotly'] = None; import streamseg.cli.main as m; m.main()"
-    command = [sys.executable, "-c", code, "ui", "--port", "0"]
-    assert b'pip install ".[ui]"' in subprocess.run(command, capture_output=True, timeout=60).stderr
+def test_without_plotly_only_its_script_is_missing(monkeypatch):
+    monkeypatch.setattr(
+        "tests.web.site.STREAMSEG", patched("import sys; sys.modules['plotly'] = None")
+    )
+    with serving() as site:
+        paths = ("/", "/setup", "/meter", "/static/plotly.min.js")
+        assert [site.request(path).status for path in paths] == [200, 200, 200, 404]
+
+
+def test_the_token_that_setup_made_serves_where_one_is_needed(tmp_path):
+    (tmp_path / "web-token").write_text(TOKEN)
+    with serving("--state-dir", tmp_path, "--set", "web.allow_hosts=a.example,b.example") as site:
+        right = {"Authorization": f"Bearer {TOKEN}", "Host": "b.example"}
+        assert site.request("/api/setup", headers=right).status == 200
+        assert site.request("/api/setup").status == 401
 
 
 def test_the_token_guards_all_data_and_can_be_rotated(site_daemon, meter, tmp_path):

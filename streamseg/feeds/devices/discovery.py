@@ -7,7 +7,7 @@ it did give a reading, and what may be a meter but gave none is reported with a 
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -44,6 +44,8 @@ class Heard(NamedTuple):
 @dataclass
 class FoundMeter:
     topic: str
+    source: Source | None
+    topics: set[str] = field(default_factory=set)  # all on which it came
     last_w: float = 0.0
     arrivals_s: list[float] = field(default_factory=list)  # of readings that were not retained
     largest_w: float = 0.0
@@ -75,7 +77,8 @@ class Discovery(NamedTuple):
     unread: list[UnreadTopic]  # the likely ones first
 
 
-def discover(heard: Sequence[Heard]) -> Discovery:
+def discover(heard: Sequence[Heard], read: Set[tuple[str, str]] = frozenset()) -> Discovery:
+    """`read` has the preset and the name of each meter that has a source already."""
     heard = _attributes_first([each for each in heard if topics.is_topic(each.topic)])
     by_topic: dict[str, list[Heard]] = defaultdict(list)
     for message in sorted(heard, key=lambda message: message.topic):
@@ -86,9 +89,9 @@ def discover(heard: Sequence[Heard]) -> Discovery:
     survey.try_other_topics()
     survey.try_names()
     found = sorted(survey.first_topics, key=survey.first_topics.__getitem__)
-    sources = _without_redundant(found, heard)
+    sources = _without_redundant(found, heard, read)
     unread = sorted(survey.unread, key=lambda each: (not each.is_likely, each.topic))
-    return Discovery(sources, _meters(sources, heard), unread)
+    return Discovery(sources, find_meters(sources, heard), unread)
 
 
 def reads_generic(sources: Sequence[Source], topic: str) -> bool:
@@ -226,7 +229,9 @@ def _known_anywhere(topic: str, payload: bytes) -> Iterator[str]:
         yield "influx"
 
 
-def _without_redundant(sources: list[Source], heard: Sequence[Heard]) -> list[Source]:
+def _without_redundant(
+    sources: list[Source], heard: Sequence[Heard], read: Set[tuple[str, str]]
+) -> list[Source]:
     """The widest sources that give every meter, as a device may send on several topics."""
     gives = {
         source: {
@@ -243,10 +248,10 @@ def _without_redundant(sources: list[Source], heard: Sequence[Heard]) -> list[So
             covered |= gives[source]
             needed.add(source)
     # Two families may each have a `fridge`, and a meter takes only one feed.
-    taken: set[str] = set()
+    taken = {name for _, name in read}
     kept = []
     for source in filter(needed.__contains__, sources):
-        clashes = any(name in taken for _, name in gives[source])
+        clashes = any(name in taken for _, name in gives[source] - read)
         taken |= {name for _, name in gives[source]}
         renamed = source.model_copy(update={"meter": f"{source.preset} {DEVICE_MARK}"})
         kept.append(renamed if clashes and not source.topic else source)
@@ -260,11 +265,12 @@ def _for_source(source: Source, heard: Sequence[Heard]) -> Sequence[Heard]:
     return heard
 
 
-def _meters(sources: Sequence[Source], heard: Sequence[Heard]) -> dict[str, FoundMeter]:
+def find_meters(sources: Sequence[Source], heard: Sequence[Heard]) -> dict[str, FoundMeter]:
     meters: dict[str, FoundMeter] = {}
-    for message, reading in _outcomes(sources, heard):
+    for message, reading in _outcomes(sources, _attributes_first(heard)):
         if isinstance(reading, PowerReport):
-            meter = meters.setdefault(reading.meter, FoundMeter(message.topic))
+            meter = meters.setdefault(reading.meter, FoundMeter(message.topic, reading.source))
+            meter.topics.add(message.topic)
             meter.last_w = reading.power_w
             meter.largest_w = max(meter.largest_w, abs(reading.power_w))
             meter.has_thousandths |= round(reading.power_w, 2) != round(reading.power_w, 3)
@@ -273,7 +279,7 @@ def _meters(sources: Sequence[Source], heard: Sequence[Heard]) -> dict[str, Foun
     return meters
 
 
-def _attributes_first(heard: list[Heard]) -> list[Heard]:
+def _attributes_first(heard: Sequence[Heard]) -> list[Heard]:
     """Units and marks before values, since retained messages come in no set order."""
     return sorted(heard, key=lambda each: not each.topic.endswith(_ATTRIBUTES))
 

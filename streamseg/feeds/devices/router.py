@@ -25,7 +25,12 @@ from streamseg.feeds.devices.source import (
     related_topics,
 )
 from streamseg.feeds.devices.statestream import Statestream
-from streamseg.feeds.devices.topic_reader import GenericShortcut, TopicReader, has_shortcut
+from streamseg.feeds.devices.topic_reader import (
+    NOT_CHOSEN,
+    GenericShortcut,
+    TopicReader,
+    has_shortcut,
+)
 from streamseg.feeds.devices.topics import belongs_to, check_meter_name, device_name
 from streamseg.feeds.messages import BadPayloadError, Decoded, Ignored, Offline
 
@@ -118,6 +123,7 @@ class Router:
             (each.filter, match_topic(each.source, topic))
             for each in (*self._exact.get(topic, ()), *self._wide)
             if each.setting != "availability_topic" and topics.covers(each.filter, topic)
+            if each.source.wants(meter)
         )
         readers = [(of, match.name) for of, match in matches if match.rule.role is Role.POWER]
         # Only the narrowest filter reads it, and that one is first.
@@ -137,7 +143,7 @@ class Router:
     def _route(self, topic: str) -> TopicHandler:
         handlers: dict[object, TopicHandler] = {}
         served: set[int] = set()
-        device = reader = None
+        device = reader = unwanted = None
         is_wanted = False
         for each in (*self._exact.get(topic, ()), *self._wide):
             source = each.source
@@ -151,9 +157,11 @@ class Router:
                 stands_for = topics.fill(topics.unshared(source.filters[0]), values)
             match = match_topic(source, stands_for)
             role = Role.AVAILABILITY if each.setting == "availability_topic" else match.rule.role
-            if role is Role.POWER:
+            if role is Role.POWER and not source.wants_device(match.name):
+                unwanted = Ignored(match.name, *NOT_CHOSEN)  # unless a wider source reads it
+            elif role is Role.POWER:
                 reader = reader or each.filter
-                job = (source.field, source.export_field, source.export_topic)
+                job = (source.field, source.export_field, source.export_topic, source.only)
                 if each.filter == reader and job not in handlers:
                     handlers[job] = self._reader(match, each.setting == "export_topic")
             elif role is Role.OTHER:
@@ -166,7 +174,8 @@ class Router:
                 handlers[id(source)] = partial(_read_availability, match, self._meters)
         if not handlers:
             device = device or device_name(topic)
-            return _IgnoredTopic(Ignored(device, "other_topic", "none on a power topic", is_wanted))
+            other = Ignored(device, "other_topic", "none on a power topic", is_wanted)
+            return _IgnoredTopic(unwanted or other)
         first, *others = handlers.values()
         return partial(_run_all, [first, *others]) if others else first
 

@@ -52,6 +52,12 @@ class Source(BaseModel):
         description="The meter's name; {device} in it stands for the device's own name."
         " Default: taken from the topic.",
     )
+    only: tuple[str, ...] | None = Field(
+        default=None,
+        min_length=1,
+        description='The names of the meters to read, as ["washer", "strip:0"].'
+        " Default: all that it finds.",
+    )
     field: str | None = Field(
         default=None,
         min_length=1,
@@ -185,6 +191,12 @@ class Source(BaseModel):
         ):
             raise ValueError("availability_topic has wildcards that topic lacks; leave them out")
         return self
+
+    def wants(self, meter: str) -> bool:
+        return self.only is None or meter in self.only
+
+    def wants_device(self, device: str) -> bool:
+        return self.only is None or any(topics.belongs_to(meter, device) for meter in self.only)
 
     def feed(self, rule: Rule) -> Feed:
         preset = PRESETS[self.preset]

@@ -43,6 +43,7 @@ from streamseg.feeds.units import APPARENT_UNITS, POWER_UNITS, UNITS, Quantity, 
 UNAVAILABLE = "unavailable"  # in place of the power, in a generic payload
 MAX_READINGS = 2000  # in one message
 NOT_NAMED_AS_POWER = "from a sensor not named as power; if it is, set its topic and unit"
+NOT_CHOSEN = ("not_chosen", "of a meter that is not ticked in set-up, or not in its source's only")
 _MAX_CHANNEL_PARTS = 32
 _NO_METER = (Quantity.UNKNOWN, Quantity.OTHER)
 _NOT_POWER = (Quantity.APPARENT_POWER, Quantity.ENERGY, Quantity.OTHER)
@@ -107,6 +108,8 @@ class TopicReader:
         if not problems:
             return [self._no_field(payload)]
         reason, detail = problems[0].reason, problems[0].detail
+        if (reason, detail) == NOT_CHOSEN:
+            return [Ignored(device, reason, detail)]
         return [Ignored(device, reason, detail, reason != "not_power" or self._match.is_exact)]
 
     def _offline(self, channel: Channel, time_s: float | None = None) -> Offline:
@@ -170,10 +173,14 @@ class TopicReader:
     ) -> Iterator[tuple[PayloadPart, RawPower]]:
         if not (text := to_text(payload)):
             raise NoReading("no_value", "all empty")
+        source = self._match.source
         for part in self._match.rule.split(text, self._match.topic):
             try:
                 for found in self._find(part):
-                    yield part, found
+                    if source.only and not source.wants(self._name(part.channel + found.channel)):
+                        problems.append(NoReading(*NOT_CHOSEN))
+                    else:
+                        yield part, found
             except NoReading as problem:
                 problems.append(problem)
 

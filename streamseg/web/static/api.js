@@ -1,4 +1,4 @@
-// Requests to `streamseg ui`.
+// Requests to the page's server.
 
 import { askForToken, storedToken } from "./sign-in.js";
 
@@ -23,7 +23,7 @@ async function request(path, options, form = "json") {
     response = await fetch(`api/${path}`, { ...options, headers, signal });
     content = await response[response.ok ? form : "json"]();
   } catch {
-    throw new Error("the page's server does not answer: check that `streamseg ui` is running");
+    throw new Error("the page's server does not answer: check that streamseg is running");
   }
   if (response.status === 401) {
     await askForToken();

@@ -2,8 +2,20 @@
 
 import { element, hint, sentence } from "./dom.js";
 
-const KEY = "streamseg-token";
+// A proxy may serve several homes under paths of one host.
+const KEY = `streamseg-token${new URL(".", location).pathname.slice(0, -1)}`;
 let asking = null;
+
+// The link that `streamseg setup` prints signs in. The token must not stay in the address.
+function takeTokenFromLink() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (!token) return false;
+  localStorage.setItem(KEY, token);
+  history.replaceState(null, "", location.pathname + location.search);
+  return true;
+}
+takeTokenFromLink();
+addEventListener("hashchange", () => takeTokenFromLink() && location.reload());
 
 export const storedToken = () => localStorage.getItem(KEY) ?? "";
 
@@ -23,7 +35,7 @@ function showDialog(done) {
     "dialog",
     { className: "card", ariaLabel: "Sign in" },
     element("h2", {}, "This page needs its token"),
-    hint(...sentence("it is in the file that `streamseg ui` was given with `--token-file`")),
+    hint(...sentence("`streamseg setup` prints it, unless you set one in `web.token_file`")),
     storedToken() &&
       element("p", { className: "notice error" }, "That token is not the right one."),
     element(
