@@ -20,8 +20,8 @@ from streamseg.core.errors import StreamsegError
 
 COMMANDS = {
     "demo": "run a simulated home, a broker and the daemon in one terminal",
-    "setup": "set up in the browser, and run the daemon with its page",
     "run": "run the daemon",
+    "setup": "set up in the browser, and run the daemon with its page",
     "check-config": "validate the settings, and try the broker",
     "discover": "find the power feeds on a broker and print a config for them",
     "decode": "show the readings in one device payload",

@@ -96,7 +96,8 @@ def setup_links(url: str, token: str | None) -> list[str]:
     hosts = [served.hostname or ""]
     if served.hostname in (_EVERYWHERE, "::"):
         reached_at = os.environ.get("SSH_CONNECTION", "").split()[2:3]  # so it works from there
-        hosts = [*reached_at, socket.gethostname().partition(".")[0] + ".local", "localhost"]
+        own = socket.gethostname()
+        hosts = [*reached_at, own if "." in own else f"{own}.local", "localhost"]
     fragment = f"#token={quote(token)}" if token else ""
     names = (f"[{host}]" if ":" in host else host for host in hosts)
     return [f"http://{name}:{served.port}/setup{fragment}" for name in names]

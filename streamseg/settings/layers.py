@@ -19,7 +19,7 @@ from msgspec.structs import replace
 
 BROKER_KEYS = ("host", "port", "tls", "username", "password", "password_file")
 
-Table = dict[str, Any]
+TomlTable = dict[str, Any]
 Place = tuple[str, ...]  # the keys that lead to a setting
 
 TARIFF: Place = ("tariff",)
@@ -29,20 +29,20 @@ ZONE: Place = ("home", "zone")
 class PageFile(Struct, frozen=True, forbid_unknown_fields=True):
     """What the page has saved. But for `config_said`, it has the form of a config."""
 
-    mqtt: Table = {}
-    sources: list[Table] = []
-    home: Table = {}
-    tariff: Table = {}
-    meters: dict[str, Table] = {}
+    mqtt: TomlTable = {}
+    sources: list[TomlTable] = []
+    home: TomlTable = {}
+    tariff: TomlTable = {}
+    meters: dict[str, TomlTable] = {}
     config_said: dict[str, str] = {}  # as JSON, by the setting's dotted name
 
 
 class Layers(NamedTuple):
-    config: Table
+    config: TomlTable
     page: PageFile
-    overrides: Table  # the environment and the flags
+    overrides: TomlTable  # the environment and the flags
 
-    def merged(self) -> Table:
+    def merged(self) -> TomlTable:
         settings = deepcopy(self.config)
         for place, value in self.choices().items():
             _put(settings, place, value)
@@ -53,14 +53,14 @@ class Layers(NamedTuple):
         return merge(settings, self.overrides)
 
     @property
-    def given_broker(self) -> Table:
+    def given_broker(self) -> TomlTable:
         """What a person has set of the broker's address and login."""
         given = merge(self.config, self.overrides)
         found = {key: _get(given, ("mqtt", key)) for key in BROKER_KEYS}
         return {key: value for key, value in found.items() if value is not None}
 
     @property
-    def page_broker(self) -> Table:
+    def page_broker(self) -> TomlTable:
         saved = self.page.mqtt
         agrees = all(str(value) == str(saved.get(key)) for key, value in self.given_broker.items())
         return saved if agrees else {}
@@ -70,7 +70,7 @@ class Layers(NamedTuple):
         return "sources" in self.config or "sources" in self.overrides
 
     @property
-    def page_sources(self) -> list[Table]:
+    def page_sources(self) -> list[TomlTable]:
         return [] if "sources" in self.overrides else self.page.sources
 
     def is_overridden(self, place: Place) -> bool:
@@ -98,7 +98,7 @@ class Layers(NamedTuple):
         return self._replace(page=replace(self.page, **tables))
 
     def with_choices(self, changes: dict[Place, Any]) -> Self:
-        tables: Table = {"home": {}, "tariff": {}, "meters": {}, "config_said": {}}
+        tables: TomlTable = {"home": {}, "tariff": {}, "meters": {}, "config_said": {}}
         for place, value in (self.choices() | changes).items():
             if value is not None:
                 _put(tables, place, value)
@@ -111,7 +111,7 @@ class Layers(NamedTuple):
         return None if value is None else json.dumps(value, sort_keys=True, default=str)
 
 
-def merge(base: Table, over: Table) -> Table:
+def merge(base: TomlTable, over: TomlTable) -> TomlTable:
     merged = base | over
     for name, value in over.items():
         if isinstance(value, dict) and isinstance(base.get(name), dict):

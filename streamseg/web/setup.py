@@ -18,7 +18,7 @@ from streamseg.feeds.devices.discovery import Heard
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.feeds.devices.offers import Offer, find_offers, sources_for
 from streamseg.settings.home import MeterSettings
-from streamseg.settings.layers import TARIFF, ZONE, Layers, Place, Table
+from streamseg.settings.layers import TARIFF, ZONE, Layers, Place, TomlTable
 from streamseg.settings.loading import LiveSettings, Loaded, validate
 from streamseg.settings.model import Settings
 from streamseg.settings.page_file import write_page_file, writing_to
@@ -52,11 +52,11 @@ class _FeedsQuery(Struct, forbid_unknown_fields=True):
     price_topic: str | None = None  # as typed so far
 
 
-class _Changes(_FeedsQuery):
+class _SetupChanges(_FeedsQuery):
     ticks: dict[str, bool] = {}
     meters: dict[str, _MeterChange] = {}
     zone: str | UnsetType | None = UNSET
-    tariff: Table | UnsetType | None = UNSET
+    tariff: TomlTable | UnsetType | None = UNSET
 
 
 class SetupRoutes:
@@ -68,7 +68,7 @@ class SetupRoutes:
         return {
             ("GET", "/api/setup"): (dict, self._describe),
             ("POST", "/api/setup/feeds"): (_FeedsQuery, self._feeds),
-            ("POST", "/api/setup/save"): (_Changes, self._save),
+            ("POST", "/api/setup/save"): (_SetupChanges, self._save),
             ("POST", "/api/setup/meter"): (_NamedMeterChange, self._save_meter),
             ("POST", "/api/setup/apply"): (dict, _apply),
         }
@@ -90,7 +90,6 @@ class SetupRoutes:
             "tariff": settings.tariff.model_dump(),
             "fixed": {
                 "broker": bool(layers.given_broker),
-                "sources": layers.is_overridden(("sources",)),
                 "zone": layers.is_overridden(ZONE),
                 "tariff": layers.is_overridden(TARIFF),
             },
@@ -112,9 +111,9 @@ class SetupRoutes:
         return [each for each in heard if each.topic not in prices]
 
     def _save_meter(self, settings: Settings, change: _NamedMeterChange) -> object:
-        return self._save(settings, _Changes(meters={change.meter: change}))
+        return self._save(settings, _SetupChanges(meters={change.meter: change}))
 
-    def _save(self, _: Settings, changes: _Changes) -> object:
+    def _save(self, _: Settings, changes: _SetupChanges) -> object:
         """`is_starting` tells the page to ask for `apply` until the daemon has the new settings."""
         # This also tries a new broker. It may take seconds, so it comes before the lock.
         needs_broker = changes.broker or any(changes.ticks.values())
@@ -184,7 +183,7 @@ def _with_ticks(layers: Layers, offers: Mapping[str, Offer], ticks: dict[str, bo
     return layers.with_page(sources=list(map(source_settings, sources)))
 
 
-def _choices(layers: Layers, changes: _Changes) -> dict[Place, Any]:
+def _choices(layers: Layers, changes: _SetupChanges) -> dict[Place, Any]:
     choices: dict[Place, Any] = {ZONE: changes.zone, TARIFF: changes.tariff}
     for name, change in changes.meters.items():
         choices["meters", check_meter_name(name), "title"] = change.title
@@ -216,7 +215,7 @@ def _stored_topics(settings: Settings) -> dict[str, str | None]:
     }
 
 
-def _rows(settings: Settings, offers: Mapping[str, Offer]) -> list[Table]:
+def _rows(settings: Settings, offers: Mapping[str, Offer]) -> list[TomlTable]:
     rows = []
     for name, offer in sorted(offers.items()):
         meter, heard = settings.meters.get(name, MeterSettings()), offer.heard

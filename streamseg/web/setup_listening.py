@@ -13,7 +13,7 @@ from streamseg.mqtt.listener import Listener
 from streamseg.settings.model import Settings
 
 _LINGER_S = 300.0  # a phone stops asking while its owner goes to switch something on
-_KEPT_PER_TOPIC = 5
+_KEPT_PER_TOPIC = 20  # a device may send other things between its readings
 
 
 class PageListener:

@@ -3,16 +3,19 @@
 import json
 import os
 import re
+import socket
 import stat
 import subprocess
 import tomllib
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPException
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from streamseg.cli.setup import setup_links
-from tests.support.broker import Broker
+from tests.support.broker import Broker, listening
 from tests.support.programs import STREAMSEG, cli, free_port, program, wait_for
 from tests.web.site import Site, serving
 
@@ -320,20 +323,21 @@ def test_a_running_daemon_moves_to_the_broker_that_is_saved(broker, tmp_path):
         f"mqtt.port = {broker.port}\n[[sources]]\nonly = ['house']"
     )
     (folder := tmp_path / "second").mkdir()
-    second = Broker(folder).start()
-    try:
-        with setting_up(tmp_path, "--screen", "--no-browser") as (site, _):
-            wait_for(lambda: site.get("status").get("running"), "the daemon")
+    with (
+        closing(Broker(folder).start()) as second,
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
+    ):
+        systemd.bind(f"\0streamseg-{second.port}")
+        systemd.settimeout(30)
+        environment = {"NOTIFY_SOCKET": f"@streamseg-{second.port}"}
+        with setting_up(tmp_path, "--screen", "--no-browser", **environment) as (site, _):
+            assert systemd.recv(99) == b"READY=1"
             moved = {"host": "127.0.0.1", "port": second.port}
             assert post(site, "setup/save", broker=moved) == {"is_starting": True}
-
-            def is_applied():
-                try:
-                    return post(site, "setup/apply").get("is_applied")
-                except (OSError, ValueError):
-                    return False
-
-            wait_for(is_applied, "the new start")
+            with suppress(OSError, HTTPException, ValueError):  # the page may end as it answers
+                assert post(site, "setup/apply") == {"is_applied": False}
+            assert systemd.recv(99).startswith(b"RELOADING=1")
+            assert systemd.recv(99) == b"READY=1"
+            wait_for(lambda: listening(urlsplit(site.url).port), "the page")
+            assert post(site, "setup/apply") == {"is_applied": True}
             wait_meters(site, second.peer(), {"house"})
-    finally:
-        second.close()

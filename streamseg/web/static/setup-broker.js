@@ -56,7 +56,9 @@ function typedBroker() {
 }
 
 export const plainly = (message) =>
-  Object.entries(FIELDS).reduce((text, [name, words]) => text.replace(name, words), message);
+  Object.entries(FIELDS)
+    .reduce((text, [name, words]) => text.replace(name, words), message)
+    .replace(/\[Errno -?\d+\] /, "");
 
 const refresh = coalesced(async () => {
   const asked = listening;

@@ -68,7 +68,7 @@ async function save() {
   });
   if (is_starting) await waitForDaemon();
   const repriced = since && (await reprice(since));
-  if (is_new && is_starting) return location.assign("./");
+  if (is_new) return location.assign("./");
   await load();
   tell("done", repriced ? `saved, and ${count(repriced.meters, "meter")} repriced` : "saved");
 }
