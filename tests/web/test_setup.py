@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 
 from streamseg.cli.setup import setup_links
 from tests.support.broker import Broker, listening
-from tests.support.programs import STREAMSEG, cli, free_port, program, wait_for
+from tests.support.programs import STREAMSEG, cli, free_port, make_certificate, program, wait_for
 from tests.web.site import Site, serving
 
 MARKUP = '<img src=x> "Wash" & dry'
@@ -302,6 +302,7 @@ def test_a_meter_changes_only_in_what_is_given(tmp_path):
         ]:
             assert post(site, "setup/meter", meter="a", **change) == {"is_starting": False}
             assert saved(tmp_path) == {"meters": {"a": expected}}
+        assert "at least one" in post(site, "setup/save", ticks={"a": False})["error"]
 
 
 def test_a_saved_password_goes_only_where_it_was_saved_for(locked_broker, tmp_path):
@@ -315,6 +316,19 @@ def test_a_saved_password_goes_only_where_it_was_saved_for(locked_broker, tmp_pa
                 assert "password again" in post(site, route, broker=login | elsewhere)["error"]
         url = login | {"host": "mqtt://localhost"}
         assert "only the broker's name" in post(site, "setup/feeds", broker=url)["error"]
+
+
+def test_a_password_that_was_saved_for_tls_is_not_sent_without(idle_broker, tmp_path, monkeypatch):
+    certificate, key = make_certificate(tmp_path, "broker")
+    idle_broker.configure(f"allow_anonymous true\ncertfile {certificate}\nkeyfile {key}")
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+    login = {"host": "127.0.0.1", "port": idle_broker.start().port, "username": "me"}
+    with serving("--state-dir", tmp_path / "state") as site:
+        assert "TLS" in post(site, "setup/feeds", broker=login)["error"]
+        assert "error" not in post(
+            site, "setup/save", broker=login | {"tls": True, "password": "p"}
+        )
+        assert "password again" in post(site, "setup/feeds", broker=login)["error"]
 
 
 def test_a_running_daemon_moves_to_the_broker_that_is_saved(broker, tmp_path):

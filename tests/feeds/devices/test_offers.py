@@ -48,6 +48,8 @@ def test_the_pages_source_takes_nothing_from_the_configs():
     sources = [*given, *sources_for(offers, {"c": True}), Source(preset="tasmota", only=("duo:2",))]
     messages += heard({"tele/duo/SENSOR": tasmota([1, 2, 3])})
     assert read(sources, messages).keys() == {"mine", "b", "c", "duo:0", "duo:2"}
+    unticked = Router(sources).decode(*heard({"tele/duo/SENSOR": tasmota(4)})[0])[0]
+    assert not unticked.may_be_meter  # or `status` would complain of it
     assert Router(sources).may_read("duo:2", "tele/duo/SENSOR")
     assert not Router(sources).may_read("duo:1", "tele/duo/SENSOR")
 
