@@ -16,6 +16,7 @@ INTRODUCTION = """\
 Settings come from a TOML file (`--config FILE`, or `STREAMSEG_CONFIG`), overridden by the
 environment (`STREAMSEG_MQTT__PORT=8883`), overridden by flags (`--port 8883`, or
 `--set mqtt.port=8883` for any setting). With none of these the daemon runs on the defaults.
+What the [set-up page](setup.md#together-with-a-config) saves is combined with the file.
 An unknown or wrong setting is refused by name; `streamseg check-config` checks without running.
 [An example](../config/streamseg.example.toml) shows the common ones.
 

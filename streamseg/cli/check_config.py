@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> None:
     check_files(settings.mqtt)
     settings.web.read_token()
     topics = Topics(settings, MQTT_COMMANDS)
-    filters = topics.filters(Router(settings.sources).filters)
+    filters = topics.filters(Router(settings.sources).filters, settings.tariff.topic)
     print("The settings are valid. Subscriptions:", *filters, sep="\n  ")
     print(f"State: {settings.state_dir.absolute()}")
     if names := layers.from_page():

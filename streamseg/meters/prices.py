@@ -67,7 +67,7 @@ class Prices:
         last = [terms_of(TariffSettings(), 0, 0), *tariffs.read_terms(self._database)][-1]
         if terms._replace(since_s=last.since_s, set_s=last.set_s) != last:
             tariffs.add_terms(self._database, terms)
-        filters = Router(settings.sources).filters if tariff.field else []
+        filters = [] if tariff.own_topic else Router(settings.sources).filters
         self.shares_topic = any(covers(unshared(each), tariff.topic or "") for each in filters)
         if tariff != self._tariff:
             self._tariff, self.topic, self._refusal = tariff, tariff.topic, ""

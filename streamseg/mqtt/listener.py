@@ -30,7 +30,7 @@ class Listener:
         if not topics.is_filter(topic_filter):
             raise StreamsegError(f"{quote(topic_filter)} is not an MQTT filter, such as tele/#")
         self._filter, self._per_topic = topic_filter, per_topic
-        self._own_start, self._price_topic = settings.mqtt.prefix + "/", settings.tariff.topic
+        self._own_start, self._price_topic = settings.mqtt.prefix + "/", settings.tariff.own_topic
         self._by_topic: dict[str, deque[Heard]] = {}
         self._bytes = 0
         self._keepalives = Keepalives()

@@ -150,6 +150,11 @@ class TariffSettings(Section):
             raise ValueError('give its currency, as in currency = "EUR"')
         return self
 
+    @property
+    def own_topic(self) -> str | None:
+        """The topic, unless a meter may send on it too, with the price in a field of its own."""
+        return None if self.field else self.topic
+
     def tariff(self, home: HomeSettings) -> Tariff:
         rates = tuple(each.rate() for each in self.rates)
         zone = home.zone_name if rates else "UTC"

@@ -166,7 +166,7 @@ def _explain(problem: ErrorDetails) -> str:
     location = problem["loc"]
     name = ".".join(f"{part + 1}" if isinstance(part, int) else part for part in location)
     if problem["type"] == "extra_forbidden":
-        return f"{name}: {_unknown(str(location[-1]), _section(str(location[0])))}"
+        return f"{name}: {_unknown(str(location[-1]), _section(location))}"
     if problem["type"] == "list_type" and location == ("sources",):
         return f"{name}: write [[sources]], with double brackets"
     message = problem["msg"].removeprefix("Value error, ")
@@ -177,14 +177,19 @@ def _explain(problem: ErrorDetails) -> str:
     if problem["type"] == "literal_error":
         allowed = re.findall(r"'([^']*)'", message)
         return f"{name}: {message}, not {quote(value)}{did_you_mean(str(value), allowed)}"
-    field = _section(str(location[0])).model_fields.get(str(location[-1]))
+    field = _section(location).model_fields.get(str(location[-1]))
     return f"{name}: {message}, not {quote(value)}. {field.description if field else ''}".strip()
 
 
-def _section(name: str) -> type[BaseModel]:
-    annotation = Settings.model_fields[name].annotation
-    models = (annotation, *get_args(annotation))
-    return next((m for m in models if isinstance(m, type) and issubclass(m, BaseModel)), Settings)
+def _section(location: tuple[int | str, ...]) -> type[BaseModel]:
+    """The table in which the setting at this place stands."""
+    section: type[BaseModel] = Settings
+    for name in location[:-1]:
+        if field := section.model_fields.get(str(name)):  # else it is an index or a meter's name
+            types = (field.annotation, *get_args(field.annotation))
+            models = (each for each in types if isinstance(each, type))
+            section = next((each for each in models if issubclass(each, BaseModel)), section)
+    return section
 
 
 def _keys(section: type[BaseModel]) -> list[str]:

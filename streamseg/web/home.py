@@ -12,6 +12,7 @@ from streamseg.core.account import Amounts
 from streamseg.core.detector import Json
 from streamseg.core.times import parse_time
 from streamseg.daemon.control import ask_status, ask_to_reprice
+from streamseg.feeds.devices import Router
 from streamseg.meters.prices import latest_price, live_price
 from streamseg.meters.status import MeterStatus
 from streamseg.settings.model import Settings
@@ -22,6 +23,7 @@ from streamseg.traces.energy import QUARTER_S, StoredEnergy, together
 from streamseg.traces.spans import Cycle, latest_cycles
 from streamseg.traces.view import latest_s
 from streamseg.web.api import Routes
+from streamseg.web.setup import stored_topic
 
 _MOST_PARTS = 7  # of a bar; further plugs are drawn as one
 _DEAF = {"stopped", "disconnected", "login_refused", "evicted"}  # problems that stop all readings
@@ -52,6 +54,7 @@ def _now(settings: Settings, query: _NowQuery) -> object:
     passed_s = round((now_s - today_s) / QUARTER_S) * QUARTER_S
     # Yesterday up to the same time, yesterday's rest, and today.
     edges_s = [yesterday_s, min(yesterday_s + passed_s, today_s), today_s, tomorrow_s]
+    router = Router(settings.sources)
     with Database.read(settings.state_dir) as database:
         stored = StoredEnergy(database, settings)
         days = {name: stored.amounts(name, edges_s) for name in stored.names}
@@ -65,7 +68,7 @@ def _now(settings: Settings, query: _NowQuery) -> object:
                 "today": stored.period(days[meter.meter][-1], today_s, tomorrow_s),
             }
             for meter in status.meters
-            if meter.meter in days
+            if meter.meter in days and _is_followed(database, router, meter)
         ]
         heard = latest_price(database, settings.tariff)
     live = [live_price(heard, settings.tariff)] if heard else []
@@ -84,6 +87,12 @@ def _now(settings: Settings, query: _NowQuery) -> object:
         "meters": meters,
         "unread": status.unread,
     }
+
+
+def _is_followed(database: Database, router: Router, meter: MeterStatus) -> bool:
+    """One that has been unticked keeps its energy in the bars, but is not shown as silent."""
+    topic = meter.reading_w is None and stored_topic(database, meter.meter)
+    return not topic or router.may_read(meter.meter, topic)
 
 
 def _card(

@@ -23,7 +23,7 @@ from streamseg.settings.loading import LiveSettings, Loaded, validate
 from streamseg.settings.model import Settings
 from streamseg.settings.page_file import write_page_file, writing_to
 from streamseg.settings.writing import source_settings
-from streamseg.store import saved_meters
+from streamseg.store import saved_meters, tariffs
 from streamseg.store.database import FILE_NAME, Database, is_in_use
 from streamseg.web.api import Routes
 from streamseg.web.setup_listening import PageListener
@@ -80,6 +80,7 @@ class SetupRoutes:
             "is_new": not (offers or layers.has_given_sources),
             "has_broker": bool(layers.given_broker or layers.page.mqtt),
             "has_history": bool(_stored_topics(settings)),
+            "has_had_tariff": _has_had_tariff(settings),
             "broker": {
                 **mqtt.model_dump(include={"host", "port", "username"}),
                 "tls": mqtt.uses_tls,
@@ -106,7 +107,7 @@ class SetupRoutes:
             typed = validate(_with_broker(layers, query.broker)).mqtt
             login = {key: getattr(typed, key) for key in _Broker.__struct_fields__}
             settings = settings.model_copy(update={"mqtt": settings.mqtt.model_copy(update=login)})
-        prices = (settings.tariff.topic, query.price_topic)
+        prices = (settings.tariff.own_topic, query.price_topic)
         heard = self._listener.heard(settings, query.topics)
         return [each for each in heard if each.topic not in prices]
 
@@ -127,7 +128,8 @@ class SetupRoutes:
                 layers = _with_ticks(layers, _offers(loaded, heard), changes.ticks)
             layers = layers.with_choices(_choices(layers, changes))
             settings = validate(layers)
-            if settings.tariff.topic in (each.get("topic") or "" for each in layers.page_sources):
+            ticked = [each.get("topic") or "" for each in layers.page_sources]
+            if settings.tariff.own_topic in ticked:
                 raise StreamsegError("the price's topic is ticked as a meter: untick it first")
             write_page_file(self._live.state_dir, layers.page)
         is_running = _is_running(loaded.settings)
@@ -203,16 +205,23 @@ def _offers(loaded: Loaded, heard: list[Heard]) -> dict[str, Offer]:
 
 
 def _stored_topics(settings: Settings) -> dict[str, str | None]:
-    """The topic of each stored meter, where that is known."""
     if not (settings.state_dir / FILE_NAME).exists():
         return {}
     with Database.read(settings.state_dir) as database:
-        names = [name for (name,) in database.query("SELECT name FROM meters")]
-        devices = {name: saved_meters.find(database, name)[1].device for name in names}
-    return {
-        name: msgspec.convert(device, DeviceMemory).topic if device else None
-        for name, device in devices.items()
-    }
+        return {name: stored_topic(database, name) for name in saved_meters.read_ids(database)}
+
+
+def stored_topic(database: Database, name: str) -> str | None:
+    """The topic on which a meter was last read, where that is known."""
+    device = saved_meters.find(database, name)[1].device
+    return msgspec.convert(device, DeviceMemory).topic if device else None
+
+
+def _has_had_tariff(settings: Settings) -> bool:
+    if not (settings.state_dir / FILE_NAME).exists():
+        return False
+    with Database.read(settings.state_dir) as database:
+        return bool(tariffs.read_terms(database))
 
 
 def _rows(settings: Settings, offers: Mapping[str, Offer]) -> list[TomlTable]:

@@ -250,13 +250,14 @@ def test_empty_and_error_states_say_what_to_do(make_daemon, broker, visit):
         expect(problems).to_contain_text("start streamseg run")
         daemon.start()
         page.reload()
-        expect(page.locator("#meters")).to_contain_text("streamseg discover")
+        expect(page.locator("#empty a")).to_have_attribute("href", "setup")
+        expect(page.locator("#empty")).to_be_visible()
         daemon.stop()
         page.reload()
         expect(problems).to_contain_text("The daemon is not running")
         page.goto(site.url + "meter?name=nobody")
         expect(problems).to_contain_text("Unknown meter 'nobody'")
-    expect(problems).to_contain_text("check that streamseg ui is running")
+    expect(problems).to_contain_text("check that streamseg is running")
 
 
 def test_the_page_asks_for_its_token_once(site_daemon, tmp_path, visit):
@@ -269,6 +270,6 @@ def test_the_page_asks_for_its_token_once(site_daemon, tmp_path, visit):
         expect(page.locator("dialog")).to_contain_text("not the right one")
         page.get_by_label("Token").fill(token)
         page.keyboard.press("Enter")
-        expect(page.locator("#meters .card")).to_be_visible()
+        expect(page.locator("#empty:visible, #home:visible")).to_be_visible()
         page.reload()
-        expect(page.locator("#meters .card")).to_be_visible()
+        expect(page.locator("#empty:visible, #home:visible")).to_be_visible()

@@ -14,10 +14,10 @@ let shown = null; // the saved tariff, as JSON of what the form made of it
 let isFirst = false;
 let hasHistory = false;
 
-export function showTariff({ tariff, is_new, has_history }) {
-  isFirst = !tariff.currency;
+export function showTariff({ tariff, is_new, has_history, has_had_tariff }) {
+  isFirst = !tariff.currency && !has_had_tariff;
   hasHistory = has_history;
-  if (isFirst) kinds().value = "none";
+  if (!tariff.currency) kinds().value = "none";
   else if (tariff.topic) kinds().value = "topic";
   else kinds().value = tariff.rates.length ? "timed" : "flat";
   for (const id of [
@@ -50,7 +50,8 @@ export function tariffChange() {
   return JSON.stringify(tariff) === shown ? undefined : tariff;
 }
 
-export const priceTopic = () => typedTariff()?.topic ?? null;
+// With a field of its own, the price may come in a meter's messages.
+export const priceTopic = () => (typedTariff()?.field ? null : (typedTariff()?.topic ?? null));
 
 export function repriceSince() {
   if (byId("repricing").hidden || !byId("reprice").checked) return null;
