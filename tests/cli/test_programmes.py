@@ -96,4 +96,4 @@ def test_a_name_given_over_mqtt_outlasts_a_kill(broker, make_daemon):
 def test_a_name_is_text_to_a_spreadsheet():
     record = {"meter": "a", "programme": '=1+1,"x";=2'}
     _, row = records_csv("cycle", [json.dumps(record).encode()])
-    assert row.endswith(',"\'=1+1,""x"",=2"\n')
+    assert row.endswith(',"\'=1+1,""x"",=2",,\n')

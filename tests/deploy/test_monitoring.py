@@ -92,8 +92,7 @@ def test_every_query_finds_series_and_real_trouble_raises_alerts(broker, make_da
             # Without its threshold it gives series, unless its parts' labels do not match.
             loose = re.sub(r"(>=|==|>) ", "!= -1 - ", rule["expr"])
             labels = set(re.findall(r"\$labels\.(\w+)", str(rule["annotations"])))
-            found = prometheus.query(loose)
-            assert found, loose
+            found = wait_for(lambda loose=loose: prometheus.query(loose), loose)
             assert all(labels <= series.keys() for series in found), loose
 
         wait_for(lambda: prometheus.alerts() == {"StreamsegMeterSilent"}, "one alert alone")

@@ -161,6 +161,7 @@ def test_a_meter_that_comes_back_from_another_worker_goes_on_from_where_that_one
         events += meter.take_readings(str(power_w).encode(), time_s)
         worker.store("a", meter, state)
     alone = Segmenter("a", stream_id="group")
+    events = [record for record in events if record.kind != "usage"]  # which has no topic
     assert events
     assert events == [event for reading in readings for event in alone.update(*reading)]
 
@@ -170,4 +171,4 @@ def test_a_worker_decides_only_the_kinds_that_it_has_topics_for(wanted):
     meter = KafkaMeters(Params(), "group", wanted).load("a", SimpleNamespace(get_bytes={}.get))
     readings, _ = uses(WASH, period_s=10)
     decided = [each for s, w in readings for each in meter.take_readings(str(w).encode(), s)]
-    assert {record.kind for record in decided} - {"forecast"} == wanted  # which has no topic
+    assert {record.kind for record in decided} - {"forecast", "usage"} == wanted  # with no topic

@@ -185,7 +185,7 @@ def test_it_fits_a_phone_in_the_dark_and_a_tap_shows_a_bars_figures(home, visit)
 def test_a_first_price_a_repricing_and_a_guess_at_the_mains(tmp_path, visit):
     """With no daemon running."""
     config, end_s = tmp_path / "config.toml", time.time() // HOUR_S * HOUR_S
-    config.write_text("")
+    config.write_text("log_level = 'info'")
     washer = [(end_s - 4 * HOUR_S, 0), *wash(end_s - 3 * HOUR_S), (end_s, None)]
     store_home(
         load_settings(config), {"washer": washer, "grid": [(washer[0][0], 2500), washer[-1]]}
