@@ -30,6 +30,7 @@ from tests.web.site import serving
 _TOML = '[home]\nzone = "Europe/Berlin"\n[tariff]\ncurrency = "EUR"\nprice = 0.3\ndaily_charge = 1'
 _YEAR_QUARTERS = 365 * 96
 _LOADS = 5
+_IS_DRAWN = "() => document.querySelector('.appliance') && document.querySelector('.bar')"
 _BY_MONTH = "SELECT meter_id, quarter / 2920, sum(import_wh), sum(cost) FROM quarters GROUP BY 1, 2"
 
 
@@ -47,12 +48,10 @@ def _store_year(config: Path, meters: int) -> None:
 
 def _load_s(browser, url: str) -> float:
     """With an empty cache, until the cards and the bars are there."""
-    with closing(browser.new_page()) as page:
+    with closing(browser.new_page(bypass_csp=True)) as page:
         started_s = time.monotonic()
         page.goto(url, wait_until="commit")
-        page.wait_for_function(
-            "document.querySelector('.appliance') && document.querySelector('.bar')"
-        )
+        page.wait_for_function(_IS_DRAWN)
         return time.monotonic() - started_s
 
 
