@@ -221,7 +221,16 @@ class Settings(BaseSettings):
 
     def detector_inputs(self, meter: str, source: Source | None) -> tuple[Input, ...]:
         """The options of the detectors that have settings, for one meter of that source."""
-        return (self.cycles.options(meter, source.cycles if source else None),)
+        of_source = source.cycles if source else None
+        if self.is_mains(
+            meter
+        ):  # a power cut, or a meter that sends zeros, looks like an idle plug
+            of_source = CycleSettings(enabled=False)
+        return (self.cycles.options(meter, of_source),)
+
+    def is_mains(self, meter: str) -> bool | None:
+        """None if nobody has said."""
+        return self.meters[meter].mains if meter in self.meters else None
 
     def title_of(self, meter: str) -> str:
         return (meter in self.meters and self.meters[meter].title) or meter

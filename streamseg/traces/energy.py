@@ -28,8 +28,10 @@ from streamseg.traces.spans import Cycle
 QUARTER_S = QUARTER_MS // 1000
 
 _SLIVER_WH = 0.5  # with no price, as when the first comes just after a reading; it hides no cost
-_GUESSED_FROM_HOURS = 48
-_LEAST_MAINS_W = 30  # no home draws less for an hour
+_GUESSED_FROM_S = 2 * 86_400
+_LEAST_MAINS_W = 30  # no home draws less for a quarter of an hour
+_LEAST_EXPORT_WH = 100  # an idle plug can read a little below zero
+_MOST = 0.85  # not all, since a failing meter may send zeros
 _METERS_DIFFER = 0.9  # so much may one read, where another reads 1
 
 
@@ -106,7 +108,7 @@ class StoredEnergy:
         if unpriced_wh < min(_SLIVER_WH, energy_wh / 100):
             unpriced_wh = 0.0
         terms = self._terms_during(start_s, end_s)
-        if not terms and (amounts.cost or amounts.credit):  # readings may come late
+        if not terms and not unpriced_wh:  # its readings came late, or it used nothing
             terms = self._terms_during(start_s, MAX_TIME_S)[:1]
         currencies = {each.currency for each in terms}
         currency = currencies.pop() if len(currencies) == 1 else None  # two cannot be added
@@ -150,12 +152,12 @@ class StoredEnergy:
 
     @cached_property
     def mains(self) -> list[str]:
-        said = [name for name in self.names if self._is_said_mains(name)]
+        said = [name for name in self.names if self._settings.is_mains(name)]
         return said or self._guess_mains()
 
     @property
     def is_mains_guessed(self) -> bool:
-        return bool(self.mains) and not self._is_said_mains(self.mains[0])
+        return bool(self.mains) and not self._settings.is_mains(self.mains[0])
 
     @property
     def plugs(self) -> list[str]:
@@ -174,27 +176,33 @@ class StoredEnergy:
             found.append(self.period(mains, start_s, end_s, self._daily_charge(start_s, end_s)))
         return found
 
-    def _is_said_mains(self, name: str) -> bool | None:
-        return self._settings.meters[name].mains if name in self._settings.meters else None
-
     def _guess_mains(self) -> list[str]:
-        """The meter that lately never idled, and in each hour drew as much as all the others."""
+        """The largest meter lately, if it exported, or else seldom idled and held the others."""
         if len(self.names) < 2 or not (extent_s := self.extent_s(self.names)):
             return []
-        edges_s = [extent_s[1] - 3600 * hours for hours in range(_GUESSED_FROM_HOURS, -1, -1)]
-        totals = {name: self.amounts(name, [edges_s[0], edges_s[-1]])[0] for name in self.names}
+        quarters_s = range(int(extent_s[1]) - _GUESSED_FROM_S, int(extent_s[1]) + 1, QUARTER_S)
+        lately_s, hours_s = [quarters_s[0], quarters_s[-1]], quarters_s[::4]
+        totals = {name: self.amounts(name, lately_s)[0] for name in self.names}
         name = max(self.names, key=lambda name: totals[name].import_wh + totals[name].export_wh)
-        if self._is_said_mains(name) is False or not totals[name].heard_s:
+        if self._settings.is_mains(name) is False or not totals[name].heard_s:
             return []
-        others = [self.amounts(other, edges_s) for other in self.names if other != name]
-        for own, *rest in zip(self.amounts(name, edges_s), *others, strict=True):
-            unheard_s = [max(each.heard_s - own.heard_s, 0) for each in rest]
-            least_wh = _LEAST_MAINS_W * own.heard_s / 3600
-            if max(unheard_s) < 60:  # else the others' energy may lie in its gap
-                least_wh = max(least_wh, _METERS_DIFFER * together(rest).import_wh)
-            if own.import_wh < least_wh and not totals[name].export_wh > _LEAST_MAINS_W:
-                return []
-        return [name]
+        if totals[name].export_wh >= _LEAST_EXPORT_WH:
+            return [name]
+        heard = [each for each in self.amounts(name, quarters_s) if each.heard_s]
+        busy = [each for each in heard if each.import_wh * 3600 >= _LEAST_MAINS_W * each.heard_s]
+        if len(busy) < _MOST * len(heard):
+            return []
+        others = [self.amounts(other, hours_s) for other in self.names if other != name]
+        rests = map(together, zip(*others, strict=True))
+        hours = zip(self.amounts(name, hours_s), rests, strict=True)
+        # In its gaps, the others' energy says nothing of it.
+        seen = [
+            (own.import_wh, rest.import_wh)
+            for own, rest in hours
+            if own.heard_s >= _METERS_DIFFER * rest.heard_s
+        ]
+        held_wh = sum(min(own_wh, rest_wh) for own_wh, rest_wh in seen)
+        return [name] if held_wh >= _MOST * sum(rest_wh for _, rest_wh in seen) else []
 
     @cached_property
     def _first_s(self) -> float:

@@ -50,7 +50,7 @@ def _meter(settings: Settings, request: _MeterQuery) -> object:
     with Database.read(settings.state_dir) as database:
         meter_id, info = saved_meters.find(database, request.meter)
         stored = windows.read_all(database, meter_id)
-        is_mains = request.meter in settings.meters and settings.meters[request.meter].mains
+        is_mains = settings.is_mains(request.meter)
         latest = latest_cycles(database, meter_id, _RECENT_CYCLES, meter.in_cycle, info.renamings)
         cycle = None  # the running one, or else the last
         if latest and not is_mains:

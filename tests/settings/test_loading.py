@@ -109,3 +109,10 @@ def test_a_rate_may_be_written_in_several_ways(tmp_path):
         ((4, 5), 1320, 390, 0),
         ((*range(7),), 0, 0, 1),
     )
+
+
+def test_the_mains_has_no_cycles_unless_they_are_asked_for():
+    meters = {"house": {"mains": True}, "flat": {"mains": True}, "washer": {"mains": False}}
+    settings = Settings(meters=meters, cycles={"meters": {"flat": True}})
+    enabled = [settings.detector_inputs(name, None)[0].enabled for name in meters]
+    assert enabled == [False, True, True]

@@ -24,6 +24,7 @@ def days(tmp_path, readings, *fields, **more):
 
 HEATER = [(DAYS_S[day] + hour * HOUR_S, w) for day in range(3) for hour, w in ((0, 0), (8, 900))]
 HEATER += [(DAYS_S[3], None)]
+FRIDGE = [(START_S + 1800 * half, 200 * (half % 2)) for half in range(144)] + HEATER[-1:]
 
 
 @pytest.mark.parametrize(
@@ -32,8 +33,8 @@ HEATER += [(DAYS_S[3], None)]
         ({"a": constant(500), "b": constant(100)}, {"a": {"mains": True}}, 500),
         ({"a": constant(500), "b": constant(100)}, {}, 500),
         ({"a": constant(500), "b": constant(100)}, {"a": {"mains": False}}, 600),
-        ({"a": constant(500), "b": constant(300), "c": constant(300)}, {}, 1100),
-        ({"a": HEATER, "b": constant(0)}, {}, 600),
+        ({"a": constant(500), "b": constant(300), "c": constant(400)}, {}, 1200),
+        ({"a": FRIDGE, "b": constant(10)}, {}, 110),
         ({"a": constant(700), "b": HEATER}, {}, 1300),
         (
             {"a": constant(500), "b": constant(400), "c": constant(100)},
@@ -48,6 +49,11 @@ HEATER += [(DAYS_S[3], None)]
 )
 def test_the_mains_are_not_added_to_the_plugs(tmp_path, readings, meters, home_w):
     assert days(tmp_path, readings, meters=meters) == [24 * home_w] * 3
+
+
+def test_mains_that_send_zeros_for_some_hours_are_still_taken_for_the_mains(tmp_path):
+    house = [(DAYS_S[0], 500), (DAYS_S[2], 0), (DAYS_S[2] + 6 * HOUR_S, 500), (DAYS_S[3], None)]
+    assert days(tmp_path, {"house": house, "fridge": constant(100)}) == [12_000, 12_000, 9000]
 
 
 def test_a_meter_that_exports_is_taken_for_the_mains(tmp_path):

@@ -10,6 +10,7 @@ import * as format from "./format.js";
 import { notice } from "./notices.js";
 
 const REFRESH_MS = 20_000;
+const DAY_S = 86_400;
 const PERIODS = { hour: "Hours", day: "Days", month: "Months" };
 const MEASURES = { energy: "Energy", cost: "Cost" };
 
@@ -34,15 +35,23 @@ function heading(by, bars) {
     .join(" – ");
 }
 
+// Over the time that was heard, so that gaps do not lower it.
+function average({ heard_s, energy_wh, partial_cost, unpriced_wh, currency }) {
+  const days = heard_s / DAY_S;
+  if (days < 2) return hint(`On average ${format.watts((3600 * energy_wh) / heard_s)}.`);
+  const cost = partial_cost !== null && !unpriced_wh && format.money(partial_cost / days, currency);
+  return hint(`On average ${format.energy(energy_wh / days)} a day${cost ? `, for ${cost}` : ""}.`);
+}
+
 function sums(energy) {
   const whole = total(energy.bars);
-  if (!whole.heard_s) return hint("Nothing was heard in this time.");
+  if (!whole.heard_s) return [hint("Nothing was heard in this time.")];
   const row = ({ title, colour, meter, ...each }) => {
     const name = meter ? meterLink({ meter, title }) : title;
     return [span(colour ? `swatch ${colour}` : "sum", name), ...amounts(each)];
   };
   const columns = { "": "name", Energy: "number", Cost: whole.currency ? "number" : "unused" };
-  return table(columns, rows(whole, energy).map(row));
+  return [table(columns, rows(whole, energy).map(row)), average(whole)];
 }
 
 // Fills `section`, for one meter or the whole home. Gives a function to call now and then.
@@ -85,7 +94,7 @@ export function showEnergy(section, meter) {
   later.onclick = () => {
     const [{ start_s }, { end_s }] = [energy.bars[0], energy.bars.at(-1)];
     // Short of the end by some hours, or days, since days and years differ in length.
-    const last = dayOf(2 * end_s - start_s - (energy.by === "month" ? 3 * 86_400 : 7200));
+    const last = dayOf(2 * end_s - start_s - (energy.by === "month" ? 3 * DAY_S : 7200));
     go({ last: last < dayOf(energy.now_s) ? last : null });
   };
   const arrows = element("div", { className: "group" }, earlier, later);
@@ -116,7 +125,7 @@ export function showEnergy(section, meter) {
     ];
     fill(problem);
     fill(title, heading(by, energy.bars));
-    fill(below, sums(energy));
+    fill(below, ...sums(energy));
     chart.draw(energy, show);
   });
 
