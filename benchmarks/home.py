@@ -42,7 +42,7 @@ def _store_year(config: Path, meters: int) -> None:
         for index in range(meters):
             energies_wh = {last - ago: rng.uniform(0, 50) for ago in range(_YEAR_QUARTERS, 0, -1)}
             year = [Booking(q, Amounts(900, wh, cost=wh * 3e-4)) for q, wh in energies_wh.items()]
-            quarters.rewrite_from(database, registry.add(f"plug{index}").id, year)
+            quarters.rewrite(database, registry.add(f"plug{index}").id, year)
             registry.commit()
 
 

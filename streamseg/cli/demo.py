@@ -247,7 +247,7 @@ class _Scenario:
             self._online = True
             self._publish(f"streamseg/{_TUNED}/params/set", _POOR_PARAMS)
         _, name, *leaf = message.topic.split("/")
-        if leaf == ["event"] and name in (*_PLUGS, "washer"):
+        if leaf == ["event"] and self._started and name in (*_PLUGS, "washer"):
             event = json.loads(message.payload)
             self._screen.show(f"{name:7} {event_row(event, _ZONE)[_DATE_WIDTH:]}")
             is_step = event["type"] == "transition" and event["cause"] == "step"

@@ -20,13 +20,15 @@ from streamseg.cli.records import add_format_options
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.detector import Json
 from streamseg.core.errors import StreamsegError
+from streamseg.core.tariff import QUARTER_S, first_quarter_from
 from streamseg.store.database import Database
 from streamseg.traces import calendar
-from streamseg.traces.energy import QUARTER_S, Period, StoredEnergy
+from streamseg.traces.energy import Period, StoredEnergy
+from streamseg.traces.home import WholeHome
 from streamseg.traces.ranges import TimeRange, parse_range
 
 _FIELDS = ("meter", "start", "end", *Period.__struct_fields__[2:])
-_LABELS = {"hour": "%Y-%m-%d %H:%M", "day": "%Y-%m-%d", "month": "%Y-%m"}
+_LABELS = {"hour": "%Y-%m-%d %H:%M %Z", "day": "%Y-%m-%d", "month": "%Y-%m"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,20 +50,19 @@ def run(args: argparse.Namespace) -> None:
     times = parse_range(args.since, args.until, time.time(), zone, notice, dates_in=zone)
     is_table = sys.stdout.isatty() and not (args.json or args.csv)
     with Database.read(settings.state_dir) as database:
-        stored = StoredEnergy(database, settings, args.meter, waits=True)
+        stored = StoredEnergy(database, args.meter, fills=True)
         rows = (
             _row(name, period, zone)
             for name in ([] if args.home else stored.names)
-            for period in stored.periods(name, _edges_s(stored, [name], times, args.by, zone))
+            for period in stored.periods(name, _edges_s(stored, name, times, args.by, zone))
         )
-        home = []
+        home, edges_s = [], _edges_s(stored, args.meter, times, args.by, zone)
         if args.home or (is_table and not args.meter):
-            edges_s = _edges_s(stored, stored.names, times, args.by, zone)
-            by_meter = {name: stored.amounts(name, edges_s) for name in stored.names}
-            home = [_row(None, period, zone) for period in stored.home(by_meter, edges_s)]
-            if stored.is_mains_guessed:
-                notice(f"{stored.mains[0]} is taken for the mains: set its `mains` to say if it is")
-        if not _edges_s(stored, stored.names, times, args.by, zone):
+            whole = WholeHome(stored, settings)
+            home = [_row(None, period, zone) for period in whole.periods(edges_s)]
+            if whole.is_mains_guessed:
+                notice(f"{whole.mains[0]} is taken for the mains: set its `mains` to say if it is")
+        if not edges_s:
             notice("no energy is stored" + " for that time" * bool(args.since or args.until))
         elif is_table:
             _print_table([*rows, *home], args.by, zone)
@@ -70,11 +71,13 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _edges_s(
-    stored: StoredEnergy, names: list[str], times: TimeRange, by: calendar.By, zone: tzinfo
+    stored: StoredEnergy, name: str | None, times: TimeRange, by: calendar.By, zone: tzinfo
 ) -> list[float]:
-    """Of the periods in which these meters have energy, cut to the quarter hours asked for."""
-    start_s, end_s = (-(-time_s // QUARTER_S) * QUARTER_S for time_s in times)
-    first_s, last_s = stored.extent_s(names) or (0, 0)
+    """Of the periods in which this meter, or any, has energy, cut to the time asked for."""
+    start_s, end_s = (first_quarter_from(time_s) * QUARTER_S for time_s in times)
+    first_s, last_s = stored.extent_s([name] if name else stored.names) or (0, 0)
+    if last_s and not name:  # the day's charge is in its first hour
+        first_s = calendar.midnight_s(calendar.day_of(first_s, zone), zone)
     first_s, last_s = max(first_s, start_s), min(last_s, end_s)
     edges_s = calendar.edges_s(by, first_s, last_s, zone) if first_s < last_s else []
     return [min(max(edge_s, start_s), end_s) for edge_s in edges_s]

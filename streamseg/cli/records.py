@@ -22,7 +22,7 @@ from streamseg.core.times import parse_time
 
 CYCLE_HEADING = (
     f"{'time':19}  {'cycle':8} {'duration':>8} {'energy':>12} {'peak':>8} {'told after':>10}"
-    "  programme"
+    "  programme, cost"
 )
 _LEAST_DATED_S = 1e8  # a file's earlier times count from zero, and are on no clock
 

@@ -27,8 +27,12 @@ def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
     zone = settings.home.tzinfo
     since_s = parse_range(args.since, None, time.time(), zone, notice, dates_in=zone).start_s
-    done = ask_to_reprice(settings, since_s)
+    try:
+        done = ask_to_reprice(settings, since_s)
+    except KeyboardInterrupt:
+        notice("only some meters may have been repriced, so run it again")
+        raise
     meters = f"{len(done):,} meter{'s' * (len(done) != 1)}"
     say(f"repriced {meters} since {short_time(since_s, zone)} ({zone})")
-    if unpriced_wh := sum(each.unpriced_wh for each in done):
+    if (unpriced_wh := sum(done.values())) >= 1:
         notice(f"the tariff has no price for {energy_text(unpriced_wh)} of their energy")

@@ -71,7 +71,7 @@ def _today(settings: Settings, only: str | None) -> dict[str, str]:
     edges_s = calendar.edges_s("day", now_s, now_s, settings.home.tzinfo)
     # The daemon may let us ask where we may not read, or have a meter that it has yet to save.
     with suppress(StreamsegError, OSError), Database.read(settings.state_dir) as database:
-        stored = StoredEnergy(database, settings, only)
+        stored = StoredEnergy(database, only)
         days = {name: stored.periods(name, edges_s)[0] for name in stored.names}
         return {name: energy_text(day.energy_wh) for name, day in days.items() if day.heard_s}
     return {}

@@ -98,9 +98,10 @@ class Account:
         now, tariff = replace(self), self.tariff
         now.count(self.time_ms, totals_mw_ms)
         credit = None if tariff.export_price is None else round(in_money(now.credit), 6)
+        is_unknown = now.unpriced_mw_ms and not now.priced_mw_ms
         fields = {
             "currency": tariff.currency,
-            "cost": round(in_money(now.cost), 6),
+            "cost": None if is_unknown else round(in_money(now.cost), 6),
             "export_credit": credit,
             "unpriced_wh": round(now.unpriced_mw_ms / MW_MS_PER_WH, 3),
             "cost_since": format_time(self.since_ms / 1000),
@@ -159,8 +160,11 @@ class Account:
 
     def add_price(self, price: LivePrice) -> None:
         earlier = [each for each in self.live if each.from_ms < price.from_ms]
-        # No energy waits in a gap, but the reading that ends it may be dated a little earlier.
-        self.live = [*earlier, price][-2 if self.in_gap else -_MOST_LIVE_PRICES :]
+        self.live = [*earlier, price][-_MOST_LIVE_PRICES:]
+
+    def rewind(self) -> None:
+        """The meter's clock was set back, and the newest price is to hold on that clock too."""
+        self.live = [replace(price, from_ms=0) for price in self.live[-1:]]
 
     def start_totals(self, time_ms: int) -> None:
         self.since_ms = time_ms

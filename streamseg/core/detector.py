@@ -72,6 +72,11 @@ class RestoredFromBackup(Input):
 
 
 @dataclass(frozen=True, slots=True)
+class Rewind(Input):
+    """The stream ends here, and the next reading may have any time, as after a clock's step."""
+
+
+@dataclass(frozen=True, slots=True)
 class AssumeUnchanged(Input):
     """Whether the power is taken to stay as it was in the present gap (see feeds/outages.py)."""
 

@@ -23,6 +23,7 @@ from streamseg.core.detector import (
     Record,
     Records,
     RestoredFromBackup,
+    Rewind,
 )
 from streamseg.core.notices import Gap, Hold, Notice, Silence
 from streamseg.core.tariff import LivePrice, Tariff
@@ -99,7 +100,7 @@ class Energy(Detector):
         return ()
 
     def take(self, given: Input, last_ms: int) -> Records:
-        if not isinstance(given, (Created, RestoredFromBackup, *self.inputs)):
+        if not isinstance(given, (Created, RestoredFromBackup, Rewind, *self.inputs)):
             return ()
         account = self.account
         counted_ms = max(self.held_until_ms or self.last_ms, account.time_ms)
@@ -112,6 +113,8 @@ class Energy(Detector):
             account.set_tariff(given, counted_ms)
         elif isinstance(given, LivePrice):
             account.add_price(given)
+        elif isinstance(given, Rewind):
+            account.rewind()
         if not account.in_gap:
             account.go_on(counted_ms)  # in the same quarter, as nothing is due
         return account.book() if isinstance(given, BookNow) else ()

@@ -20,6 +20,7 @@ from streamseg.core.detector import (
     Json,
     Record,
     RestoredFromBackup,
+    Rewind,
     Switch,
 )
 from streamseg.core.errors import StreamsegError, quote
@@ -42,11 +43,6 @@ class SetFeed(Input):
     """What is now stated about the meter's feed."""
 
     feed: Feed
-
-
-@dataclass(frozen=True, slots=True)
-class Rewind(Input):
-    """The stream ends here, and the next reading may have any time, as after a clock's step."""
 
 
 _COMMON_INPUTS = (SetFeed, Rewind, Created, RestoredFromBackup, AssumeUnchanged, Switch)

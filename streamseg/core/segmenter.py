@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from math import floor
 from typing import Any, Self, cast
 
+from streamseg.core.detector import Rewind
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.events import Event, State
 from streamseg.core.feed import Feed
@@ -14,7 +15,6 @@ from streamseg.core.pipeline import (
     POWER_LIMIT_W,
     TIME_LIMIT_S,
     Pipeline,
-    Rewind,
     SetFeed,
     run_recording,
 )

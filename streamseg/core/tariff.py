@@ -10,11 +10,17 @@ from typing import NamedTuple
 from streamseg.core.detector import Input
 from streamseg.core.times import to_zone
 
-QUARTER_MS = 900_000
+QUARTER_S = 900
+QUARTER_MS = 1000 * QUARTER_S
 MOST_PRICE = 1e9  # room for any currency
 
 _MINUTE_MS = 60_000
 _DAY_MINUTES = 1440
+
+
+def first_quarter_from(time_s: float) -> int:
+    """The first quarter hour, counted from 1970, that begins at this time or later."""
+    return -int(time_s // -QUARTER_S)
 
 
 class Rate(NamedTuple):

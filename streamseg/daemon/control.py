@@ -11,9 +11,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import msgspec
 
@@ -118,11 +118,22 @@ def ask_status(settings: Settings, meter: str = "") -> Status:
     return ask(settings, Request(STATUS, meter), Status)
 
 
-def ask_to_reprice(settings: Settings, since_s: float) -> list[Repriced]:
-    """One meter at a time, so that the daemon goes on with its readings in between."""
-    asked = msgspec.to_builtins(Repricing(since_s, describe_tariff(settings)))
-    meters = ask_status(settings).meters
-    return [ask(settings, Request("reprice", each.meter, asked), Repriced) for each in meters]
+def ask_to_reprice(settings: Settings, since_s: float) -> dict[str, float]:
+    """Reprices every meter. Gives the Wh of each for which the tariff has no price."""
+    status, tariff = ask_status(settings), describe_tariff(settings)
+    unpriced_wh = {meter.meter: 0.0 for meter in status.meters}
+    with ExitStack() as stack:
+        # A fleet is slow to load, so without a daemon that is done once for all steps.
+        run = None if status.running else stack.enter_context(_stored_state(settings))
+        for name in unpriced_wh:
+            quarter, is_done = None, False
+            while not is_done:
+                asked = msgspec.to_builtins(Repricing(since_s, tariff, quarter))
+                request = Request("reprice", name, asked)
+                step = cast(Repriced, run(request)) if run else ask(settings, request, Repriced)
+                unpriced_wh[name] += step.unpriced_wh
+                quarter, is_done = step.next_quarter, step.next_quarter is None
+    return unpriced_wh
 
 
 def ask_reload(settings: Settings) -> list[str]:
@@ -188,8 +199,19 @@ def _do_without_daemon(settings: Settings, request: Request) -> msgspec.Struct:
     has_state = (settings.state_dir / FILE_NAME).exists()
     if not has_state and not COMMANDS[request.command].creates_meter:
         raise no_state(settings.state_dir)
+    with _stored_state(settings) as run:
+        return run(request)
+
+
+@contextmanager
+def _stored_state(settings: Settings) -> Iterator[Callable[[Request], msgspec.Struct]]:
+    """Opens the state as its writer. Gives a function that runs a command, and commits it."""
     with closing(Database.open(settings.state_dir)) as database:
         registry = Registry(database, settings)
-        result = execute(registry, database, request)
-        registry.commit()
-    return result
+
+        def run(request: Request) -> msgspec.Struct:
+            result = execute(registry, database, request)
+            registry.commit()
+            return result
+
+        yield run

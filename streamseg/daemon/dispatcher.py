@@ -63,7 +63,7 @@ class Dispatcher:
         try:
             if message.topic == self._prices.topic:
                 self._prices.take(message.payload, message.retained, listened_s)
-                if not self._prices.shares_topic:
+                if not self._prices.topic_has_meter:
                     return
             if own:
                 if own.command:

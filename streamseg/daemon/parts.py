@@ -25,12 +25,12 @@ class Parts:
         self.topics = topics = Topics(settings, MQTT_COMMANDS)
         self.registry = registry = Registry(database, settings)
         client_id = settings.mqtt.client_id or f"streamseg{_instance(database)}"
-        held_filters = json.loads(database.get("filters") or "[]")
+        held_filters = _held_filters(database, f"{settings.mqtt.host}:{settings.mqtt.port}")
         self.session = Session(settings.mqtt, client_id, topics, held_filters)
         self.delivery = Delivery(settings, database, registry, self.session, topics)
         self.timekeeper = Timekeeper(registry, database)
         self.intake = Intake(settings.sources, registry, self.timekeeper, self.delivery.turns_away)
-        self.prices = Prices(database, registry)
+        self.prices = Prices(database, registry, self.timekeeper)
         self.dispatcher = Dispatcher(
             *(topics, database, registry, self.intake, self.prices, self.delivery),
             is_shard=bool(settings.shard),
@@ -38,6 +38,17 @@ class Parts:
         self.backfill = Backfill(database)
         self.retunes = RetuneRunner(settings.retune, database, registry)
         self.health = Health(self.session.problems())
+
+
+def _held_filters(database: Database, broker: str) -> list[str]:
+    """What our session is subscribed to. Another broker cannot have that, nor have lost it."""
+    earlier = database.get("broker")
+    if earlier != broker:
+        database.put("broker", broker)
+    if earlier in (None, broker):
+        return list(json.loads(database.get("filters") or "[]"))
+    database.put("filters", "[]")
+    return []
 
 
 def _instance(database: Database) -> str:

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Self
 import msgspec
 
 from streamseg.core import kinds
-from streamseg.core.detector import Record, Switch
+from streamseg.core.detector import Record, Rewind, Switch
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.formats import join_format_2
 from streamseg.core.params import PARAM_NAMES, Params, parse_params
-from streamseg.core.pipeline import Pipeline, Rewind, SetFeed
+from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import SetParams, States
 from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, Source, check_meter_name

@@ -15,11 +15,11 @@ from contextlib import suppress
 from msgspec import convert
 
 from streamseg.core.account import Booking, BookNow
-from streamseg.core.detector import Record
+from streamseg.core.detector import Record, Rewind
 from streamseg.core.energy import Energy
 from streamseg.core.feed import Feed
 from streamseg.core.formats import DamagedStateError
-from streamseg.core.pipeline import Pipeline, Rewind, SetFeed
+from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.store import history, journal, quarters, saved_meters
 from streamseg.store.database import Database
 
@@ -54,12 +54,23 @@ def read_from_before_upgrade(database: Database, meter_id: int) -> Iterator[list
     pipeline = Pipeline("", [Energy])
     gap_after_s = saved_meters.read_info(database, meter_id).gap_after_s
     pipeline.take(SetFeed(Feed(gap_after_s=gap_after_s)))
-    for readings, follows_on in history.read_chunks(database, meter_id, last_id):
-        found = [] if follows_on else pipeline.take(Rewind())
-        for time_s, power_w in readings:
-            found += _replay(pipeline, (time_s, math.nan if power_w is None else power_w))
-        yield _bookings(found)
+    try:
+        for readings, follows_on in history.read_chunks(database, meter_id, last_id):
+            found = [] if follows_on else pipeline.take(Rewind())
+            for time_s, power_w in readings:
+                found += _replay(pipeline, (time_s, math.nan if power_w is None else power_w))
+            yield _bookings(found)
+    except (zlib.error, ValueError) as error:
+        log.error("some stored readings are damaged, and give no energy: %s", error)
     yield _bookings(pipeline.take(BookNow()))
+
+
+def book(database: Database, meter_id: int, from_before_upgrade: Iterable[Booking]) -> None:
+    """Add them, unless the meter has meanwhile been forgotten, or had them booked by another."""
+    if quarters.last_unbooked_chunk(database, meter_id):
+        for booking in from_before_upgrade:
+            quarters.add(database, meter_id, booking)
+        quarters.mark_booked(database, meter_id)
 
 
 def _replay(pipeline: Pipeline, entry: tuple[float, float] | journal.SavedInput) -> list[Record]:
@@ -96,14 +107,7 @@ class Backfill:
         database = self._database
         for meter_id in quarters.unbooked_meters(database):
             bookings: list[Booking] = []
-            try:
-                for found in read_from_before_upgrade(database, meter_id):
-                    bookings += found
-                    yield
-            except (zlib.error, ValueError) as error:
-                log.error("some stored readings are damaged, and give no energy: %s", error)
-            # It may have been forgotten meanwhile, or booked by a repricing.
-            if quarters.last_unbooked_chunk(database, meter_id):
-                for booking in bookings:
-                    quarters.add(database, meter_id, booking)
-                quarters.mark_booked(database, meter_id)
+            for found in read_from_before_upgrade(database, meter_id):
+                bookings += found
+                yield
+            book(database, meter_id, bookings)

@@ -142,6 +142,12 @@ class Meter:
     def tariff(self) -> Tariff:
         return self._energy.account.tariff
 
+    @property
+    def newest_price(self) -> float | None:
+        """The last live price that it was given."""
+        live = self._energy.account.live
+        return live[-1].price if live else None
+
     def current_params(self) -> CurrentParams:
         params, info = self.effective_params, self.info
         values = (params.epsilon or 0.0, params.delta or 0.0, params.smooth)

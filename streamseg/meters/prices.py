@@ -1,8 +1,8 @@
 """The prices that come over MQTT, and the history of the home's tariffs.
 
-A published price says nothing of its time. It applies to the readings that arrive after it, so each
-meter gets it dated by that meter's own present. That also holds in a backlog, in which the broker
-has kept prices and readings in order.
+A published price says nothing of its time. It applies to the readings that arrive after it, so the
+timekeeper dates it for each meter. Where that leaves a stretch of time open, the price in that
+stretch is not known.
 """
 
 import logging
@@ -16,7 +16,7 @@ from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, payloads
 from streamseg.feeds.devices.topics import covers, unshared
 from streamseg.meters.registry import Registry
-from streamseg.meters.timekeeper import heard_until_s
+from streamseg.meters.timekeeper import Sent, Timekeeper
 from streamseg.settings.home import TariffSettings
 from streamseg.settings.model import Settings
 from streamseg.store import tariffs
@@ -42,39 +42,52 @@ def live_price(heard: HeardPrice, tariff: TariffSettings) -> LivePrice:
 
 
 def latest_price(database: Database, tariff: TariffSettings) -> HeardPrice | None:
-    prices = tariffs.read_prices(database, tariff.topic, MAX_TIME_S) if tariff.topic else []
+    prices = tariffs.read_prices(database, tariff.topic or "", MAX_TIME_S, MAX_TIME_S)
     return prices[-1] if prices else None
 
 
+def _within(sent: Sent, value: float | None) -> list[HeardPrice]:
+    earliest_s, latest_s = sent
+    unknown = [HeardPrice(earliest_s, earliest_s, None)] * (earliest_s < latest_s)
+    return [*unknown, HeardPrice(latest_s, latest_s, value)]
+
+
 class Prices:
-    def __init__(self, database: Database, registry: Registry) -> None:
+    def __init__(self, database: Database, registry: Registry, timekeeper: Timekeeper) -> None:
         self._database = database
         self._registry = registry
+        self._timekeeper = timekeeper
         self._tariff = TariffSettings()
+        self._has_started = False
         self._kept_s = 0.0
         self._latest: HeardPrice | None = None
         self._refusal = ""  # of the last message, if it was bad
         self.topic: str | None = None
-        self.shares_topic = False  # with a meter, whose payload has the price in a field
+        self.topic_has_meter = False  # whose payload has the price in a field
         self.warnings: dict[str, str] = {}
         self.drops: Counter[str] = Counter()
 
     def follow_settings(self, settings: Settings) -> None:
         """Call it after the registry has handed out the tariff."""
         self._kept_s = settings.storage.energy_retention_days * 86_400
-        tariff, now_s = settings.tariff, time.time()
-        terms = terms_of(tariff, now_s, now_s)
+        tariff, since_s = settings.tariff, time.time()
+        if not self._has_started:  # a backlog from the outage gets the new tariff too
+            since_s = min(since_s, self._database.listened_until_s() or since_s)
+        self._has_started, terms = True, terms_of(tariff, since_s, since_s)
         last = [terms_of(TariffSettings(), 0, 0), *tariffs.read_terms(self._database)][-1]
         if terms._replace(since_s=last.since_s, set_s=last.set_s) != last:
             tariffs.add_terms(self._database, terms)
         filters = [] if tariff.own_topic else Router(settings.sources).filters
-        self.shares_topic = any(covers(unshared(each), tariff.topic or "") for each in filters)
+        self.topic_has_meter = any(covers(unshared(each), tariff.topic or "") for each in filters)
         if tariff != self._tariff:
             self._tariff, self.topic, self._refusal = tariff, tariff.topic, ""
             self._latest = latest_price(self._database, tariff)
             if tariff.topic:
                 price = live_price(self._latest or HeardPrice(0, 0, None), tariff)
-                self._registry.give_all(replace(price, from_ms=0))
+                self._registry.give_to_new_meters(price := replace(price, from_ms=0))
+                for meter in self._registry:
+                    if meter.newest_price != price.price:  # else it knows better when that began
+                        self._registry.give(meter, price)
 
     def take(self, payload: bytes, retained: bool, listened_s: float) -> None:
         try:
@@ -84,21 +97,26 @@ class Prices:
             log.warning("dropped a price on %r: %s", self.topic, self._refusal)
             self.drops["bad_price"] += 1
             return
-        now_s, latest, self._refusal = time.time(), self._latest, ""
+        latest, self._refusal = self._latest, ""
+        sent, by_meter = self._timekeeper.date_message(retained, listened_s)
+        if latest and sent.earliest_s < latest.from_s <= sent.latest_s:
+            sent = sent._replace(earliest_s=latest.from_s)
         if latest and value == latest.value:
-            is_fresh = 0 <= now_s - latest.heard_s < _RENEWED_AFTER * self._tariff.max_age
-            if retained or is_fresh:  # a retained one comes again with each connection
+            age_s = sent.latest_s - latest.heard_s
+            # A retained one comes again with each connection.
+            if retained or 0 <= age_s < _RENEWED_AFTER * self._tariff.max_age:
                 return
-        present_s = {meter: heard_until_s(meter, listened_s) for meter in self._registry}
-        newest_s = min(now_s, max(present_s.values(), default=now_s))
-        from_s = max(newest_s, latest.from_s if latest else 0)
-        self._latest = HeardPrice(from_s, now_s, value)
-        tariffs.add_price(self._database, self.topic or "", self._latest, self._kept_s)
-        price = live_price(self._latest, self._tariff)
-        self._registry.give_all(
-            replace(price, from_ms=0),
-            lambda meter: replace(price, from_ms=round(present_s[meter] * 1000)),
-        )
+        for heard in _within(sent, value):
+            tariffs.add_price(self._database, self.topic or "", heard, self._kept_s)
+        self._latest = heard
+        self._registry.give_to_new_meters(replace(live_price(heard, self._tariff), from_ms=0))
+        for meter in self._registry:
+            if meter.timeline.is_heard():
+                own = _within(by_meter.get(meter, sent), value)
+            else:  # as for a new meter, whatever its clock will say
+                own = [heard._replace(from_s=0)]
+            for each in own:
+                self._registry.give(meter, live_price(each, self._tariff))
 
     def tend(self, listened_s: float) -> None:
         """Keep `warnings` up with the time."""

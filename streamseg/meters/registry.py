@@ -9,7 +9,7 @@ import secrets
 import time
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 from streamseg.core import kinds
@@ -20,7 +20,6 @@ from streamseg.core.feed import Feed
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import SetParams
-from streamseg.core.tariff import Tariff
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.checkpoints import Checkpoints
@@ -46,8 +45,8 @@ class Registry:
         self._uncommitted: set[Meter] = set()
         self._checkpoints = Checkpoints(database, settings.storage, replayed)
         self.settings = settings
-        # What every meter is given, the new ones too:
-        self._for_all: dict[type[Input], Input] = {Tariff: settings.tariff.tariff(settings.home)}
+        self._for_new_meters: dict[type[Input], Input] = {}
+        self.give_to_new_meters(settings.tariff.tariff(settings.home))
         self._news = News()
         self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
         self._next_row_id = records.next_id(database)
@@ -120,7 +119,7 @@ class Registry:
         meter = self._by_name[name] = Meter(self._next_meter_id, pipeline, MeterInfo())
         meter.begin()
         self.give(meter, Created(time.time()))
-        for given in self._for_all.values():
+        for given in self._for_new_meters.values():
             self.give(meter, given)
         meter.set_title(self.settings.title_of(name))
         insort(self._sorted_names, name)
@@ -161,11 +160,9 @@ class Registry:
         self._checkpoints.add_input(meter, given)
         self._emit(meter, meter.apply_input(given))
 
-    def give_all(self, given: Input, own: Callable[[Meter], Input] | None = None) -> None:
-        """Give it to the meters to come, and to those there are, unless they get their `own`."""
-        self._for_all[type(given)] = given
-        for meter in self:
-            self.give(meter, own(meter) if own else given)
+    def give_to_new_meters(self, given: Input) -> None:
+        """Have each meter that is added get this, in place of the last of its type."""
+        self._for_new_meters[type(given)] = given
 
     def set_feed(self, meter: Meter, of_source: Feed) -> None:
         if (feed := meter.note_source_feed(of_source)) != meter.timeline.feed:
@@ -189,7 +186,7 @@ class Registry:
     def follow_settings(self, settings: Settings) -> None:
         """Apply the settings. A meter not yet heard is configured at its first reading."""
         self.settings, self.configured_params = settings, settings.segmentation.params()
-        tariff = self._for_all[Tariff] = settings.tariff.tariff(settings.home)
+        self.give_to_new_meters(tariff := settings.tariff.tariff(settings.home))
         for meter in self:
             title = settings.title_of(meter.name)
             if (title, tariff.currency) != (meter.title, meter.tariff.currency):

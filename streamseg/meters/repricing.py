@@ -2,19 +2,21 @@
 
 Only the quarter hours change. What has been published stays as it was, and so do the totals on the
 usage topic, since Home Assistant would book a jump in them as today's cost.
+
+Years of quarter hours would hold the daemon up, so it is asked for one step at a time. The first
+step has the meter store all that it has counted. Each further one reprices some months.
 """
 
 import time
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
 
 from msgspec import Struct, ValidationError, convert
 
-from streamseg.core.account import Amounts, Booking
+from streamseg.core.account import Booking
 from streamseg.core.errors import StreamsegError
-from streamseg.core.tariff import QUARTER_MS, LivePrice, Tariff
-from streamseg.meters.bookings import read_from_before_upgrade
+from streamseg.core.tariff import QUARTER_MS, LivePrice, Tariff, first_quarter_from
+from streamseg.meters.bookings import book, read_from_before_upgrade
 from streamseg.meters.meter import Meter
 from streamseg.meters.prices import live_price, terms_of
 from streamseg.meters.registry import Registry
@@ -22,14 +24,18 @@ from streamseg.settings.model import Settings
 from streamseg.store import quarters, tariffs
 from streamseg.store.database import Database
 
+_QUARTERS_IN_A_STEP = 90 * 96
+
 
 class Repricing(Struct):
     since_s: float
     tariff: str  # the asker's own, as `describe_tariff` gives it
+    quarter: int | None = None  # where to go on; None for the first step
 
 
 class Repriced(Struct):
-    unpriced_wh: float  # for which the tariff has no price
+    next_quarter: int | None  # None after the last step
+    unpriced_wh: float = 0.0  # for which the tariff has no price
 
 
 def describe_tariff(settings: Settings) -> str:
@@ -37,11 +43,30 @@ def describe_tariff(settings: Settings) -> str:
 
 
 def reprice(registry: Registry, database: Database, meter: Meter, fields: object) -> Repriced:
+    asked, settings = _checked(fields, registry.settings), registry.settings
+    if asked.quarter is None:
+        book(database, meter.id, chain(*read_from_before_upgrade(database, meter.id)))
+        registry.changed(meter)
+        tariffs.add_terms(database, terms_of(settings.tariff, asked.since_s, time.time()))
+        return Repriced(first_quarter_from(asked.since_s))
+    stored = quarters.read_from(database, meter.id, asked.quarter, _QUARTERS_IN_A_STEP)
+    if not stored:
+        return Repriced(None)
+    start_s, end_s = (each * QUARTER_MS / 1000 for each in (asked.quarter, stored[-1].quarter + 1))
+    heard = tariffs.read_prices(database, settings.tariff.topic or "", start_s, end_s)
+    live = [live_price(each, settings.tariff) for each in heard]
+    tariff = settings.tariff.tariff(settings.home)
+    priced = [_priced(booking, tariff, live) for booking in stored]
+    quarters.rewrite(database, meter.id, priced)
+    next_quarter = stored[-1].quarter + 1 if len(stored) == _QUARTERS_IN_A_STEP else None
+    return Repriced(next_quarter, sum(booking.amounts.unpriced_wh for booking in priced))
+
+
+def _checked(fields: object, settings: Settings) -> Repricing:
     try:
         asked = convert(fields, Repricing)
     except ValidationError as error:
         raise StreamsegError(f"bad request: {error}") from None
-    settings = registry.settings
     if asked.tariff != describe_tariff(settings):
         raise StreamsegError(
             "the daemon has another tariff than these settings: give its --config, or have it "
@@ -49,34 +74,9 @@ def reprice(registry: Registry, database: Database, meter: Meter, fields: object
         )
     if not settings.tariff.currency:
         raise StreamsegError("there is no tariff: set one under [tariff], or on the page")
-    if not 0 <= asked.since_s <= (now_s := time.time()):
+    if not 0 <= asked.since_s <= time.time():
         raise StreamsegError("only the past can be repriced: give an earlier time")
-    tariff, topic = settings.tariff.tariff(settings.home), settings.tariff.topic
-    heard = tariffs.read_prices(database, topic, asked.since_s) if topic else []
-    live = [live_price(each, settings.tariff) for each in heard]
-    first = -int(asked.since_s * 1000 // -QUARTER_MS)
-
-    bookings, unpriced_wh = _take_bookings(database, meter, first), 0.0
-    for index, booking in enumerate(bookings):
-        if booking.quarter >= first:
-            bookings[index] = _priced(booking, tariff, live)
-            unpriced_wh += bookings[index].amounts.unpriced_wh
-    if bookings:
-        quarters.rewrite_from(database, meter.id, bookings)
-    tariffs.add_terms(database, terms_of(settings.tariff, asked.since_s, now_s))
-    registry.changed(meter)
-    return Repriced(unpriced_wh)
-
-
-def _take_bookings(database: Database, meter: Meter, first: int) -> list[Booking]:
-    """One for each quarter from that one on, or from an earlier one that is not yet stored."""
-    unstored = [*chain(*read_from_before_upgrade(database, meter.id)), *meter.release_bookings()]
-    quarters.mark_booked(database, meter.id)
-    first = min([first, *(booking.quarter for booking in unstored)])
-    amounts: defaultdict[int, Amounts] = defaultdict(Amounts)
-    for booking in chain(quarters.read_from(database, meter.id, first), unstored):
-        amounts[booking.quarter] = amounts[booking.quarter].plus(booking.amounts)
-    return [Booking(*each) for each in sorted(amounts.items())]
+    return asked
 
 
 def _priced(booking: Booking, tariff: Tariff, live: Sequence[LivePrice]) -> Booking:

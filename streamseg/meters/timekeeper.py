@@ -8,9 +8,9 @@ import logging
 import time
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
-from streamseg.core.detector import AssumeUnchanged
-from streamseg.core.pipeline import Rewind
+from streamseg.core.detector import AssumeUnchanged, Rewind
 from streamseg.feeds.messages import PowerReport
 from streamseg.feeds.meter_clock import Timed
 from streamseg.feeds.outages import SHORT_S, Outage
@@ -28,6 +28,13 @@ _LONGEST_BACKLOG_S = 120.0  # for fleets that never pause
 _CLOCK_JUMP_S = 7 * 86_400.0  # a shorter one may be a backlog that the device kept
 
 
+class Sent(NamedTuple):
+    """The time within which a message was sent."""
+
+    earliest_s: float
+    latest_s: float
+
+
 class Timekeeper:
     """Times readings and judges outages. `now_s` is wall time, and `listened_s` listening time."""
 
@@ -38,6 +45,7 @@ class Timekeeper:
         self._saved_s = time.monotonic()
         self._outages: dict[Meter, Outage] = {}  # those that are not yet judged
         self._in_backlog = False
+        self._away_s = self._until_s  # when the last outage began
         # In listening time: the end of the last outage, the last reading, and the last survey.
         self._returned_s = self._heard_s = self._surveyed_s = 0.0
         self.distrusted_times = 0
@@ -81,7 +89,7 @@ class Timekeeper:
         outage = self._outages.pop(meter, None)
         if outage and (outage.is_lost or time_s is None):
             time_s = min(outage.began_s, time_s or outage.began_s)
-        self._begin_gap(meter, time_s or heard_until_s(meter, listened_s))
+        self._begin_gap(meter, time_s or _heard_until_s(meter, listened_s))
 
     def take_unsubscribed(self, meter: Meter) -> None:
         """Begin a gap for a meter that no source reads any more, since its silence says nothing."""
@@ -106,7 +114,7 @@ class Timekeeper:
             if broker_may_have_stopped and timing.clock.in_use == "arrival":
                 outage = outage.if_broker_was_down()
             self._outages[meter] = outage
-        self._until_s, self._in_backlog = now_s, True
+        self._away_s, self._until_s, self._in_backlog = self._until_s, now_s, True
         self._returned_s = self._heard_s = self._surveyed_s = listened_s
         self._judge_outages(listened_s)
 
@@ -115,8 +123,7 @@ class Timekeeper:
         if listened_s > self._surveyed_s:
             self._surveyed_s = listened_s
             self._note_listening(time.time(), listened_s)
-        if self._outages:
-            self._judge_outages(listened_s)
+        self._judge_outages(listened_s)
         for meter in self._registry:
             silent_s = listened_s - meter.heard_s
             if silent_s >= min(meter.info.gap_after_s or _SOONEST_S, _SOONEST_S):
@@ -125,6 +132,29 @@ class Timekeeper:
                     self._registry.take(meter, silent_s, journal.IDLE)
         if time.monotonic() - self._saved_s >= _SAVE_EVERY_S:
             self.save()
+
+    def date_message(self, retained: bool, listened_s: float) -> tuple[Sent, dict[Meter, Sent]]:
+        """When a message with no time, which arrives now, was sent.
+
+        That is given by our clock, and by the clock of each meter that shows it. In a backlog, the
+        broker has kept the message in order with the readings, so the newest reading of a regular
+        feed dates it. With no such feed, it may be from any moment of the outage.
+        """
+        now_s, by_meter = time.time(), {}
+        in_backlog = self._in_backlog and not retained  # which comes anew with each connection
+        for meter in self._registry:
+            outage, timeline = self._outages.get(meter), meter.timeline
+            if in_backlog:
+                is_clock = not (timeline.reports_changes() or (outage and outage.is_lost))
+            else:
+                is_clock = meter.readings > 0 and not outage
+            if is_clock and timeline.is_heard():
+                present_s = _heard_until_s(meter, listened_s)
+                by_meter[meter] = Sent(present_s, present_s)
+        if not in_backlog:
+            return Sent(now_s, now_s), by_meter
+        earliest_s = min(now_s, max([self._away_s, *(each[0] for each in by_meter.values())]))
+        return Sent(earliest_s, earliest_s if by_meter else now_s), by_meter
 
     def save(self) -> None:
         """Have the next commit say until when we listened, unless an outage would be forgotten."""
@@ -167,7 +197,7 @@ class Timekeeper:
 
     def _skip_clock_jump(self, meter: Meter, time_s: float, listened_s: float) -> None:
         """Make a gap of the time that a device's clock skips when it is put right."""
-        skipped_s = time_s - heard_until_s(meter, listened_s)
+        skipped_s = time_s - _heard_until_s(meter, listened_s)
         if skipped_s > _CLOCK_JUMP_S and meter.readings:
             self._begin_gap(meter, time_s - skipped_s)
 
@@ -186,7 +216,7 @@ class Timekeeper:
         self._registry.changed(meter)
 
 
-def heard_until_s(meter: Meter, listened_s: float) -> float:
+def _heard_until_s(meter: Meter, listened_s: float) -> float:
     """The present, on the meter's own clock."""
     return meter.timeline.newest_ms() / 1000 + listened_s - meter.heard_s
 

@@ -5,7 +5,7 @@ So any stretch of time is the difference of two rows, and a year by months takes
 in whichever zone. A quarter in which nothing was heard has no row.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from operator import sub
 
@@ -18,6 +18,7 @@ _COLUMNS = ", ".join(Amounts._fields)
 _BEFORE = "FROM quarters WHERE meter_id = ?1 AND quarter < ?2 ORDER BY quarter DESC LIMIT 1"
 _INSERT = "INTO quarters VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
 _ADDED = ", ".join(f"{name} = {name} + ?" for name in Amounts._fields)
+_ADD_FROM = f"UPDATE quarters SET {_ADDED} WHERE meter_id = ? AND quarter >= ?"
 
 
 def add(database: Database, meter_id: int, booking: Booking) -> None:
@@ -25,8 +26,7 @@ def add(database: Database, meter_id: int, booking: Booking) -> None:
     database.defer(f"INSERT OR IGNORE INTO quarters SELECT ?1, ?2, {_COLUMNS} {_BEFORE}", *key)
     database.defer(f"INSERT OR IGNORE {_INSERT}", *key, *Amounts())
     # As a rule there is no later row, but a clock may have been set back.
-    update = f"UPDATE quarters SET {_ADDED} WHERE meter_id = ? AND quarter >= ?"
-    database.defer(update, *booking.amounts, *key)
+    database.defer(_ADD_FROM, *booking.amounts, *key)
 
 
 def between(database: Database, meter_id: int, edges: Sequence[int]) -> list[Amounts]:
@@ -34,19 +34,22 @@ def between(database: Database, meter_id: int, edges: Sequence[int]) -> list[Amo
     return _differences(_totals_before(database, meter_id, edge) for edge in edges)
 
 
-def read_from(database: Database, meter_id: int, first: int) -> Iterator[Booking]:
+def read_from(database: Database, meter_id: int, first: int, most: int) -> list[Booking]:
     query = f"SELECT quarter, {_COLUMNS} FROM quarters WHERE meter_id = ? AND quarter >= ?"
-    rows = database.query(f"{query} ORDER BY quarter", meter_id, first).fetchall()
+    rows = database.query(f"{query} ORDER BY quarter LIMIT ?", meter_id, first, most).fetchall()
     totals = [_totals_before(database, meter_id, first), *(row[1:] for row in rows)]
-    return map(Booking, (row[0] for row in rows), _differences(totals))
+    return list(map(Booking, (row[0] for row in rows), _differences(totals)))
 
 
-def rewrite_from(database: Database, meter_id: int, bookings: Sequence[Booking]) -> None:
-    """Replace the last rows. `bookings` are in order, with one for each row from the first on."""
+def rewrite(database: Database, meter_id: int, bookings: Sequence[Booking]) -> None:
+    """Replace a run of rows. `bookings` are in order, with one for each of those rows."""
     before = Amounts(*_totals_before(database, meter_id, bookings[0].quarter))
     _, *totals = accumulate((each.amounts for each in bookings), Amounts.plus, initial=before)
     for booking, total in zip(bookings, totals, strict=True):
         database.defer(f"INSERT OR REPLACE {_INSERT}", meter_id, booking.quarter, *total)
+    later = bookings[-1].quarter + 1
+    change = map(sub, totals[-1], _totals_before(database, meter_id, later))
+    database.defer(_ADD_FROM, *change, meter_id, later)
 
 
 def extent(database: Database, meter_id: int) -> list[int]:

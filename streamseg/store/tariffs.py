@@ -34,16 +34,19 @@ def add_terms(database: Database, terms: Terms) -> None:
 
 
 def add_price(database: Database, topic: str, price: HeardPrice, kept_s: float) -> None:
-    database.defer("INSERT OR REPLACE INTO prices VALUES (?, ?, ?, ?)", topic, *price)
-    expired_s = price.from_s - kept_s
-    database.defer("DELETE FROM prices WHERE topic = ? AND from_s < ?", topic, expired_s)
+    """It replaces any later ones, which a clock that was ahead has dated."""
+    delete = "DELETE FROM prices WHERE topic = ? AND from_s {} ?"
+    database.defer(delete.format("<"), topic, price.from_s - kept_s)
+    database.defer(delete.format(">="), topic, price.from_s)
+    database.defer("INSERT INTO prices VALUES (?, ?, ?, ?)", topic, *price)
 
 
-def read_prices(database: Database, topic: str, since_s: float) -> list[HeardPrice]:
-    """Oldest first, from the last one before that time."""
+def read_prices(database: Database, topic: str, since_s: float, until_s: float) -> list[HeardPrice]:
+    """Oldest first, from the one in force at the start."""
     rows = database.query(
         "SELECT from_s, heard_s, value FROM prices WHERE topic = ?1 AND from_s >= (SELECT"
-        " coalesce(max(from_s), 0) FROM prices WHERE topic = ?1 AND from_s <= ?2) ORDER BY from_s",
-        *(topic, since_s),
+        " coalesce(max(from_s), 0) FROM prices WHERE topic = ?1 AND from_s <= ?2)"
+        " AND from_s <= ?3 ORDER BY from_s",
+        *(topic, since_s, until_s),
     )
     return list(map(HeardPrice._make, rows))

@@ -3,9 +3,9 @@
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
-By = Literal["hour", "day", "month"]
+from streamseg.core.tariff import QUARTER_S
 
-_QUARTER_S = 900
+By = Literal["hour", "day", "month"]
 
 
 def day_of(time_s: float, zone: tzinfo) -> date:
@@ -33,5 +33,5 @@ def _next_edge_s(by: By, edge_s: float, zone: tzinfo) -> float:
     if by == "day":
         return midnight_s(day + timedelta(days=1), zone)
     # Summer time may shift the clock by half an hour.
-    later_s = [edge_s + count * _QUARTER_S for count in range(1, 5)]
+    later_s = [edge_s + count * QUARTER_S for count in range(1, 5)]
     return next((s for s in later_s if not datetime.fromtimestamp(s, zone).minute), later_s[-1])

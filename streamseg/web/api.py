@@ -52,12 +52,11 @@ def _meter(settings: Settings, request: _MeterQuery) -> object:
         stored = windows.read_all(database, meter_id)
         is_mains = settings.is_mains(request.meter)
         latest = latest_cycles(database, meter_id, _RECENT_CYCLES, meter.in_cycle, info.renamings)
-        cycle = None  # the running one, or else the last
-        if latest and not is_mains:
-            cycle = StoredEnergy(database, settings, meter.meter).as_repriced(
-                meter.meter, latest[0]
-            )
+        energy = StoredEnergy(database, meter.meter)
+        # The running one, or else the last.
+        cycle = energy.as_repriced(meter.meter, latest[0]) if latest and not is_mains else None
         more = {
+            "first_s": (energy.extent_s(energy.names) or [None])[0],
             "latest_s": latest_s(meter),
             "title": settings.title_of(request.meter),
             "zone": str(settings.home.tzinfo),
@@ -88,7 +87,7 @@ def _cycles(settings: Settings, request: _MeterQuery) -> object:
             known = ask(settings, Request("programmes", request.meter), Remembered)
         else:  # `ask` would open the state for writing, and could keep a daemon from starting
             known = remembered(Registry(database, settings).get(request.meter))
-        stored = StoredEnergy(database, settings, request.meter)
+        stored = StoredEnergy(database, request.meter)
         cycles = finished_cycles(database, meter_id, 0, MAX_TIME_S, info.renamings)
         return {
             "cycles": [stored.as_repriced(request.meter, cycle) for cycle in cycles],

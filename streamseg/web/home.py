@@ -10,16 +10,18 @@ from msgspec.structs import asdict
 
 from streamseg.core.account import Amounts
 from streamseg.core.detector import Json
+from streamseg.core.tariff import QUARTER_S
 from streamseg.core.times import parse_time
 from streamseg.daemon.control import ask_status, ask_to_reprice
-from streamseg.feeds.devices import Router
+from streamseg.feeds.devices import Router, Source
 from streamseg.meters.prices import latest_price, live_price
 from streamseg.meters.status import MeterStatus
-from streamseg.settings.model import Settings
+from streamseg.settings.model import MqttSettings, Settings
 from streamseg.store import saved_meters
-from streamseg.store.database import Database
+from streamseg.store.database import FILE_NAME, Database
 from streamseg.traces import calendar
-from streamseg.traces.energy import QUARTER_S, StoredEnergy, together
+from streamseg.traces.energy import StoredEnergy
+from streamseg.traces.home import WholeHome, together
 from streamseg.traces.spans import Cycle, latest_cycles
 from streamseg.traces.view import latest_s
 from streamseg.web.api import Routes
@@ -45,6 +47,9 @@ class _RepriceBody(Struct):
 
 
 def _now(settings: Settings, query: _NowQuery) -> object:
+    is_untold = (settings.mqtt, settings.sources) == (MqttSettings(), [Source()])
+    if is_untold and not (settings.state_dir / FILE_NAME).exists():
+        return {"needs_setup": True}
     status, zone, now_s = ask_status(settings), settings.home.tzinfo, time.time()
     is_listening = not _DEAF & status.problems.keys()
     today = calendar.day_of(now_s, zone)
@@ -55,20 +60,22 @@ def _now(settings: Settings, query: _NowQuery) -> object:
     # Yesterday up to the same time, yesterday's rest, and today.
     edges_s = [yesterday_s, min(yesterday_s + passed_s, today_s), today_s, tomorrow_s]
     router = Router(settings.sources)
+    ticked = {name for source in settings.sources for name in source.only or ()}
     with Database.read(settings.state_dir) as database:
-        stored = StoredEnergy(database, settings)
-        days = {name: stored.amounts(name, edges_s) for name in stored.names}
-        so_far, _, home_today = stored.home(days, edges_s)
+        stored = StoredEnergy(database)
+        whole = WholeHome(stored, settings)
+        so_far, _, home_today = whole.periods(edges_s)
         hours_s = calendar.edges_s("hour", now_s - 23 * 3600, now_s, zone)
         meters = [
             _card(database, stored, meter, hours_s)
             | {
                 "title": settings.title_of(meter.meter),
                 "power_w": meter.reading_w if is_listening else None,
-                "today": stored.period(days[meter.meter][-1], today_s, tomorrow_s),
+                "is_mains": meter.meter in whole.mains,
+                "today": stored.periods(meter.meter, edges_s[-2:])[0],
             }
             for meter in status.meters
-            if meter.meter in days and _is_followed(database, router, meter)
+            if meter.meter in stored.names and _is_followed(database, router, meter)
         ]
         heard = latest_price(database, settings.tariff)
     live = [live_price(heard, settings.tariff)] if heard else []
@@ -79,12 +86,14 @@ def _now(settings: Settings, query: _NowQuery) -> object:
         "problems": [*status.problems.values(), *status.warnings.values()],
         "is_listening": is_listening,
         "is_filling": stored.is_filling,
-        "is_mains_guessed": stored.is_mains_guessed,
+        "is_mains_guessed": whole.is_mains_guessed,
+        "may_have_mains": not whole.mains and False not in map(settings.is_mains, stored.names),
         "currency": settings.tariff.currency,
         "price": settings.tariff.tariff(settings.home).price_at(round(now_s * 1000), live)[0],
         "today": home_today,
         "yesterday_so_far": so_far,
         "meters": meters,
+        "awaited": [settings.title_of(name) for name in sorted(ticked - {*stored.names})],
         "unread": status.unread,
     }
 
@@ -108,7 +117,6 @@ def _card(
         last = stored.as_repriced(name, convert(told | times_s, Cycle))
     return {
         "meter": name,
-        "is_mains": name in stored.mains,
         "silence": meter.silence,
         "last_reading": meter.last_reading,
         "latest_s": latest_s(meter),
@@ -116,7 +124,9 @@ def _card(
         "started_s": started,
         "forecast": meter.forecast,
         "last_cycle": last,
-        "hours_wh": [round(each.import_wh, 1) if each.heard_s else None for each in hours],
+        "hours_wh": [
+            round(each.import_wh + each.export_wh, 1) if each.heard_s else None for each in hours
+        ],
     }
 
 
@@ -125,13 +135,14 @@ def _bars(settings: Settings, query: _BarsQuery) -> object:
     today = calendar.day_of(now_s, zone)
     edges_s = _edges_s(query.by, min(max(query.last or today, _EARLIEST), today), zone)
     with Database.read(settings.state_dir) as database:
-        stored = StoredEnergy(database, settings, query.meter)
-        by_meter = {name: stored.amounts(name, edges_s) for name in stored.names}
+        stored = StoredEnergy(database, query.meter)
         extent_s = stored.extent_s(stored.names)
         if query.meter:
-            periods, plugs = stored.periods(query.meter, edges_s), []
+            periods, plugs, has_rest = stored.periods(query.meter, edges_s), [], True
         else:
-            periods, plugs = stored.home(by_meter, edges_s), stored.plugs
+            whole = WholeHome(stored, settings)
+            periods, plugs, has_rest = whole.periods(edges_s), whole.plugs, bool(whole.mains)
+        by_meter = {name: stored.amounts(name, edges_s) for name in plugs}
         parts = _parts({name: together(by_meter[name]) for name in plugs})
         first_s = extent_s[0] if extent_s else now_s
         bars = [
@@ -154,7 +165,7 @@ def _bars(settings: Settings, query: _BarsQuery) -> object:
                 else {"meter": name, "title": settings.title_of(name)}
                 for name, *others in parts
             ],
-            "has_rest": bool(query.meter or stored.mains),
+            "has_rest": has_rest,
             "has_earlier": first_s < edges_s[0],
             "now_s": now_s,
         }
@@ -176,7 +187,7 @@ def _parts(totals: dict[str, Amounts]) -> list[list[str]]:
     plugs = [name for name, total in totals.items() if total.heard_s]
     if len(plugs) <= _MOST_PARTS + 1:
         return [[name] for name in plugs]
-    by_use = sorted(plugs, key=lambda name: -totals[name].import_wh)
+    by_use = sorted(plugs, key=lambda name: -totals[name].import_wh - totals[name].export_wh)
     return [*([name] for name in sorted(by_use[:_MOST_PARTS])), by_use[_MOST_PARTS:]]
 
 

@@ -13,7 +13,7 @@ from msgspec import UNSET, Struct, UnsetType
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.daemon.control import ask_reload, ask_status
-from streamseg.feeds.devices import check_meter_name
+from streamseg.feeds.devices import Router, check_meter_name
 from streamseg.feeds.devices.discovery import Heard
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.feeds.devices.offers import Offer, find_offers, sources_for
@@ -124,13 +124,15 @@ class SetupRoutes:
             layers = (
                 _with_broker(loaded.layers, changes.broker) if changes.broker else loaded.layers
             )
+            offers = _offers(loaded, heard)
             if changes.ticks:
-                layers = _with_ticks(layers, _offers(loaded, heard), changes.ticks)
+                layers = _with_ticks(layers, offers, changes.ticks)
             layers = layers.with_choices(_choices(layers, changes))
             settings = validate(layers)
-            ticked = [each.get("topic") or "" for each in layers.page_sources]
-            if settings.tariff.own_topic in ticked:
-                raise StreamsegError("the price's topic is ticked as a meter: untick it first")
+            if topic := settings.tariff.own_topic:
+                router = Router(settings.sources)
+                for name in filter(lambda name: router.may_read(name, topic), offers):
+                    raise StreamsegError(f"the price's topic is that of the meter {quote(name)}")
             write_page_file(self._live.state_dir, layers.page)
         is_running = _is_running(loaded.settings)
         # For a new broker the daemon starts again, and its page too, which must answer first.

@@ -78,16 +78,18 @@ def test_a_wash_pays_the_price_of_each_moment(steps, cost):
     [
         (WASH, None, None),
         (wash_with(FLAT, 0), 0.30, 0),
-        ([LIVE, *WASH], 0, 1500),
+        ([LIVE, *WASH], None, 1500),
         ([LIVE, live(-1800, 0.20, for_s=1800), *WASH], 0.10, 1000),
         ([LIVE, live(-1800, 0.20), live(0, None), *wash_with(live(900, 0.20), 890)], 0.20, 500),
         ([Tariff("EUR", None, (Rate(EVERY_DAY, 720, 780, 0.10),)), *WASH], 0.10, 500),
         ([FLAT, *wash_with(Tariff("GBP", 0.25), 0)], 0.25, 0),
+        ([FLAT, *WASH[:365], Tariff("GBP", 0.25), *WASH[365:]], 0, 0),
+        ([LIVE, live(-1800, 0.20), FLAT, LIVE, *WASH], None, 1500),
         ([FLAT, *wash_with(RestoredFromBackup(NOON_S), 0)], 0.30, 0),
     ],
     ids=[
         *("no tariff", "a late tariff", "no price yet", "too old", "withdrawn", "no rate fits"),
-        *("another currency", "a restore"),
+        *("another currency", "another before the notice", "an earlier live tariff", "a restore"),
     ],
 )
 def test_a_wash_has_no_cost_unless_all_of_it_had_a_price(steps, cost, unpriced_wh):

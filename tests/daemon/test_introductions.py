@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from streamseg.core.pipeline import Rewind
+from streamseg.core.detector import Rewind
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.introductions import Introductions
 from streamseg.meters.commands import Request, execute

@@ -5,11 +5,10 @@ import time
 import pytest
 
 from streamseg.core.errors import StreamsegError
-from streamseg.meters.commands import Request, execute
+from streamseg.meters import repricing
 from streamseg.meters.prices import Prices
-from streamseg.meters.repricing import describe_tariff
 from streamseg.settings.model import Settings
-from tests.support.homes import stored_periods
+from tests.support.homes import reprice, stored_periods
 
 FLAT, LIVE = {"currency": "EUR", "price": 0.30}, {"currency": "EUR", "topic": "price"}
 QUARTER_S = 900
@@ -22,13 +21,15 @@ class Home:
         self.site = site
         self.start_s = site.now_s = site.now_s // QUARTER_S * QUARTER_S
 
-    def start(self, tariff, **storage):
+    def start(self, tariff, first=True, **storage):
         site = self.site
         site.settings = Settings(state_dir=site.state_dir, tariff=tariff, storage=storage)
         site.start(qos=1)
-        self.prices = Prices(site.database, site.registry)
+        self.prices = Prices(site.database, site.registry, site.timekeeper)
         self.follow(tariff)
-        if not site.registry.find("a"):
+        if first and not site.registry.find("a"):
+            site.now_s -= 2
+            site.wait(2)  # after which nothing is taken for a backlog
             site.send(4000)
 
     def follow(self, tariff):
@@ -47,14 +48,11 @@ class Home:
 
     def reprice(self, from_quarter, settings=None):
         since_s, tariff = self.start_s + from_quarter * QUARTER_S, settings or self.site.settings
-        asked = {"since_s": since_s, "tariff": describe_tariff(tariff)}
-        done = execute(self.site.registry, self.site.database, Request("reprice", "a", asked))
-        self.site.registry.commit()
-        return done
+        return reprice(self.site.registry, self.site.database, "a", since_s, tariff)
 
-    def quarters(self, count, field="cost"):
+    def quarters(self, count, field="cost", meter="a"):
         edges_s = [self.start_s + QUARTER_S * index for index in range(count + 1)]
-        return [getattr(each, field) for each in stored_periods(self.site.settings, "a", edges_s)]
+        return [getattr(each, field) for each in stored_periods(self.site.settings, meter, edges_s)]
 
     def warning(self):
         self.prices.tend(60)
@@ -161,30 +159,125 @@ def test_a_new_meter_gets_the_price_in_force(home):
     assert home.quarters(1) == [0.20]
 
 
-def test_prices_in_a_backlog_apply_to_the_readings_that_follow_them(home):
-    home.start(LIVE)
+def backlog(home, *, has_regular_feed):
+    """Half an hour that the broker kept, with a price for each quarter. `b` tells only changes."""
     site = home.site
-    site.send(4000, site.now_s)
+
+    def send_b():
+        site.publish("meters/b/power", {"power": 4000, "time": site.now_s, "gap_after": 1e6})
+
+    site.now_s -= 600
+    home.start(LIVE, first=False)
+    home.publish(0.90)
+    site.report(4000, 60, offset_s=0) if has_regular_feed else site.wait(600)
+    send_b()
     site.stop()
     site.now_s += 1800
-    home.start(LIVE)
+    home.start(LIVE, first=False)
     for index in range(180):
         if index % 90 == 0:
             home.publish(0.20 + index / 900)
-        site.send(4000, home.start_s + 10 * (index + 1))
-    assert home.quarters(2) == [0.20, 0.30]
+        if has_regular_feed:
+            site.send(4000, home.start_s + 10 * (index + 1))
+    send_b()
+    site.wait(20)
+    site.registry.commit()
+
+
+def test_prices_in_a_backlog_are_dated_by_the_readings_around_them(home):
+    backlog(home, has_regular_feed=True)
+    assert home.quarters(2) == home.quarters(2, meter="b") == [0.20, 0.30]
     home.follow(LIVE | {"scale": 10})
     home.reprice(0)
-    assert home.quarters(2) == pytest.approx([2, 3], abs=1e-5), (
-        "the prices are stored at those times"
+    assert home.quarters(2) == [2, 3], "the prices are stored at those times"
+
+
+def test_prices_in_a_backlog_that_nothing_dates_give_no_cost(home):
+    backlog(home, has_regular_feed=False)
+    assert home.quarters(2, "unpriced_wh", meter="b") == [1000, 1000]
+
+
+def test_a_restart_keeps_the_moment_at_which_a_price_began(home):
+    site = home.site
+    site.source = {"gap_after": 1e6}
+    home.start(LIVE)
+    home.publish(0.10)
+    site.wait(45)
+    home.publish(1.00)
+    site.stop()
+    home.start(LIVE)
+    site.wait(QUARTER_S, step_s=5)
+    site.registry.commit()
+    assert home.quarters(1) == [pytest.approx(0.05 * 0.10 + 0.95)]
+
+
+def test_a_price_grows_old_by_the_clock_of_a_meter_that_is_behind(home):
+    site = home.site
+    site.now_s += 3600 - 300
+    home.start(LIVE | {"max_age": 900}, first=False)
+    site.report(4000, 30, offset_s=-3600)
+    site.wait(2)
+    home.publish(0.20)
+    site.now_s -= 2
+    site.report(4000, 180, offset_s=-3600)
+    assert home.quarters(2, "unpriced_wh") == pytest.approx([2, 998], abs=1)
+
+
+def test_the_price_holds_when_our_clock_is_set_back(home):
+    home.start(LIVE)
+    home.heat()
+    home.publish(0.20)
+    home.site.now_s -= 5 * QUARTER_S + 10
+    home.start_s -= 4 * QUARTER_S
+    home.heat(2)
+    assert home.quarters(1) == [0.20]
+
+
+def test_a_backlog_is_in_the_currency_of_the_tariff_that_priced_it(home):
+    site = home.site
+    home.start(FLAT)
+    site.report(4000, 90, offset_s=0)
+    site.stop()
+    site.now_s += 1800
+    home.start({"currency": "JPY", "price": 40})
+    for index in range(91, 271):
+        site.send(4000, home.start_s + 10 * index)
+    assert (home.quarters(3), home.quarters(3, "currency")) == (
+        [0.3, 40, 40],
+        ["EUR", "JPY", "JPY"],
     )
+
+
+def test_repricing_in_steps_comes_to_the_same(home, monkeypatch):
+    monkeypatch.setattr(repricing, "_QUARTERS_IN_A_STEP", 2)
+    home.start(FLAT)
+    home.heat(5)
+    home.site.report(-4000, 91)
+    home.follow(FLAT | {"price": 0.10, "export_price": 0.05})
+    home.reprice(1)
+    assert home.quarters(5) == [0.30, 0.10, 0.10, 0.10, 0.10]
+    assert home.quarters(6, "export_credit")[-1] == pytest.approx(0.05, abs=0.001)
+
+
+def test_old_quarters_are_purged_at_checkpoints(home):
+    site = home.site
+    site.source = {"gap_after": 1e6}
+    home.start(FLAT, energy_retention_days=1)
+    for _ in range(3):
+        site.wait(86_400 // 2, step_s=30)
+        site.registry.commit(save_all=True)
+    kept = home.quarters(144, "heard_s")
+    assert kept[48:] == [900] * 96
+    site.wait(1800, step_s=30)
+    site.registry.commit(save_all=True)
+    assert home.quarters(48, "heard_s") == [0] * 48
 
 
 def test_repricing_says_what_has_no_price(home):
     home.start(FLAT)
     home.heat()
     home.follow(LIVE)
-    assert home.reprice(0).unpriced_wh == pytest.approx(1000)
+    assert home.reprice(0) == pytest.approx(1000)
     assert home.quarters(1) == [None]
 
 

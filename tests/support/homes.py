@@ -4,11 +4,14 @@ from contextlib import closing
 from datetime import datetime
 
 from streamseg.core.feed import Feed
+from streamseg.meters.commands import Request, execute
 from streamseg.meters.prices import terms_of
 from streamseg.meters.registry import Registry
+from streamseg.meters.repricing import describe_tariff
 from streamseg.store import journal, records, tariffs
 from streamseg.store.database import Database
 from streamseg.traces.energy import StoredEnergy
+from streamseg.traces.home import WholeHome
 
 HOUR_S, DAY_S = 3600, 86_400
 
@@ -35,10 +38,21 @@ def store_home(settings, meters):
         database.commit()
 
 
+def reprice(registry, database, name, since_s, settings):
+    """Every step, as `streamseg reprice` asks for them. Gives the energy that had no price."""
+    asked, unpriced_wh = {"since_s": since_s, "tariff": describe_tariff(settings)}, 0
+    while True:
+        step = execute(registry, database, Request("reprice", name, asked))
+        registry.commit()
+        asked["quarter"], unpriced_wh = step.next_quarter, unpriced_wh + step.unpriced_wh
+        if step.next_quarter is None:
+            return unpriced_wh
+
+
 def stored_periods(settings, name, edges_s):
     """Of one meter, or with None of the whole home."""
     with Database.read(settings.state_dir) as database:
-        stored = StoredEnergy(database, settings, name, waits=True)
+        stored = StoredEnergy(database, name, fills=True)
         if name:
             return stored.periods(name, edges_s)
-        return stored.home({each: stored.amounts(each, edges_s) for each in stored.names}, edges_s)
+        return WholeHome(stored, settings).periods(edges_s)

@@ -8,13 +8,11 @@ from pathlib import Path
 import pytest
 
 from streamseg.meters.bookings import Backfill
-from streamseg.meters.commands import Request, execute
 from streamseg.meters.registry import Registry
-from streamseg.meters.repricing import describe_tariff
 from streamseg.settings.model import Settings
 from streamseg.store import history, quarters, saved_meters
 from streamseg.store.database import FILE_NAME, Database
-from tests.support.homes import stored_periods
+from tests.support.homes import reprice, stored_periods
 from tests.support.streams import START_S
 
 HERE = Path(__file__).parent
@@ -79,9 +77,7 @@ def test_a_repricing_does_not_wait_for_the_backfill(tmp_path):
         registry, filling = Registry(database, settings), Backfill(database)
         registry.commit()
         next(filling._steps)
-        asked = {"since_s": 0, "tariff": describe_tariff(settings)}
-        execute(registry, database, Request("reprice", "heater", asked))
-        registry.commit()
+        reprice(registry, database, "heater", 0, settings)
         filling.tend()
         registry.commit()
     (total,) = stored_periods(settings, "heater", ALL_S)
@@ -101,6 +97,20 @@ def test_a_load_does_not_stand_through_readings_that_were_purged(tmp_path):
     )
     (total,) = stored_periods(settings, "heater", ALL_S)
     assert total.energy_wh == pytest.approx(900 + 300, abs=0.5)
+
+
+def test_the_daemon_books_them_by_itself_before_it_purges_them(broker, make_daemon):
+    daemon = make_daemon()
+    daemon.state_dir.mkdir()
+    settings = released(daemon.state_dir, "finished-1.1.sql", ("UPDATE history SET age_s = 1",))
+    with closing(Database.open(daemon.state_dir)) as database:
+        history.purge(database, 1, before_age_s=1000)
+        database.commit()
+    daemon.start()
+    daemon.stop()
+    with Database.read(daemon.state_dir) as database:
+        assert not quarters.unbooked_meters(database)
+    assert stored_periods(settings, "heater", ALL_S)[0].energy_wh == pytest.approx(300, abs=0.5)
 
 
 def test_damaged_readings_do_not_stop_the_daemon(tmp_path, caplog):

@@ -10,7 +10,10 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
+from streamseg.feeds.devices.known_meters import DeviceMemory
+from streamseg.meters.registry import Registry
 from streamseg.settings.loading import load_settings
+from streamseg.store.database import Database
 from tests.support.broker import Broker
 from tests.support.daemon import Daemon
 from tests.support.homes import DAY_S, HOUR_S, store_home
@@ -136,7 +139,7 @@ def test_bars_are_stacked_to_scale_and_gaps_are_marked(home, visit):
     expect(page.locator(".bar.missing")).to_have_count(1)
     expect(bar(page, 4)).to_have_css("background-image", re.compile("gradient"))
     bar(page, 4).hover()
-    expect(page.locator(".tip")).to_contain_text("Not heard for 24 h")
+    expect(page.locator(".tip")).to_contain_text("The mains was not heard for 24 h")
 
     page.get_by_role("button", name="Cost").click()
     expect(page.locator(".line.zero")).to_have_text("€0.00")
@@ -182,13 +185,35 @@ def test_it_fits_a_phone_in_the_dark_and_a_tap_shows_a_bars_figures(home, visit)
     expect(page.locator(".bar")).to_have_count(24)
 
 
+def test_home_leads_to_set_up_and_then_shows_just_the_ticked_meters(tmp_path, visit):
+    config, now_s = tmp_path / "config.toml", time.time()
+    config.write_text("log_level = 'info'")
+    with serving("--config", config) as site:
+        page = visit(site)
+        expect(page).to_have_url(site.url + "setup")
+        config.write_text('[[sources]]\nonly = ["sun", "lamp"]')
+        store_home(load_settings(config), {"sun": [(now_s - 900, -400), (now_s, None)]})
+        with closing(Database.open(tmp_path / "state")) as database:
+            registry = Registry(database, load_settings(config))
+            registry.remember_device(
+                registry.add("gone"),
+                DeviceMemory(("generic", "", "gone"), "meters/gone/power", *[False] * 3),
+            )
+            registry.commit()
+        page.goto(site.url)
+        expect(page.locator(".appliance h2")).to_have_text(["sun", "lamp"])
+        expect(page.locator(".appliance").last).to_contain_text("Waiting for its first reading")
+        expect(page.locator(".sums")).to_contain_text("sunmade 100 Wh")
+
+
 def test_a_first_price_a_repricing_and_a_guess_at_the_mains(tmp_path, visit):
     """With no daemon running."""
     config, end_s = tmp_path / "config.toml", time.time() // HOUR_S * HOUR_S
     config.write_text("log_level = 'info'")
-    washer = [(end_s - 4 * HOUR_S, 0), *wash(end_s - 3 * HOUR_S), (end_s, None)]
+    washer = [(end_s - 8 * HOUR_S, 0), *wash(end_s - 3 * HOUR_S), (end_s, None)]
     store_home(
-        load_settings(config), {"washer": washer, "grid": [(washer[0][0], 2500), washer[-1]]}
+        load_settings(config),
+        {"washer": washer, "grid": [(washer[0][0], 500), (end_s - 4 * HOUR_S, 2000), washer[-1]]},
     )
     with serving("--config", config) as site:
         page = visit(site)

@@ -426,7 +426,10 @@ class CycleDetector(Detector):
         energy_mw_ms = end.energy_mw_ms - activity.start.energy_mw_ms
         energy_wh, cost = energy_mw_ms / MW_MS_PER_WH, None
         currency = self.energy.account.tariff.currency
-        if currency and end.priced_mw_ms - activity.start.priced_mw_ms == energy_mw_ms:
+        # The totals fall if they have begun again since its end, as in another currency.
+        is_priced = end.priced_mw_ms <= self._now().priced_mw_ms
+        is_priced &= end.priced_mw_ms - activity.start.priced_mw_ms == energy_mw_ms
+        if currency and is_priced:
             cost = round(in_money(end.cost - activity.start.cost), 6)
         programme = None
         if profile := profile_of(activity, self.cycle, way, round(energy_wh)):

@@ -1,7 +1,7 @@
 // Stacked bars, as plain elements: they are drawn at once, and each can be reached by keyboard.
 
 import { element, fill, hint, span, table } from "./dom.js";
-import { amounts, rows } from "./energy-rows.js";
+import { amounts, isHeard, rows } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_TOP = { energy: 40, cost: 0.04 }; // so that standby is not drawn at full height
@@ -26,10 +26,10 @@ const hasGap = (bar) => bar.unheard_s > (bar.heard_s && LEAST_GAP * (bar.end_s -
 const lacksPrice = (bar) => bar.heard_s > 0 && bar.cost === null;
 
 // The bar is as high as the home's figure. Under solar panels the plugs can use more than is
-// imported, and then they share that height.
+// imported, and then they share that height. In a gap of the mains, they are all that is known.
 function segments(bar, energy, show) {
   const plugs_wh = sum(bar.parts.map((part) => part.energy_wh));
-  const share = plugs_wh > bar.energy_wh ? bar.energy_wh / plugs_wh : 1;
+  const share = plugs_wh > bar.energy_wh && !hasGap(bar) ? bar.energy_wh / plugs_wh : 1;
   const amountOf = (row) => (show === "cost" ? row.cost : row.energy_wh) ?? 0;
   return rows(bar, energy)
     .map((row, i) => ({
@@ -79,8 +79,11 @@ export function barChart(open) {
     fill(
       tip,
       element("b", {}, name(energy.by, bar)),
-      bar.heard_s && table(columns, rows(bar, energy).map(cells)),
-      hasGap(bar) && hint(`Not heard for ${format.duration(bar.unheard_s)}.`),
+      isHeard(bar) && table(columns, rows(bar, energy).map(cells)),
+      hasGap(bar) &&
+        hint(
+          `${energy.has_rest && bar.parts.length ? "The mains was not" : "Not"} heard for ${format.duration(bar.unheard_s)}.`,
+        ),
       bar.currency && bar.unpriced_wh && hint(`${format.energy(bar.unpriced_wh)} had no price.`),
     );
   }

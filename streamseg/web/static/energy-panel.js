@@ -5,7 +5,7 @@
 import { coalesced, get } from "./api.js";
 import { element, fill, hint, meterLink, span, table } from "./dom.js";
 import { barChart } from "./energy-bars.js";
-import { amounts, rows, total } from "./energy-rows.js";
+import { amounts, isHeard, rows, total } from "./energy-rows.js";
 import * as format from "./format.js";
 import { notice } from "./notices.js";
 
@@ -45,13 +45,21 @@ function average({ heard_s, energy_wh, partial_cost, unpriced_wh, currency }) {
 
 function sums(energy) {
   const whole = total(energy.bars);
-  if (!whole.heard_s) return [hint("Nothing was heard in this time.")];
+  if (!isHeard(whole)) return [hint("Nothing is counted in this time.")];
   const row = ({ title, colour, meter, ...each }) => {
     const name = meter ? meterLink({ meter, title }) : title;
     return [span(colour ? `swatch ${colour}` : "sum", name), ...amounts(each)];
   };
   const columns = { "": "name", Energy: "number", Cost: whole.currency ? "number" : "unused" };
-  return [table(columns, rows(whole, energy).map(row)), average(whole)];
+  const plugs_wh = whole.parts.reduce((sum_wh, part) => sum_wh + part.energy_wh, 0);
+  const isMixed = !whole.currency && energy.bars.some((bar) => bar.energy_wh > bar.unpriced_wh);
+  return [
+    table(columns, rows(whole, energy).map(row)),
+    whole.heard_s && average(whole),
+    plugs_wh > 1.02 * whole.energy_wh &&
+      hint("The plugs used more than the mains counted. Each is priced as if it were imported."),
+    isMixed && hint("These costs are in two currencies. Reprice them under Set-up."),
+  ];
 }
 
 // Fills `section`, for one meter or the whole home. Gives a function to call now and then.
@@ -114,7 +122,7 @@ export function showEnergy(section, meter) {
     } catch (error) {
       return fill(problem, notice("error", error.message));
     }
-    loaded_ms = performance.now();
+    loaded_ms = energy.bars.some(isHeard) || last ? performance.now() : -Infinity;
     format.setZone(energy.zone);
     for (const button of [...periods.children, ...measures.children]) {
       button.ariaPressed = [by, show].includes(button.value);

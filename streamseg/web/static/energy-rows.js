@@ -8,6 +8,11 @@ const sum = (values) => values.reduce((a, b) => a + b, 0);
 // The cost of what had a price; null if nothing had.
 const known = (period) => period.cost ?? period.partial_cost;
 
+// As a solar inverter's plug does. An idle one may read a little below zero.
+export const generates = ({ energy_wh, export_wh }) => export_wh > Math.max(energy_wh, 5);
+
+export const isHeard = (period) => [period, ...period.parts].some((each) => each.heard_s);
+
 // Several periods as one. Costs in two currencies cannot be added.
 export function total(periods) {
   const currencies = new Set(periods.map((each) => each.currency).filter(Boolean));
@@ -37,6 +42,7 @@ export function rows(period, { parts, has_rest }) {
       ...parts[i],
       colour: `part-${i}`,
       isUnheard: !part.heard_s,
+      made_wh: generates(part) && part.export_wh,
       energy_wh: part.energy_wh,
       cost: known(part),
     }),
@@ -45,6 +51,7 @@ export function rows(period, { parts, has_rest }) {
   const rest = row(period, {
     title: parts.length ? "Everything else" : "Used",
     colour: parts.length ? "rest" : "part-0",
+    isUnheard: !period.heard_s,
     energy_wh: Math.max(energy_wh - plugs_wh, 0),
     cost: cost && (energy_wh > plugs_wh ? cost - sum(plugs.map((each) => each.cost)) : 0),
   });
@@ -57,14 +64,18 @@ export function rows(period, { parts, has_rest }) {
       row({}, { title: "Daily charge", colour: "charge", cost: daily_charge }),
   ].filter(Boolean);
   const net = cost === null ? null : cost + sum(extras.map((each) => each.cost ?? 0));
-  const title = export_wh > 0 ? "Imported, and net cost" : "Total";
-  const whole = (parts.length || extras.length) && row(period, { title, energy_wh, cost: net });
+  const isImport = export_wh > 0 || (has_rest && plugs.some((each) => each.made_wh));
+  const title = isImport ? `Imported${earned ? ", and net cost" : ""}` : "Total";
+  const whole =
+    (parts.length || extras.length) &&
+    row(period, { title, energy_wh, cost: net, isUnheard: !period.heard_s });
   return [...plugs, has_rest && rest, ...extras, whole].filter(Boolean);
 }
 
 // A row's energy and cost, as the cells of a table.
-export function amounts({ energy_wh, cost, currency, isPartial, isUnheard }) {
+export function amounts({ energy_wh, cost, currency, isPartial, isUnheard, made_wh }) {
   if (isUnheard) return ["not heard", ""];
+  if (made_wh) return [`made ${format.energy(made_wh)}`, ""];
   const more = isPartial && element("abbr", { title: "Some of the energy had no price" }, " +");
   return [
     energy_wh === undefined ? "" : format.energy(energy_wh),

@@ -19,7 +19,9 @@ export const energy = (wh) =>
     : `${number(wh / 1000, Math.abs(wh) < 10_000 ? 2 : 1)} kWh`;
 
 export const money = (amount, currency) =>
-  amount.toLocaleString("en", { style: "currency", currency }).replace("-", "−");
+  amount
+    .toLocaleString("en", { style: "currency", currency, signDisplay: "negative" })
+    .replace("-", "−");
 
 export const price = (amount, currency) =>
   amount

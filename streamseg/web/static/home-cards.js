@@ -1,6 +1,7 @@
 // A meter's card: running with its time left, when it last finished, or why it is silent.
 
 import { element, hint, meterLink, sentence, span } from "./dom.js";
+import { generates } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_TOP_WH = 20; // so that standby is not drawn as if it were work
@@ -62,7 +63,7 @@ function story(meter, home) {
   if (meter.in_cycle && home.is_listening) return running(meter, home);
   if (meter.last_cycle) return finished(meter.last_cycle, home);
   return [
-    status(meter.power_w < -LEAST_ON_W ? "Exporting" : meter.power_w < LEAST_ON_W ? "Idle" : "On"),
+    status(meter.power_w < -LEAST_ON_W ? "Generating" : meter.power_w < LEAST_ON_W ? "Idle" : "On"),
   ];
 }
 
@@ -76,9 +77,20 @@ function lastHours(hours_wh) {
   return element("div", { className: "hours", title: "The last 24 hours" }, ...bars);
 }
 
+export const awaitedCard = (title) =>
+  element(
+    "article",
+    { className: "card appliance" },
+    element("h2", {}, title),
+    hint("Waiting for its first reading. Many plugs speak only when their load changes."),
+  );
+
 export function card(meter, home) {
   const { today } = meter;
-  const cost = today.cost !== null && format.money(today.cost, today.currency);
+  const cost = today.cost !== null && format.cost(today);
+  const counted = generates(today)
+    ? `Made ${format.energy(today.export_wh)} today`
+    : joined(`Today ${format.energy(today.energy_wh)}`, cost);
   const isRunning = meter.in_cycle && meter.power_w !== null;
   return element(
     "article",
@@ -87,15 +99,13 @@ export function card(meter, home) {
       "div",
       { className: "top" },
       element("h2", {}, meterLink(meter)),
-      span("power", format.watts(meter.power_w)),
+      span("power", format.watts(meter.power_w < -LEAST_ON_W ? -meter.power_w : meter.power_w)),
     ),
     element("div", { className: "story" }, ...story(meter, home)),
     element(
       "div",
       { className: "foot" },
-      hint(
-        today.heard_s ? joined(`Today ${format.energy(today.energy_wh)}`, cost) : "Not heard today",
-      ),
+      hint(today.heard_s ? counted : meter.power_w === null && "Not heard today"),
       lastHours(meter.hours_wh),
     ),
   );

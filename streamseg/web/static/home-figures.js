@@ -1,6 +1,7 @@
 // The three figures at the top of Home: the power now, and today's energy and cost.
 
 import { element, hint, meterLink, span } from "./dom.js";
+import { generates } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_NAMED_W = 10;
@@ -19,12 +20,16 @@ const figure = (id, title, value, ...notes) =>
   );
 
 // The mains, or without one the plugs. The two are never added.
-function power({ meters, price, currency }) {
+function power({ meters, price, currency, may_have_mains }) {
   const mains = meters.filter((meter) => meter.is_mains);
   const plugs = meters.filter((meter) => !meter.is_mains && meter.power_w !== null);
   const hasMains = mains.length > 0 && mains.every((meter) => meter.power_w !== null);
   if (!hasMains && !plugs.length) return figure("power", "Power now", "–", "No meter is heard.");
-  const power_w = sum((hasMains ? mains : plugs).map((meter) => meter.power_w));
+  // What a plug generates is no export, for all we know.
+  const used = plugs.filter((meter) => meter.power_w > 0 || meters.length === 1);
+  const power_w = sum((hasMains ? mains : used).map((meter) => meter.power_w));
+  const question = element("a", { href: "setup" }, "Is one of them the mains?");
+  const together = span("", "All meters together. ", may_have_mains && question);
   const largest = plugs
     .filter((meter) => meter.power_w >= LEAST_NAMED_W)
     .sort((a, b) => b.power_w - a.power_w)
@@ -40,21 +45,35 @@ function power({ meters, price, currency }) {
     ),
     span("", format.watts(Math.abs(power_w)), hourly && span("aside", `${hourly} an hour`)),
     !hasMains &&
-      (mains.length ? "The plugs alone, as the mains is silent." : "All plugs together."),
+      (mains.length ? "The plugs alone, as the mains is silent." : meters.length > 1 && together),
     largest.join(" · "),
   );
 }
 
-function energy({ today, yesterday_so_far: before, now_s }) {
-  if (!today.heard_s) return figure("today-energy", "Used today", "–", "Nothing was heard today.");
+function energy({ today, yesterday_so_far: before, now_s, meters }) {
+  if (!today.heard_s) return figure("today-energy", "Used today", "–", "Nothing is counted yet.");
   const passed_s = now_s - today.start_s;
   // The newest quarter hour of a silent plug is not yet counted.
   const isWhole = ({ heard_s }) => heard_s > 0 && heard_s >= LEAST_HEARD * passed_s - 900;
+  const plugs = meters.filter((meter) => !meter.is_mains && meters.length > 1);
+  const made_wh = sum(
+    plugs.filter(({ today }) => generates(today)).map(({ today }) => today.export_wh),
+  );
+  const hasMains = meters.some((meter) => meter.is_mains);
+  const kept =
+    hasMains &&
+    made_wh > today.export_wh &&
+    `${format.energy(made_wh - today.export_wh)} of that used here`;
+  const flows = [
+    made_wh && `${format.energy(made_wh)} generated`,
+    kept,
+    today.export_wh && `${format.energy(today.export_wh)} exported`,
+  ].filter(Boolean);
   return figure(
     "today-energy",
-    "Used today",
+    today.export_wh || (hasMains && made_wh) ? "Imported today" : "Used today",
     format.energy(today.energy_wh),
-    today.export_wh > 0 && `${format.energy(today.export_wh)} exported.`,
+    flows.length && `${flows.join(", ")}.`,
     isWhole(today)
       ? isWhole(before) && `Yesterday, ${format.energy(before.energy_wh)} by this time.`
       : `In the ${format.hoursAndMinutes(today.heard_s)} that were heard.`,
@@ -68,14 +87,18 @@ function cost({ today, price, currency }) {
   const known = today.cost ?? today.partial_cost;
   const [charge, credit] = [today.daily_charge ?? 0, today.export_credit ?? 0];
   const parts = [charge && `${money(charge)} daily charge`, credit && `${money(credit)} earned`];
-  const unpriced = `${format.energy(today.unpriced_wh)} with no price`;
+  const isMixed = !today.currency && today.energy_wh > today.unpriced_wh;
+  const unpriced = isMixed
+    ? "in two currencies"
+    : `${format.energy(today.unpriced_wh)} with no price`;
   return figure(
     "today-cost",
     "Cost today",
     span(
       "",
       known === null ? "–" : money(known + charge - credit),
-      today.unpriced_wh > 0 && span("aside", link(known === null ? unpriced : `+ ${unpriced}`)),
+      (isMixed || today.unpriced_wh > 0) &&
+        span("aside", link(known === null ? unpriced : `+ ${unpriced}`)),
     ),
     known !== null && parts.some(Boolean) && `With ${parts.filter(Boolean).join(" and ")}.`,
     price === null ? "No price is known now." : `A kWh costs ${format.price(price, currency)} now.`,

@@ -4,7 +4,7 @@ import { get, poll, post } from "./api.js";
 import { byId, element, fill, span, table } from "./dom.js";
 import { showEnergy } from "./energy-panel.js";
 import * as format from "./format.js";
-import { card } from "./home-cards.js";
+import { awaitedCard, card } from "./home-cards.js";
 import { figures } from "./home-figures.js";
 import { reporting, showProblems } from "./notices.js";
 
@@ -31,11 +31,11 @@ function showCards() {
   byId("finder").hidden = found.length <= CARDS_AT_FIRST && !wanted;
   byId("more").disabled = found.length <= CARDS_AT_FIRST;
   fill(byId("more"), counted, !byId("more").disabled && `: show ${showsAll ? "fewer" : "more"}`);
-  fill(byId("cards"), ...shown.map((meter) => card(meter, home)));
+  const awaited = wanted ? [] : home.awaited.slice(0, MOST_CARDS);
+  fill(byId("cards"), ...shown.map((meter) => card(meter, home)), ...awaited.map(awaitedCard));
 }
 
-function question() {
-  const { meter, title } = home.meters.find((each) => each.is_mains);
+function question({ meter, title }) {
   const answer = (text, mains) => {
     const onclick = reporting(async () => {
       await post("setup/meter", { meter, mains });
@@ -73,13 +73,15 @@ async function refresh() {
     byId("home").classList.add("stale");
     return showProblems("error", [error.message]);
   }
+  if (home.needs_setup) return location.replace("setup");
   format.setZone(home.zone);
   showProblems("warning", [...home.problems, home.is_filling && FILLING]);
   byId("simulated").hidden = !home.simulated;
-  byId("empty").hidden = home.meters.length > 0;
-  byId("home").hidden = !home.meters.length;
+  byId("home").hidden = !(home.meters.length || home.awaited.length);
+  byId("empty").hidden = !byId("home").hidden;
   byId("home").classList.remove("stale");
-  fill(byId("question"), home.is_mains_guessed && question());
+  const guessed = home.is_mains_guessed && home.meters.find((meter) => meter.is_mains);
+  fill(byId("question"), guessed && question(guessed));
   fill(byId("figures"), ...figures(home));
   fill(byId("unread"), home.unread.length && unreadList(home.unread));
   showCards();

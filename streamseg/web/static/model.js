@@ -77,10 +77,11 @@ const cycleView = ({ start_s, end_s }) =>
   around({ start_s, end_s: end_s ?? horizon_s() }, LEAST_CYCLE_VIEW_S);
 
 function placeView() {
-  const { cycle, cycle_has_readings } = model.meter;
+  const { cycle, cycle_has_readings, first_s, latest_s } = model.meter;
   if (model.mode === "fixed") return bounded(model.start_s, viewSpan_s());
   if (model.mode === "live") return latestView(allowed_s(viewSpan_s()));
-  return cycle_has_readings ? cycleView(cycle) : latestView(DAY_S);
+  if (cycle_has_readings) return cycleView(cycle);
+  return latestView(Math.min(Math.max(1.1 * (latest_s - (first_s ?? latest_s)), 900), DAY_S));
 }
 
 export function changeView(fields) {

@@ -9,10 +9,12 @@ import { feedChanges, focusTitle, hasTicks, showFeeds } from "./setup-feeds.js";
 import { focusTariff, priceTopic, repriceSince, showTariff, tariffChange } from "./setup-tariff.js";
 
 const START_MS = 90_000; // a Pi with a long history is slow to start
+const QUIET_MS = 10_000; // before a failure is shown, though the wait goes on
 const RETRY_MS = 300;
 const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
 let setup = null;
 let isSaving = false;
+let isChanged = false;
 
 async function load() {
   setup = await get("setup");
@@ -66,6 +68,7 @@ async function save() {
     zone: zone !== setup.zone || (is_new && !setup.has_zone) ? zone : undefined,
     tariff: setup.fixed.tariff ? undefined : tariffChange(),
   });
+  isChanged = false;
   if (is_starting) await waitForDaemon();
   const repriced = since && (await reprice(since));
   if (is_new) return location.assign("./");
@@ -87,7 +90,8 @@ async function waitForDaemon() {
     try {
       if ((await post("setup/apply", {})).is_applied) return;
     } catch (error) {
-      cause = error.message;
+      cause = `${error.message}. Its terminal or its log has the cause`;
+      if (Date.now() > end_ms - START_MS + QUIET_MS) tell("warning", `saved, but ${cause}`);
     }
     await new Promise((resume) => setTimeout(resume, RETRY_MS));
   }
@@ -101,7 +105,11 @@ byId("choices").onsubmit = async (event) => {
   await save().catch((error) => tell("error", plainly(error.message)));
   isSaving = false;
 };
-byId("choices").oninput = () => isSaving || fill(byId("outcome"));
+byId("choices").oninput = () => {
+  isChanged = true;
+  if (!isSaving) fill(byId("outcome"));
+};
+addEventListener("beforeunload", (event) => isChanged && event.preventDefault());
 byId("zone").onchange = offerBrowserZone;
 byId("browser-zone").onclick = () => {
   byId("zone").value = browserZone;

@@ -6,10 +6,12 @@ import { localIso } from "./format.js";
 const DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const NIGHTS = { days: DAYS.map((day) => day.toLowerCase()), start: "23:00", end: "07:00" };
 const BEFORE_ALL_HISTORY = "2000-01-01";
+// As text, since a number field takes "0,30" for 30 in some languages.
+const AMOUNT = { type: "text", pattern: "-?\\d*[.,]?\\d+", title: "A number, such as 0.30" };
 const HOUR_S = 3600;
 
 const kinds = () => byId("choices").elements.kind;
-const numberIn = (input) => (input.value === "" ? null : Number(input.value));
+const numberIn = (input) => (input.value === "" ? null : Number(input.value.replace(",", ".")));
 let shown = null; // the saved tariff, as JSON of what the form made of it
 let isFirst = false;
 let hasHistory = false;
@@ -38,7 +40,7 @@ export function showTariff({ tariff, is_new, has_history, has_had_tariff }) {
   byId("reprice").checked = isFirst;
   byId("reprice-label").textContent = isFirst
     ? "Also price all that was used until now"
-    : "Also reprice what was used since";
+    : "Reprice what was used since";
   byId("since").hidden = isFirst;
   byId("since").value = byId("since").max = localIso(Date.now() / 1000).slice(0, 10);
   arrange();
@@ -93,7 +95,7 @@ function arrange() {
   }
   byId("price").required = kind === "flat";
   byId("price-label").textContent = kind === "flat" ? "A kWh costs" : "At other times a kWh costs";
-  byId("repricing").hidden = byId("repricing").disabled = !(hasHistory && tariffChange());
+  byId("repricing").hidden = byId("repricing").disabled = !(hasHistory && kind !== "none");
   byId("since").disabled = isFirst || !byId("reprice").checked;
 }
 
@@ -101,7 +103,7 @@ function rateRow(rate) {
   const clock = (text) =>
     element("input", { type: "time", required: true, value: text.replace("24:", "00:") });
   const [start, end] = [clock(rate.start), clock(rate.end)];
-  const price = element("input", { type: "number", step: "any", required: true });
+  const price = element("input", { ...AMOUNT, required: true });
   price.value = rate.price ?? "";
   const days = NIGHTS.days.map((value) =>
     element("input", { type: "checkbox", value, checked: rate.days.includes(value) }),
@@ -144,8 +146,9 @@ byId("tariff").oninput = (event) => {
   if (event.target.name === "kind" && needsRate) byId("rates").append(rateRow(NIGHTS));
   arrange();
 };
+for (const input of document.querySelectorAll(".amount")) Object.assign(input, AMOUNT);
 byId("add-rate").onclick = () => {
-  byId("rates").append(rateRow(NIGHTS));
+  byId("rates").append(rateRow({ ...NIGHTS, start: "", end: "" }));
   byId("rates").lastChild.querySelector("input").focus();
   arrange();
 };

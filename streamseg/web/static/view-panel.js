@@ -7,6 +7,7 @@ import "./keyboard.js";
 import { drawMarks } from "./marks.js";
 import {
   changeView,
+  expectedEnd_s,
   follow,
   hasReadings,
   isLive,
@@ -80,6 +81,7 @@ onChange(() => {
   byId("no-chart").hidden = !why;
   fill(byId("no-chart"), ...(why ? sentence(why) : []));
   byId("cycle-key").hidden = !model.meter.cycle;
+  byId("expected-key").hidden = !expectedEnd_s();
   byId("export-key").hidden = !trace?.powers_w.some((power_w) => power_w < EXPORT_W);
   byId("gap-key").hidden = !trace?.states.some(({ type }) => type === "gap");
   byId("count").classList.toggle("previewing", Boolean(model.preview));

@@ -7,8 +7,9 @@ from dataclasses import replace
 import pytest
 
 from streamseg.core.cycles.detector import CycleDetector
+from streamseg.core.detector import Rewind
 from streamseg.core.kinds import detectors, find_records, pipeline_for
-from streamseg.core.pipeline import Pipeline, Rewind
+from streamseg.core.pipeline import Pipeline
 from streamseg.feeds.simulator import WASH, Phase
 from tests.core.cycles.machines import changes_only, cycles, delays_s, finishes, uses
 from tests.support.streams import START_S, timed

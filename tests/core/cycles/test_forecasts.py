@@ -7,8 +7,8 @@ import pytest
 
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.records import CycleOptions, ForgetCycles, RenameProgramme
+from streamseg.core.detector import Rewind
 from streamseg.core.kinds import pipeline_for
-from streamseg.core.pipeline import Rewind
 from streamseg.feeds.simulator import Phase
 from tests.core.cycles.machines import changes_only, finishes, forecasts, still, uses
 from tests.support.streams import timed
