@@ -17,6 +17,7 @@ from streamseg.feeds.devices import Router, check_meter_name
 from streamseg.feeds.devices.discovery import Heard
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.feeds.devices.offers import Offer, find_offers, sources_for
+from streamseg.feeds.messages import BadPayloadError, PowerReport
 from streamseg.settings.home import MeterSettings
 from streamseg.settings.layers import TARIFF, ZONE, Layers, Place, TomlTable
 from streamseg.settings.loading import LiveSettings, Loaded, validate
@@ -124,15 +125,12 @@ class SetupRoutes:
             layers = (
                 _with_broker(loaded.layers, changes.broker) if changes.broker else loaded.layers
             )
-            offers = _offers(loaded, heard)
             if changes.ticks:
-                layers = _with_ticks(layers, offers, changes.ticks)
+                layers = _with_ticks(layers, _offers(loaded, heard), changes.ticks)
             layers = layers.with_choices(_choices(layers, changes))
             settings = validate(layers)
-            if topic := settings.tariff.own_topic:
-                router = Router(settings.sources)
-                for name in filter(lambda name: router.may_read(name, topic), offers):
-                    raise StreamsegError(f"the price's topic is that of the meter {quote(name)}")
+            if changes.ticks or changes.tariff is not UNSET:
+                _check_price_topic(settings)
             write_page_file(self._live.state_dir, layers.page)
         is_running = _is_running(loaded.settings)
         # For a new broker the daemon starts again, and its page too, which must answer first.
@@ -185,6 +183,19 @@ def _with_ticks(layers: Layers, offers: Mapping[str, Offer], ticks: dict[str, bo
     if not (sources or layers.has_given_sources):  # or the default source would take over
         raise StreamsegError("tick at least one meter")
     return layers.with_page(sources=list(map(source_settings, sources)))
+
+
+def _check_price_topic(settings: Settings) -> None:
+    """A price on a meter's topic would take the place of its readings."""
+    if not (topic := settings.tariff.own_topic):
+        return
+    try:
+        found = Router(settings.sources).decode(topic, b"1", False, time.time())
+        meters = [each.meter for each in found if isinstance(each, PowerReport)]
+    except BadPayloadError as error:
+        meters = [error.device]
+    if meters:
+        raise StreamsegError(f"the price's topic is that of the meter {quote(meters[0])}")
 
 
 def _choices(layers: Layers, changes: _SetupChanges) -> dict[Place, Any]:

@@ -117,6 +117,8 @@ def test_a_day_of_mains_is_a_shape_of_averages_with_its_export_and_gap(berlin, p
     expect(meter.page.locator("#name")).to_have_text("solar")
     expect(meter.page.locator("#cycles")).to_be_hidden()
     assert 6 * HOUR_S < meter.span_s() < 7 * HOUR_S, "all that there is of its last day"
+    meter.press("Day")
+    meter.shows("#count", "averages of 5 min")
 
     def filled_w(name):
         return [meter.filled_w(name, start_s + (hour + 0.54) * HOUR_S) for hour in range(1, 5)]
