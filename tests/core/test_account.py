@@ -59,11 +59,18 @@ def wash_with(given, at_s):
         ([Tariff("EUR", 0.30, (Rate(EVERY_DAY, 780, 0, 0.1),), "CET"), *WASH], 0.5 * 0.30 + 0.10),
         ([FLAT, *wash_with(Tariff("EUR", 0.60), 0)], 0.5 * 0.30 + 0.60),
         ([LIVE, live(-1800, 0.20), live(0, -0.30), *WASH], 0.5 * 0.20 - 0.30),
+        ([LIVE, live(600, 9), live(-1800, 0.20), *WASH], 1.5 * 0.20),
         ([LIVE, live(-1800, 0.20), *wash_with(live(905, 0.0), 900)], 0.2 * 1805 / 1800),
     ],
     ids=[
         *("flat", "by time", "at an odd minute", "other weekdays", "since last night"),
-        *("in its zone", "a new tariff", "negative", "between two readings"),
+        *(
+            "in its zone",
+            "a new tariff",
+            "negative",
+            "dated earlier than the last",
+            "between two readings",
+        ),
     ],
 )
 def test_a_wash_pays_the_price_of_each_moment(steps, cost):
@@ -114,6 +121,15 @@ def test_rates_go_by_the_clock_across_a_change_of_summer_time(day, hours, cheap_
     tariff = Tariff("EUR", 1.0, (Rate(EVERY_DAY, 0, 360, 0.0),), "Europe/Berlin")
     readings = [(start_s + s, 1000.0) for s in range(0, hours * HOUR_S + 1, 10)]
     assert play(tariff, *readings)[0]["cost"] == hours - cheap_hours
+
+
+def test_an_account_that_starts_in_a_silence_counts_none_of_it():
+    pipeline = Pipeline("a", kinds.detectors()[:1])
+    pipeline.take(SetFeed(Feed(gap_after_s=math.inf)))
+    pipeline.update(NOON_S, 500.0)
+    pipeline.add_missing(kinds.detectors())
+    records = pipeline.idle(20) + pipeline.idle(2000) + pipeline.take(BookNow())
+    assert not any(isinstance(each, Booking) for each in records)
 
 
 def test_a_reading_that_stands_for_ages_is_not_gone_through():

@@ -2,9 +2,11 @@
 
 import json
 import time
+from contextlib import closing
 
 import pytest
 
+from tests.support.broker import Broker
 from tests.support.daemon import live_events, patched, wait_events
 from tests.support.programs import wait_for
 from tests.support.stand_ins import Proxy
@@ -132,3 +134,14 @@ def test_a_broker_that_stops_answering_is_shown(make_daemon, ignored, words):
         broker.ignored = set()
         broker.cut()
         daemon.wait_ready()
+
+
+def test_another_broker_has_not_lost_our_session(daemon, tmp_path):
+    daemon.stop()
+    (folder := tmp_path / "second").mkdir()
+    with closing(Broker(folder).start()) as second:
+        daemon.broker_port = second.port
+        daemon.configure()
+        daemon.start()
+        assert daemon.metric("mqtt_connections_total") == 1
+        assert daemon.metric("mqtt_sessions_lost_total") == 0

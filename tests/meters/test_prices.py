@@ -197,6 +197,27 @@ def test_prices_in_a_backlog_that_nothing_dates_give_no_cost(home):
     assert home.quarters(2, "unpriced_wh", meter="b") == [1000, 1000]
 
 
+@pytest.mark.parametrize(("retained", "qos"), [(True, 1), (False, 0)])
+def test_a_feed_that_has_nothing_queued_does_not_age_a_price(home, retained, qos):
+    site = home.site
+    home.start(LIVE)
+    site.qos = qos
+    home.heat()
+    site.stop()
+    site.now_s += 86_400
+    home.start(LIVE)
+    home.publish(0.20, retained)
+    assert home.warning() is None
+
+
+def test_a_row_with_a_price_for_some_of_its_energy_has_only_a_partial_cost(home):
+    home.start(LIVE)
+    home.site.report(4000, 135)
+    home.publish(0.20)
+    home.site.report(4000, 45)
+    assert (home.quarters(2), home.quarters(2, "partial_cost")) == ([None, None], [None, 0.10])
+
+
 def test_a_restart_keeps_the_moment_at_which_a_price_began(home):
     site = home.site
     site.source = {"gap_after": 1e6}

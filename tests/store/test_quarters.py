@@ -30,6 +30,13 @@ def test_a_quarter_that_is_booked_late_changes_no_other(database):
     assert quarters.extent(database, 1) == [5, 20]
 
 
+def test_a_run_that_is_rewritten_changes_no_later_quarter(database):
+    book(database, [(10, 1), (11, 2), (12, 4)])
+    quarters.rewrite(database, 1, [Booking(11, Amounts(900, 100))])
+    database.commit()
+    assert energies_wh(database, 10, 11, 12, 13) == [1, 100, 4]
+
+
 def test_a_purge_keeps_that_much_heard_time_whatever_the_dates(database):
     book(database, [(10, 1), (11, 2), (12, 4), (9_000_000, 8)])
     for _ in range(2):

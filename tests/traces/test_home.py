@@ -1,9 +1,13 @@
 """The whole home: its mains or its plugs, and never both."""
 
+from contextlib import closing
+
 import pytest
 
+from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
-from tests.support.homes import DAY_S, HOUR_S, at, store_home, stored_periods
+from streamseg.store.database import Database
+from tests.support.homes import DAY_S, HOUR_S, at, reprice, store_home, stored_periods
 
 START_S = at("2026-01-12T00:00Z")
 DAYS_S = [START_S + day * DAY_S for day in range(4)]
@@ -22,7 +26,9 @@ def days(tmp_path, readings, *fields, **more):
     return found if fields else found[0]
 
 
-FRIDGE = [(START_S + 1800 * half, 200 * (half % 2)) for half in range(144)] + [(DAYS_S[3], None)]
+FRIDGE = [(START_S + 1800 * half, (0, 100, 0, 300)[half % 4]) for half in range(144)] + [
+    (DAYS_S[3], None)
+]
 
 
 def house(*changes):
@@ -111,6 +117,17 @@ def test_the_daily_charge_is_paid_once_and_export_earns(tmp_path):
         [0.4, 0.4, 0.4],
         [6.4, None, -0.8],
     ]
+
+
+def test_only_the_days_from_the_first_reading_to_the_last_are_charged(tmp_path):
+    settings = Settings(
+        state_dir=tmp_path, home={"zone": "UTC"}, tariff=TARIFF | {"daily_charge": 1}
+    )
+    store_home(settings, {"a": constant(1000)})
+    with closing(Database.open(tmp_path)) as database:
+        reprice(Registry(database, settings), database, "a", 0, settings)
+    (january,) = stored_periods(settings, None, [at("2026-01-01T00:00Z"), at("2026-02-01T00:00Z")])
+    assert january.daily_charge == 3
 
 
 def test_each_day_keeps_its_own_charge_and_currency(tmp_path):

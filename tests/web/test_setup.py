@@ -346,7 +346,6 @@ def test_a_running_daemon_moves_to_the_broker_that_is_saved(broker, tmp_path):
         environment = {"NOTIFY_SOCKET": f"@streamseg-{second.port}"}
         with setting_up(tmp_path, "--screen", "--no-browser", **environment) as (site, _):
             assert systemd.recv(99) == b"READY=1"
-            wait_meters(site, broker.peer(), {"house"})
             moved = {"host": "127.0.0.1", "port": second.port}
             assert post(site, "setup/save", broker=moved) == {"is_starting": True}
             with suppress(OSError, HTTPException, ValueError):  # the page may end as it answers
@@ -356,4 +355,3 @@ def test_a_running_daemon_moves_to_the_broker_that_is_saved(broker, tmp_path):
             wait_for(lambda: listening(urlsplit(site.url).port), "the page")
             assert post(site, "setup/apply") == {"is_applied": True}
             wait_meters(site, second.peer(), {"house"})
-            assert site.get("status")["warnings"] == {}, "a new broker has lost no session"
