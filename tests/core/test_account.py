@@ -59,7 +59,7 @@ def wash_with(given, at_s):
         ([Tariff("EUR", 0.30, (Rate(EVERY_DAY, 780, 0, 0.1),), "CET"), *WASH], 0.5 * 0.30 + 0.10),
         ([FLAT, *wash_with(Tariff("EUR", 0.60), 0)], 0.5 * 0.30 + 0.60),
         ([LIVE, live(-1800, 0.20), live(0, -0.30), *WASH], 0.5 * 0.20 - 0.30),
-        ([LIVE, live(600, 9), live(-1800, 0.20), *WASH], 1.5 * 0.20),
+        ([LIVE, live(-1800, 0.20), live(600, 9), live(0, 0.40), *WASH], 0.10 + 0.40),
         ([LIVE, live(-1800, 0.20), *wash_with(live(905, 0.0), 900)], 0.2 * 1805 / 1800),
     ],
     ids=[
