@@ -59,17 +59,16 @@ class Dispatcher:
             self._act_on(admitted, listened_s)
 
     def _act_on(self, message: Message, listened_s: float) -> None:
-        own = self._topics.parse(message.topic)
+        own, qos = self._topics.parse(message.topic), 0 if message.packet_id is None else 1
         try:
             if message.topic == self._prices.topic:
-                self._prices.take(message.payload, message.retained, listened_s)
+                self._prices.take(message.payload, message.retained, listened_s, qos)
                 if not self._prices.topic_has_meter:
                     return
             if own:
                 if own.command:
                     self._take_command(own.command, own.meter, message)
             elif message.topic != self._topics.birth:
-                qos = 0 if message.packet_id is None else 1
                 self._intake.take(message.topic, message.payload, message.retained, listened_s, qos)
             elif not message.retained:
                 self._delivery.hear_home_assistant(online=message.payload == b"online")

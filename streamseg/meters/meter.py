@@ -19,7 +19,7 @@ from streamseg.core.kinds import KINDS, retained_kinds
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline
 from streamseg.core.states.detector import States
-from streamseg.core.tariff import Tariff
+from streamseg.core.tariff import LivePrice, Tariff
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
@@ -143,10 +143,9 @@ class Meter:
         return self._energy.account.tariff
 
     @property
-    def newest_price(self) -> float | None:
-        """The last live price that it was given."""
+    def newest_price(self) -> LivePrice | None:
         live = self._energy.account.live
-        return live[-1].price if live else None
+        return live[-1] if live else None
 
     def current_params(self) -> CurrentParams:
         params, info = self.effective_params, self.info

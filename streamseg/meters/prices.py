@@ -1,8 +1,9 @@
 """The prices that come over MQTT, and the history of the home's tariffs.
 
-A published price says nothing of its time. It applies to the readings that arrive after it, so the
-timekeeper dates it for each meter. Where that leaves a stretch of time open, the price in that
-stretch is not known.
+A published price says nothing of its time. It applies to the readings that arrive after it, so it
+is dated by each meter's own present. That fails for a price that the broker queued in an outage,
+unless the meter's feed is regular. For any other meter, a new price may have begun at any moment of
+that outage, which therefore has no price.
 """
 
 import logging
@@ -16,7 +17,7 @@ from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, payloads
 from streamseg.feeds.devices.topics import covers, unshared
 from streamseg.meters.registry import Registry
-from streamseg.meters.timekeeper import Sent, Timekeeper
+from streamseg.meters.timekeeper import Timekeeper
 from streamseg.settings.home import TariffSettings
 from streamseg.settings.model import Settings
 from streamseg.store import tariffs
@@ -44,12 +45,6 @@ def live_price(heard: HeardPrice, tariff: TariffSettings) -> LivePrice:
 def latest_price(database: Database, tariff: TariffSettings) -> HeardPrice | None:
     prices = tariffs.read_prices(database, tariff.topic or "", MAX_TIME_S, MAX_TIME_S)
     return prices[-1] if prices else None
-
-
-def _within(sent: Sent, value: float | None) -> list[HeardPrice]:
-    earliest_s, latest_s = sent
-    unknown = [HeardPrice(earliest_s, earliest_s, None)] * (earliest_s < latest_s)
-    return [*unknown, HeardPrice(latest_s, latest_s, value)]
 
 
 class Prices:
@@ -86,10 +81,11 @@ class Prices:
                 price = live_price(self._latest or HeardPrice(0, 0, None), tariff)
                 self._registry.give_to_new_meters(price := replace(price, from_ms=0))
                 for meter in self._registry:
-                    if meter.newest_price != price.price:  # else it knows better when that began
-                        self._registry.give(meter, price)
+                    own = meter.newest_price  # if it is the same, that knows when it began
+                    from_ms = own.from_ms if own and own.price == price.price else 0
+                    self._registry.give(meter, replace(price, from_ms=from_ms))
 
-    def take(self, payload: bytes, retained: bool, listened_s: float) -> None:
+    def take(self, payload: bytes, retained: bool, listened_s: float, qos: int) -> None:
         try:
             value = self._decode(payload)
         except payloads.NoReading as error:
@@ -97,25 +93,25 @@ class Prices:
             log.warning("dropped a price on %r: %s", self.topic, self._refusal)
             self.drops["bad_price"] += 1
             return
-        latest, self._refusal = self._latest, ""
-        sent, by_meter = self._timekeeper.date_message(retained, listened_s)
-        if latest and sent.earliest_s < latest.from_s <= sent.latest_s:
-            sent = sent._replace(earliest_s=latest.from_s)
+        now_s, latest, self._refusal = time.time(), self._latest, ""
+        away_s = self._timekeeper.backlog_from_s if qos and not retained else None
+        heard = [HeardPrice(now_s, now_s, value)]
         if latest and value == latest.value:
-            age_s = sent.latest_s - latest.heard_s
+            is_fresh = 0 <= now_s - latest.heard_s < _RENEWED_AFTER * self._tariff.max_age
             # A retained one comes again with each connection.
-            if retained or 0 <= age_s < _RENEWED_AFTER * self._tariff.max_age:
+            if retained or (is_fresh and not away_s):
                 return
-        for heard in _within(sent, value):
-            tariffs.add_price(self._database, self.topic or "", heard, self._kept_s)
-        self._latest = heard
-        self._registry.give_to_new_meters(replace(live_price(heard, self._tariff), from_ms=0))
+        elif away_s:
+            heard.insert(0, HeardPrice(away_s, away_s, None))
+        for each in heard:
+            tariffs.add_price(self._database, self.topic or "", each, self._kept_s)
+        self._latest = heard[-1]
+        from_any_time = self._latest._replace(from_s=0)  # for a clock that we do not know
+        self._registry.give_to_new_meters(live_price(from_any_time, self._tariff))
         for meter in self._registry:
-            if meter.timeline.is_heard():
-                own = _within(by_meter.get(meter, sent), value)
-            else:  # as for a new meter, whatever its clock will say
-                own = [heard._replace(from_s=0)]
-            for each in own:
+            present_s = self._timekeeper.present_s(meter, listened_s, queued=bool(away_s))
+            own = [HeardPrice(present_s, present_s, value)] if present_s else heard
+            for each in own if meter.timeline.is_heard() else [from_any_time]:
                 self._registry.give(meter, live_price(each, self._tariff))
 
     def tend(self, listened_s: float) -> None:

@@ -45,8 +45,8 @@ class Registry:
         self._uncommitted: set[Meter] = set()
         self._checkpoints = Checkpoints(database, settings.storage, replayed)
         self.settings = settings
+        self._tariff_of = settings.tariff_by_meter()
         self._for_new_meters: dict[type[Input], Input] = {}
-        self.give_to_new_meters(settings.tariff.tariff(settings.home))
         self._news = News()
         self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
         self._next_row_id = records.next_id(database)
@@ -119,7 +119,7 @@ class Registry:
         meter = self._by_name[name] = Meter(self._next_meter_id, pipeline, MeterInfo())
         meter.begin()
         self.give(meter, Created(time.time()))
-        for given in self._for_new_meters.values():
+        for given in (self._tariff_of(name), *self._for_new_meters.values()):
             self.give(meter, given)
         meter.set_title(self.settings.title_of(name))
         insort(self._sorted_names, name)
@@ -186,9 +186,9 @@ class Registry:
     def follow_settings(self, settings: Settings) -> None:
         """Apply the settings. A meter not yet heard is configured at its first reading."""
         self.settings, self.configured_params = settings, settings.segmentation.params()
-        self.give_to_new_meters(tariff := settings.tariff.tariff(settings.home))
+        self._tariff_of = settings.tariff_by_meter()
         for meter in self:
-            title = settings.title_of(meter.name)
+            title, tariff = settings.title_of(meter.name), self._tariff_of(meter.name)
             if (title, tariff.currency) != (meter.title, meter.tariff.currency):
                 meter.set_title(title)
                 self._announce_anew(meter)

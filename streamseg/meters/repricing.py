@@ -55,7 +55,7 @@ def reprice(registry: Registry, database: Database, meter: Meter, fields: object
     start_s, end_s = (each * QUARTER_MS / 1000 for each in (asked.quarter, stored[-1].quarter + 1))
     heard = tariffs.read_prices(database, settings.tariff.topic or "", start_s, end_s)
     live = [live_price(each, settings.tariff) for each in heard]
-    tariff = settings.tariff.tariff(settings.home)
+    tariff = settings.tariff_by_meter()(meter.name)
     priced = [_priced(booking, tariff, live) for booking in stored]
     quarters.rewrite(database, meter.id, priced)
     next_quarter = stored[-1].quarter + 1 if len(stored) == _QUARTERS_IN_A_STEP else None

@@ -8,7 +8,6 @@ import logging
 import time
 from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
 from streamseg.core.detector import AssumeUnchanged, Rewind
 from streamseg.feeds.messages import PowerReport
@@ -28,13 +27,6 @@ _LONGEST_BACKLOG_S = 120.0  # for fleets that never pause
 _CLOCK_JUMP_S = 7 * 86_400.0  # a shorter one may be a backlog that the device kept
 
 
-class Sent(NamedTuple):
-    """The time within which a message was sent."""
-
-    earliest_s: float
-    latest_s: float
-
-
 class Timekeeper:
     """Times readings and judges outages. `now_s` is wall time, and `listened_s` listening time."""
 
@@ -45,7 +37,7 @@ class Timekeeper:
         self._saved_s = time.monotonic()
         self._outages: dict[Meter, Outage] = {}  # those that are not yet judged
         self._in_backlog = False
-        self._away_s = self._until_s  # when the last outage began
+        self._queued_from_s: float | None = None
         # In listening time: the end of the last outage, the last reading, and the last survey.
         self._returned_s = self._heard_s = self._surveyed_s = 0.0
         self.distrusted_times = 0
@@ -114,7 +106,9 @@ class Timekeeper:
             if broker_may_have_stopped and timing.clock.in_use == "arrival":
                 outage = outage.if_broker_was_down()
             self._outages[meter] = outage
-        self._away_s, self._until_s, self._in_backlog = self._until_s, now_s, True
+        has_queue = resumed and 0 < self._until_s < now_s - SHORT_S
+        self._queued_from_s = self._until_s if has_queue else None
+        self._until_s, self._in_backlog = now_s, True
         self._returned_s = self._heard_s = self._surveyed_s = listened_s
         self._judge_outages(listened_s)
 
@@ -133,28 +127,22 @@ class Timekeeper:
         if time.monotonic() - self._saved_s >= _SAVE_EVERY_S:
             self.save()
 
-    def date_message(self, retained: bool, listened_s: float) -> tuple[Sent, dict[Meter, Sent]]:
-        """When a message with no time, which arrives now, was sent.
+    @property
+    def backlog_from_s(self) -> float | None:
+        """When the outage began, while the broker may still be sending what it queued in it."""
+        return self._queued_from_s if self._in_backlog else None
 
-        That is given by our clock, and by the clock of each meter that shows it. In a backlog, the
-        broker has kept the message in order with the readings, so the newest reading of a regular
-        feed dates it. With no such feed, it may be from any moment of the outage.
+    def present_s(self, meter: Meter, listened_s: float, *, queued: bool) -> float | None:
+        """The time on a meter's clock at which a message was sent, if its readings show that.
+
+        The broker keeps a `queued` message in order with the readings, so a regular feed dates it.
         """
-        now_s, by_meter = time.time(), {}
-        in_backlog = self._in_backlog and not retained  # which comes anew with each connection
-        for meter in self._registry:
-            outage, timeline = self._outages.get(meter), meter.timeline
-            if in_backlog:
-                is_clock = not (timeline.reports_changes() or (outage and outage.is_lost))
-            else:
-                is_clock = meter.readings > 0 and not outage
-            if is_clock and timeline.is_heard():
-                present_s = _heard_until_s(meter, listened_s)
-                by_meter[meter] = Sent(present_s, present_s)
-        if not in_backlog:
-            return Sent(now_s, now_s), by_meter
-        earliest_s = min(now_s, max([self._away_s, *(each[0] for each in by_meter.values())]))
-        return Sent(earliest_s, earliest_s if by_meter else now_s), by_meter
+        outage = self._outages.get(meter)
+        if queued:
+            is_shown = not (meter.timeline.reports_changes() or (outage and outage.is_lost))
+        else:
+            is_shown = meter.readings > 0 and not outage
+        return _heard_until_s(meter, listened_s) if is_shown else None
 
     def save(self) -> None:
         """Have the next commit say until when we listened, unless an outage would be forgotten."""

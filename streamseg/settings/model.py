@@ -1,5 +1,7 @@
 """Every setting. docs/configuration.md is generated from the descriptions here."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -10,6 +12,7 @@ from streamseg.core.cycles.records import CycleOptions
 from streamseg.core.detector import Input
 from streamseg.core.errors import StreamsegError
 from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W, MAX_SMOOTH_S, Params
+from streamseg.core.tariff import Tariff
 from streamseg.feeds.cycle_settings import CycleSettings
 from streamseg.feeds.devices import Source
 from streamseg.feeds.files import read_text
@@ -227,6 +230,13 @@ class Settings(BaseSettings):
         ):  # a power cut, or a meter that sends zeros, looks like an idle plug
             of_source = CycleSettings(enabled=False)
         return (self.cycles.options(meter, of_source),)
+
+    def tariff_by_meter(self) -> Callable[[str], Tariff]:
+        """What a meter behind the mains gives is no export, and earns nothing."""
+        tariff = behind = self.tariff.tariff(self.home)
+        if any(each.mains for each in self.meters.values()):
+            behind = replace(tariff, export_price=None)
+        return lambda meter: tariff if self.is_mains(meter) else behind
 
     def is_mains(self, meter: str) -> bool | None:
         """None if nobody has said."""

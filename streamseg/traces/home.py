@@ -25,7 +25,7 @@ _LEAST_HEARD_S = 6 * 3600  # longer than any wash
 _LEAST_MAINS_W = 30  # no home draws less for a quarter of an hour
 _LEAST_SWING = 1.5  # from its quietest quarter hour to its busiest; a server's plug has less
 _LEAST_BOTH_WAYS_WH = 100  # an idle plug can read a little below zero, and an inverter above
-_MOST = 0.85  # not all, since a failing meter may send zeros
+_MOST = 0.85  # the share that stands for "all" in the guess, since a meter may fail at times
 
 
 class WholeHome:

@@ -204,8 +204,8 @@ def _choices(layers: Layers, changes: _SetupChanges) -> dict[Place, Any]:
         choices["meters", check_meter_name(name), "title"] = change.title
         choices["meters", name, "mains"] = change.mains
     choices = {place: value for place, value in choices.items() if value is not UNSET}
-    for place in filter(layers.is_overridden, choices):
-        name = ".".join(place)
+    if fixed := list(filter(layers.is_overridden, choices)):
+        name = ".".join(fixed[0])
         raise StreamsegError(f"{name} is set by a flag or the environment, so change it there")
     return choices
 

@@ -28,8 +28,6 @@ class Home:
         self.prices = Prices(site.database, site.registry, site.timekeeper)
         self.follow(tariff)
         if first and not site.registry.find("a"):
-            site.now_s -= 2
-            site.wait(2)  # after which nothing is taken for a backlog
             site.send(4000)
 
     def follow(self, tariff):
@@ -39,8 +37,8 @@ class Home:
         self.prices.follow_settings(site.settings)
         site.registry.commit()
 
-    def publish(self, payload, retained=False):
-        self.prices.take(str(payload).encode("latin-1"), retained, self.site._listened_s)
+    def publish(self, payload, retained=False, qos=1):
+        self.prices.take(str(payload).encode("latin-1"), retained, self.site._listened_s, qos)
         self.site.registry.commit()
 
     def heat(self, quarters=1):
@@ -159,55 +157,79 @@ def test_a_new_meter_gets_the_price_in_force(home):
     assert home.quarters(1) == [0.20]
 
 
-def backlog(home, *, has_regular_feed):
-    """Half an hour that the broker kept, with a price for each quarter. `b` tells only changes."""
+def away_for_half_an_hour(home):
+    """Both meters are at QoS 1 with their own times, and `b` tells only changes."""
     site = home.site
-
-    def send_b():
-        site.publish("meters/b/power", {"power": 4000, "time": site.now_s, "gap_after": 1e6})
-
     site.now_s -= 600
-    home.start(LIVE, first=False)
+    home.start(LIVE | {"max_age": 7200}, first=False)
     home.publish(0.90)
-    site.report(4000, 60, offset_s=0) if has_regular_feed else site.wait(600)
-    send_b()
+    site.report(4000, 60, offset_s=0)
+    send_b(site)
     site.stop()
     site.now_s += 1800
-    home.start(LIVE, first=False)
+    home.start(LIVE | {"max_age": 7200}, first=False)
+
+
+def send_b(site):
+    site.publish("meters/b/power", {"power": 4000, "time": site.now_s, "gap_after": 1e6})
+
+
+@pytest.mark.parametrize(
+    ("prices", "options", "regular", "silent"),
+    [
+        ([0.20, 0.30], {}, [0.20, 0.30], [None, None]),
+        ([0.90, 0.30], {}, [0.90, 0.30], [None, None]),
+        ([0.90, 0.90], {}, [0.90, 0.90], [0.90, 0.90]),
+        ([0.90, 0.30], {"qos": 0}, [0.90, 0.30], [0.90, 0.90]),
+        ([0.90, 0.30], {"retained": True}, [0.90, 0.30], [0.90, 0.90]),
+    ],
+    ids=["new prices", "a repeat first", "the same", "QoS 0 is never queued", "nor is retained"],
+)
+def test_a_queued_price_is_dated_only_by_a_regular_feed(home, prices, options, regular, silent):
+    site = home.site
+    away_for_half_an_hour(home)
     for index in range(180):
         if index % 90 == 0:
-            home.publish(0.20 + index / 900)
-        if has_regular_feed:
-            site.send(4000, home.start_s + 10 * (index + 1))
-    send_b()
+            home.publish(prices[index // 90], **options)
+        site.send(4000, home.start_s + 10 * (index + 1))
+    send_b(site)
     site.wait(20)
     site.registry.commit()
+    assert (home.quarters(2), home.quarters(2, meter="b")) == (regular, silent)
 
 
-def test_prices_in_a_backlog_are_dated_by_the_readings_around_them(home):
-    backlog(home, has_regular_feed=True)
-    assert home.quarters(2) == home.quarters(2, meter="b") == [0.20, 0.30]
-    home.follow(LIVE | {"scale": 10})
-    home.reprice(0)
-    assert home.quarters(2) == [2, 3], "the prices are stored at those times"
-
-
-def test_prices_in_a_backlog_that_nothing_dates_give_no_cost(home):
-    backlog(home, has_regular_feed=False)
-    assert home.quarters(2, "unpriced_wh", meter="b") == [1000, 1000]
-
-
-@pytest.mark.parametrize(("retained", "qos"), [(True, 1), (False, 0)])
-def test_a_feed_that_has_nothing_queued_does_not_age_a_price(home, retained, qos):
+@pytest.mark.parametrize(("away_s", "resumed"), [(5, True), (1800, False)])
+def test_a_price_after_a_quick_restart_or_in_a_new_session_is_live(home, away_s, resumed):
     site = home.site
     home.start(LIVE)
-    site.qos = qos
+    home.publish(0.20)
     home.heat()
-    site.stop()
-    site.now_s += 86_400
-    home.start(LIVE)
-    home.publish(0.20, retained)
-    assert home.warning() is None
+    site.restart(away_s, resumed=resumed)
+    home.prices = Prices(site.database, site.registry, site.timekeeper)
+    home.follow(LIVE)
+    home.publish(0.30)
+    stored = site.database.query("SELECT value FROM prices ORDER BY from_s").fetchall()
+    assert stored == [(0.20,), (0.30,)]
+
+
+def test_a_longer_max_age_brings_the_price_back(home):
+    home.start(LIVE | {"max_age": 900})
+    home.publish(0.20)
+    home.heat(2)
+    home.follow(LIVE | {"max_age": 9000})
+    home.heat()
+    assert home.quarters(3) == [0.20, None, 0.20]
+
+
+def test_only_the_mains_earns_for_export(home):
+    site = home.site
+    home.start(FLAT | {"export_price": 0.10})
+    site.send(-4000)
+    site.report(-4000, 90)
+    site.settings = Settings(state_dir=site.state_dir, meters={"grid": {"mains": True}})
+    home.follow(FLAT | {"export_price": 0.10})
+    site.report(-4000, 90)
+    assert home.quarters(2, "export_credit") == pytest.approx([0.10, 0], abs=1e-4)
 
 
 def test_a_row_with_a_price_for_some_of_its_energy_has_only_a_partial_cost(home):

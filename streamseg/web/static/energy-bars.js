@@ -1,7 +1,7 @@
 // Stacked bars, as plain elements: they are drawn at once, and each can be reached by keyboard.
 
 import { element, fill, hint, span, table } from "./dom.js";
-import { amounts, isHeard, rows } from "./energy-rows.js";
+import { amounts, isHeard, rows, used_wh } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_TOP = { energy: 40, cost: 0.04 }; // so that standby is not drawn at full height
@@ -25,17 +25,24 @@ function label(by, { start_s }) {
 const hasGap = (bar) => bar.unheard_s > (bar.heard_s && LEAST_GAP * (bar.end_s - bar.start_s));
 const lacksPrice = (bar) => bar.heard_s > 0 && bar.cost === null;
 
-// The bar is as high as the home's figure. Under solar panels the plugs can use more than is
-// imported, and then they share that height. In a gap of the mains, they are all that is known.
+// The bar is as high as the home's import. Under solar panels more is used than that, and then the
+// plugs and the rest share that height. In a gap of the mains, the plugs are all that is known.
 function segments(bar, energy, show) {
+  const [all, count] = [rows(bar, energy), bar.parts.length];
   const plugs_wh = sum(bar.parts.map((part) => part.energy_wh));
-  const share = plugs_wh > bar.energy_wh && !hasGap(bar) ? bar.energy_wh / plugs_wh : 1;
-  const amountOf = (row) => (show === "cost" ? row.cost : row.energy_wh) ?? 0;
-  return rows(bar, energy)
-    .map((row, i) => ({
-      colour: row.colour,
-      value: amountOf(row) * (i < bar.parts.length ? share : 1),
-    }))
+  const whole_wh = Math.max(plugs_wh, used_wh(bar));
+  const share =
+    whole_wh > bar.energy_wh && energy.has_rest && !hasGap(bar) ? bar.energy_wh / whole_wh : 1;
+  const values = all.map(
+    (row, i) => ((show === "cost" ? row.cost : row.energy_wh) ?? 0) * (i < count ? share : 1),
+  );
+  if (energy.has_rest) {
+    const home = show === "cost" ? (bar.cost ?? bar.partial_cost) : bar.energy_wh;
+    values[count] =
+      bar.energy_wh > share * plugs_wh && home !== null ? home - sum(values.slice(0, count)) : 0;
+  }
+  return all
+    .map(({ colour }, i) => ({ colour, value: values[i] }))
     .filter(({ colour, value }) => colour && value);
 }
 

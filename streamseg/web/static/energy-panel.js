@@ -55,7 +55,7 @@ function sums(energy) {
   const isMixed = !whole.currency && energy.bars.some((bar) => bar.energy_wh > bar.unpriced_wh);
   return [
     table(columns, rows(whole, energy).map(row)),
-    whole.heard_s && average(whole),
+    whole.heard_s && !whole.export_wh && average(whole),
     plugs_wh > 1.02 * whole.energy_wh &&
       hint("The plugs used more than the mains counted. Each is priced as if it were imported."),
     isMixed && hint("These costs are in two currencies. Reprice them under Set-up."),

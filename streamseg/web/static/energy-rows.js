@@ -13,6 +13,12 @@ export const generates = ({ energy_wh, export_wh }) => export_wh > Math.max(ener
 
 export const isHeard = (period) => [period, ...period.parts].some((each) => each.heard_s);
 
+// What the home used: its import, and what its plugs made and it did not export.
+export function used_wh({ energy_wh, export_wh, parts }) {
+  const made_wh = sum(parts.filter(generates).map((part) => part.export_wh));
+  return energy_wh + Math.max(made_wh - export_wh, 0);
+}
+
 // Several periods as one. Costs in two currencies cannot be added.
 export function total(periods) {
   const currencies = new Set(periods.map((each) => each.currency).filter(Boolean));
@@ -48,12 +54,14 @@ export function rows(period, { parts, has_rest }) {
     }),
   );
   const [plugs_wh, cost] = [sum(plugs.map((each) => each.energy_wh)), known(period)];
+  const isImportShared = plugs_wh > energy_wh || used_wh(period) > energy_wh;
   const rest = row(period, {
     title: parts.length ? "Everything else" : "Used",
     colour: parts.length ? "rest" : "part-0",
     isUnheard: !period.heard_s,
-    energy_wh: Math.max(energy_wh - plugs_wh, 0),
-    cost: cost && (energy_wh > plugs_wh ? cost - sum(plugs.map((each) => each.cost)) : 0),
+    energy_wh: Math.max(used_wh(period) - plugs_wh, 0),
+    // Nobody knows who used the import, and who the sun.
+    cost: isImportShared ? null : cost && cost - sum(plugs.map((each) => each.cost)),
   });
   const earned = currency && export_credit && -export_credit;
   const extras = [

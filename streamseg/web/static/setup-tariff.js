@@ -6,8 +6,12 @@ import { localIso } from "./format.js";
 const DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const NIGHTS = { days: DAYS.map((day) => day.toLowerCase()), start: "23:00", end: "07:00" };
 const BEFORE_ALL_HISTORY = "2000-01-01";
-// As text, since a number field takes "0,30" for 30 in some languages.
-const AMOUNT = { type: "text", pattern: "-?\\d*[.,]?\\d+", title: "A number, such as 0.30" };
+// As text, since a number field takes "0,30" for 30 in some languages. "1,200" is refused.
+const AMOUNT = {
+  type: "text",
+  pattern: " *(?!-?[1-9]\\d*,\\d{3} *$)-?\\d*[.,]?\\d+ *",
+  title: "A number, such as 0.30",
+};
 const HOUR_S = 3600;
 
 const kinds = () => byId("choices").elements.kind;
