@@ -84,10 +84,10 @@ def store_past(settings: Settings, seed: int, end_s: float) -> None:
             registry.configure(meter, None)
             registry.set_feed(meter, Feed(gap_after_s=_PAST_S))
             power_w = sum(STANDBY_W.values()) if name == MAINS else STANDBY_W[name]
-            times_s = sorted({days_s[0], lost_s, back_s, end_s - 4, end_s - 2, *steps_w})
+            times_s = sorted({days_s[0], lost_s, back_s, end_s - 4, end_s - 1, *steps_w})
             for time_s in times_s:
                 power_w += steps_w[time_s]
-                if time_s == lost_s:
+                if time_s in (lost_s, end_s - 1):
                     registry.take(meter, time_s, journal.UNAVAILABLE)
                 elif not lost_s < time_s < back_s:
                     registry.take(meter, time_s, power_w)

@@ -3,6 +3,8 @@
 import { element } from "./dom.js";
 import * as format from "./format.js";
 
+const LEAST_GAP_S = 900;
+
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 // The cost of what had a price; null if nothing had.
@@ -30,7 +32,7 @@ export function total(periods) {
   const fields = (...keys) =>
     Object.fromEntries(keys.map((key) => [key, added((each) => each[key])]));
   return {
-    ...fields("heard_s", "energy_wh", "export_wh", "export_credit", "daily_charge"),
+    ...fields("heard_s", "unheard_s", "energy_wh", "export_wh", "export_credit", "daily_charge"),
     unpriced_wh: added((each) => (each.currency ? each.unpriced_wh : each.energy_wh)),
     currency,
     cost: null,
@@ -54,12 +56,14 @@ export function rows(period, { parts, has_rest }) {
     }),
   );
   const [plugs_wh, cost] = [sum(plugs.map((each) => each.energy_wh)), known(period)];
+  // What was made in a gap of the mains may have been used or exported.
+  const isRestUnknown = period.unheard_s > LEAST_GAP_S && period.parts.some(generates);
   const isImportShared = plugs_wh > energy_wh || used_wh(period) > energy_wh;
   const rest = row(period, {
     title: parts.length ? "Everything else" : "Used",
     colour: parts.length ? "rest" : "part-0",
     isUnheard: !period.heard_s,
-    energy_wh: Math.max(used_wh(period) - plugs_wh, 0),
+    energy_wh: isRestUnknown ? null : Math.max(used_wh(period) - plugs_wh, 0),
     // Nobody knows who used the import, and who the sun.
     cost: isImportShared ? null : cost && cost - sum(plugs.map((each) => each.cost)),
   });
@@ -86,7 +90,7 @@ export function amounts({ energy_wh, cost, currency, isPartial, isUnheard, made_
   if (made_wh) return [`made ${format.energy(made_wh)}`, ""];
   const more = isPartial && element("abbr", { title: "Some of the energy had no price" }, " +");
   return [
-    energy_wh === undefined ? "" : format.energy(energy_wh),
+    energy_wh === undefined ? "" : energy_wh === null ? "–" : format.energy(energy_wh),
     cost === null ? "–" : element("span", {}, format.money(cost, currency), more),
   ];
 }

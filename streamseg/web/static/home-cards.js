@@ -5,7 +5,8 @@ import { generates } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_TOP_WH = 20; // so that standby is not drawn as if it were work
-const LEAST_ON_W = 10;
+const LEAST_ON_W = 20;
+const LEAST_WORK_W = 200; // more than a finished machine draws
 
 const status = (...children) => element("p", { className: "status" }, ...children);
 // A line breaks between the texts, and not between a number and its unit.
@@ -43,11 +44,12 @@ function running({ forecast, started_s: start_s, latest_s }, { now_s }) {
   ];
 }
 
-function finished(cycle, { now_s }) {
+// A machine may be at work again, before that counts as a cycle.
+function finished({ last_cycle: cycle, power_w }, { now_s }) {
   const { start_s, end_s, programme, cost } = cycle;
   const lasted = format.hoursAndMinutes(end_s - start_s);
   return [
-    status(`Finished ${when(end_s, now_s)}`),
+    status(`${power_w < LEAST_WORK_W ? "Finished" : "On. Last finished"} ${when(end_s, now_s)}`),
     hint(joined(programme, lasted, format.cycleEnergy(cycle), cost !== null && format.cost(cycle))),
   ];
 }
@@ -61,7 +63,7 @@ function story(meter, home) {
   if (meter.power_w === null && (home.is_listening || !meter.last_cycle))
     return silent(meter, home);
   if (meter.in_cycle && home.is_listening) return running(meter, home);
-  if (meter.last_cycle) return finished(meter.last_cycle, home);
+  if (meter.last_cycle) return finished(meter, home);
   return [
     status(meter.power_w < -LEAST_ON_W ? "Generating" : meter.power_w < LEAST_ON_W ? "Idle" : "On"),
   ];

@@ -62,6 +62,7 @@ function energy({ today, yesterday_so_far: before, now_s, meters }) {
   const hasMains = meters.some((meter) => meter.is_mains);
   const kept =
     hasMains &&
+    isWhole(today) &&
     made_wh > today.export_wh &&
     `${format.energy(made_wh - today.export_wh)} of that used here`;
   const flows = [
