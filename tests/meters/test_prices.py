@@ -198,6 +198,17 @@ def test_a_queued_price_is_dated_only_by_a_regular_feed(home, prices, options, r
     assert (home.quarters(2), home.quarters(2, meter="b")) == (regular, silent)
 
 
+def test_queued_repeats_keep_a_price_young_though_they_arrive_together(home):
+    away_for_half_an_hour(home)
+    home.follow(LIVE | {"max_age": 900})
+    for index in range(180):
+        if index % 30 == 0:
+            home.publish(0.90)
+        home.site.send(4000, home.start_s + 10 * (index + 1))
+    home.site.registry.commit()
+    assert home.quarters(2) == [0.90, 0.90]
+
+
 @pytest.mark.parametrize(("away_s", "resumed"), [(5, True), (1800, False)])
 def test_a_price_after_a_quick_restart_or_in_a_new_session_is_live(home, away_s, resumed):
     site = home.site

@@ -206,6 +206,8 @@ def test_later_changes_apply_at_once_and_leave_the_config_alone(broker, make_dae
         page.get_by_label("Follow washer").check()
         page.get_by_label("Follow house").uncheck()
         page.get_by_label("By time of day").check()
+        page.get_by_label("A kWh then costs").fill("1,200")  # which may mean 1.2 or 1200
+        expect(page.locator("input:invalid:visible")).to_have_value("1,200")
         page.get_by_label("A kWh then costs").fill("-0,05")
         page.get_by_label("Sun", exact=True).uncheck()
         expect(page.get_by_label("Reprice what")).not_to_be_checked()
