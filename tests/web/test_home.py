@@ -208,7 +208,7 @@ def test_home_leads_to_set_up_and_then_shows_just_the_ticked_meters(tmp_path, vi
 
 def test_the_rest_counts_the_sun_that_the_home_used_and_has_no_cost(tmp_path, visit):
     """For an hour the home draws 2 kW, of which the heater 500 W, and the panels give 1.2 kW."""
-    config, end_s = tmp_path / "config.toml", time.time() // HOUR_S * HOUR_S
+    config, end_s = tmp_path / "config.toml", time.time() // 900 * 900  # so that no gap follows
     config.write_text('meters.grid.mains = true\n[tariff]\ncurrency = "EUR"\nprice = 0.30')
     powers_w = {"grid": 800, "heater": 500, "sun": -1200}
     hour = {name: [(end_s - HOUR_S, each), (end_s, None)] for name, each in powers_w.items()}
