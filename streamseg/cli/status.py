@@ -55,9 +55,10 @@ def run(args: argparse.Namespace) -> None:
         print_table([*headings, "today"], rows)
     else:
         say("No meter has sent a reading. `streamseg discover` shows what the broker carries.")
+    zone = table_zone(settings.home.tzinfo)
     for meter in status.meters:
         if meter.in_cycle:
-            say(f"{meter.meter}: {_describe_cycle(meter, table_zone(settings.home.tzinfo))}")
+            say(f"{meter.meter}: {_describe_cycle(meter, zone)}")
     _say_clocks(status.meters)
     for meter in status.meters:
         if meter.silence:

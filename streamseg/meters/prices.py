@@ -15,6 +15,7 @@ from streamseg.core.errors import quote
 from streamseg.core.tariff import MOST_PRICE, LivePrice
 from streamseg.core.times import MAX_TIME_S
 from streamseg.feeds.devices import Router, payloads
+from streamseg.feeds.devices.router import MAX_PAYLOAD_BYTES
 from streamseg.feeds.devices.topics import covers, unshared
 from streamseg.meters.registry import Registry
 from streamseg.meters.timekeeper import Timekeeper
@@ -26,7 +27,6 @@ from streamseg.store.tariffs import HeardPrice, Terms
 
 log = logging.getLogger(__name__)
 
-_MAX_PAYLOAD_BYTES = 2**16
 _RENEWED_AFTER = 0.1  # of `max_age`: a price that is repeated sooner is not stored again
 _PATIENCE_S = 5.0  # of listening, for a retained price to come
 
@@ -134,8 +134,8 @@ class Prices:
         return f"the last message was refused, as {self._refusal}" if self._refusal else why
 
     def _decode(self, payload: bytes) -> float | None:
-        if len(payload) > _MAX_PAYLOAD_BYTES:
-            raise payloads.BadValue("", f"the payload is over {_MAX_PAYLOAD_BYTES:,} bytes")
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            raise payloads.BadValue("", f"the payload is over {MAX_PAYLOAD_BYTES:,} bytes")
         document, field = payloads.parse(payloads.to_text(payload)), self._tariff.field or "price"
         if isinstance(document, dict | list):
             document = payloads.lookup(document, field)

@@ -15,7 +15,7 @@ from msgspec import Struct, ValidationError, convert
 
 from streamseg.core.account import Booking
 from streamseg.core.errors import StreamsegError
-from streamseg.core.tariff import QUARTER_MS, LivePrice, Tariff, first_quarter_from
+from streamseg.core.tariff import QUARTER_MS, QUARTER_S, LivePrice, Tariff, first_quarter_from
 from streamseg.meters.bookings import book, read_from_before_upgrade
 from streamseg.meters.meter import Meter
 from streamseg.meters.prices import live_price, terms_of
@@ -52,7 +52,7 @@ def reprice(registry: Registry, database: Database, meter: Meter, fields: object
     stored = quarters.read_from(database, meter.id, asked.quarter, _QUARTERS_IN_A_STEP)
     if not stored:
         return Repriced(None)
-    start_s, end_s = (each * QUARTER_MS / 1000 for each in (asked.quarter, stored[-1].quarter + 1))
+    start_s, end_s = asked.quarter * QUARTER_S, (stored[-1].quarter + 1) * QUARTER_S
     heard = tariffs.read_prices(database, settings.tariff.topic or "", start_s, end_s)
     live = [live_price(each, settings.tariff) for each in heard]
     tariff = settings.tariff_by_meter()(meter.name)

@@ -32,10 +32,8 @@ def load_settings(
     path: Path | None,
     flags: dict[str, Any] | None = None,
     notify: Notify = lambda _: None,
-    *,
-    starts_daemon: bool = False,
 ) -> Settings:
-    return load_layers(path, flags, notify, starts_daemon=starts_daemon).settings
+    return load_layers(path, flags, notify).settings
 
 
 def load_layers(

@@ -225,9 +225,8 @@ class Settings(BaseSettings):
     def detector_inputs(self, meter: str, source: Source | None) -> tuple[Input, ...]:
         """The options of the detectors that have settings, for one meter of that source."""
         of_source = source.cycles if source else None
-        if self.is_mains(
-            meter
-        ):  # a power cut, or a meter that sends zeros, looks like an idle plug
+        # A power cut, or a meter that sends zeros, looks like an idle plug.
+        if self.is_mains(meter):
             of_source = CycleSettings(enabled=False)
         return (self.cycles.options(meter, of_source),)
 

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Callable
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.times import MAX_TIME_S, format_time, parse_time
+from streamseg.traces import calendar
 
 _SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
@@ -59,8 +60,7 @@ def _time_s(
     dates_in: tzinfo | None,
 ) -> float:
     if (days_ago := _DAYS_AGO.get(text.lower())) is not None:
-        day = datetime.fromtimestamp(now_s, zone).date() - timedelta(days=days_ago)
-        midnight_s = datetime.combine(day, time(), zone).timestamp()
+        midnight_s = calendar.midnight_s(calendar.day_of(now_s, zone) - timedelta(days_ago), zone)
         # A range holds its end, but midnight belongs only to the day that it begins.
         return math.nextafter(midnight_s, 0) if option == "--until" else midnight_s
     if (ago_s := _duration_s(text.removesuffix(" ago"))) is not None:

@@ -27,7 +27,7 @@ _RECENT_EVENTS = 60
 _RECENT_CYCLES = 5  # to find a finished one behind starts whose finish was lost
 
 
-class _Nothing(Struct):
+class Nothing(Struct):
     pass
 
 
@@ -40,7 +40,7 @@ class _CommandBody(_MeterQuery):
     argument: Any = None
 
 
-def _status(settings: Settings, _: _Nothing) -> object:
+def _status(settings: Settings, _: Nothing) -> object:
     return ask_status(settings)
 
 
@@ -103,7 +103,7 @@ def _command(settings: Settings, request: _CommandBody) -> object:
 
 
 ROUTES: Routes = {
-    ("GET", "/api/status"): (_Nothing, _status),
+    ("GET", "/api/status"): (Nothing, _status),
     ("GET", "/api/meter"): (_MeterQuery, _meter),
     ("GET", "/api/cycles"): (_MeterQuery, _cycles),
     ("GET", "/api/trace"): (View, read_trace),

@@ -24,16 +24,12 @@ from streamseg.traces.energy import StoredEnergy
 from streamseg.traces.home import WholeHome, together
 from streamseg.traces.spans import Cycle, latest_cycles
 from streamseg.traces.view import latest_s
-from streamseg.web.api import Routes
+from streamseg.web.api import Nothing, Routes
 from streamseg.web.setup import stored_topic
 
 _MOST_PARTS = 7  # of a bar; further plugs are drawn as one
 _DEAF = {"stopped", "disconnected", "login_refused", "evicted"}  # problems that stop all readings
 _EARLIEST = date(1972, 1, 1)  # a year of bars before it is still within our times
-
-
-class _NowQuery(Struct):
-    pass
 
 
 class _BarsQuery(Struct):
@@ -46,7 +42,7 @@ class _RepriceBody(Struct):
     since: date
 
 
-def _now(settings: Settings, query: _NowQuery) -> object:
+def _now(settings: Settings, query: Nothing) -> object:
     is_untold = (settings.mqtt, settings.sources) == (MqttSettings(), [Source()])
     if is_untold and not (settings.state_dir / FILE_NAME).exists():
         return {"needs_setup": True}
@@ -203,7 +199,7 @@ def _reprice(settings: Settings, body: _RepriceBody) -> object:
 
 
 ROUTES: Routes = {
-    ("GET", "/api/home"): (_NowQuery, _now),
+    ("GET", "/api/home"): (Nothing, _now),
     ("GET", "/api/energy"): (_BarsQuery, _bars),
     ("POST", "/api/reprice"): (_RepriceBody, _reprice),
 }

@@ -26,7 +26,7 @@ from streamseg.settings.page_file import write_page_file, writing_to
 from streamseg.settings.writing import source_settings
 from streamseg.store import saved_meters, tariffs
 from streamseg.store.database import FILE_NAME, Database, is_in_use
-from streamseg.web.api import Routes
+from streamseg.web.api import Nothing, Routes
 from streamseg.web.setup_listening import PageListener
 
 
@@ -67,11 +67,11 @@ class SetupRoutes:
 
     def routes(self) -> Routes:
         return {
-            ("GET", "/api/setup"): (dict, self._describe),
+            ("GET", "/api/setup"): (Nothing, self._describe),
             ("POST", "/api/setup/feeds"): (_FeedsQuery, self._feeds),
             ("POST", "/api/setup/save"): (_SetupChanges, self._save),
             ("POST", "/api/setup/meter"): (_NamedMeterChange, self._save_meter),
-            ("POST", "/api/setup/apply"): (dict, _apply),
+            ("POST", "/api/setup/apply"): (Nothing, _apply),
         }
 
     def _describe(self, *_: object) -> object:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from streamseg.settings.loading import load_settings
+from streamseg.settings.loading import load_layers
 from streamseg.store.database import Database
 
 
@@ -22,7 +22,7 @@ class Site:
     def load(self, cwd, flags=None, config=None, **options):
         self._monkeypatch.chdir(cwd)
         self.notices = []
-        return load_settings(config or self.config, flags, self.notices.append, **options)
+        return load_layers(config or self.config, flags, self.notices.append, **options).settings
 
 
 @pytest.fixture

@@ -1,14 +1,13 @@
 // Stacked bars, as plain elements: they are drawn at once, and each can be reached by keyboard.
 
-import { element, fill, hint, span, table } from "./dom.js";
-import { amounts, isHeard, rows, used_wh } from "./energy-rows.js";
+import { element, fill, hint, span } from "./dom.js";
+import { isHeard, knownCost, partsTable, rows, sum, used_wh } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_TOP = { energy: 40, cost: 0.04 }; // so that standby is not drawn at full height
 const LEAST_GAP = 0.01; // of a bar's time; a restart is no news
 const LABEL_PX = 52;
 
-const sum = (values) => values.reduce((a, b) => a + b, 0);
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 function name(by, { start_s, end_s }) {
@@ -37,7 +36,7 @@ function segments(bar, energy, show) {
     (row, i) => ((show === "cost" ? row.cost : row.energy_wh) ?? 0) * (i < count ? share : 1),
   );
   if (energy.has_rest) {
-    const home = show === "cost" ? (bar.cost ?? bar.partial_cost) : bar.energy_wh;
+    const home = show === "cost" ? knownCost(bar) : bar.energy_wh;
     values[count] =
       bar.energy_wh > share * plugs_wh && home !== null ? home - sum(values.slice(0, count)) : 0;
   }
@@ -78,15 +77,10 @@ export function barChart(open) {
     const middle = (index + 0.5) / energy.bars.length;
     tip.classList.toggle("flipped", middle > 0.5);
     tip.style.setProperty("--at", percent(middle > 0.5 ? 1 - middle : middle));
-    const cells = (row) => [
-      span(row.colour ? `swatch ${row.colour}` : "sum", row.title),
-      ...amounts(row),
-    ];
-    const columns = { Part: "name", Energy: "number", Cost: bar.currency ? "number" : "unused" };
     fill(
       tip,
       element("b", {}, name(energy.by, bar)),
-      isHeard(bar) && table(columns, rows(bar, energy).map(cells)),
+      isHeard(bar) && partsTable(bar, energy),
       hasGap(bar) &&
         hint(
           `${energy.has_rest && bar.parts.length ? "The mains was not" : "Not"} heard for ${format.duration(bar.unheard_s)}.`,

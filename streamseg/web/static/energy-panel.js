@@ -3,9 +3,9 @@
 // The address holds the view, as `by`, `last` (its last day) and `show`.
 
 import { coalesced, get } from "./api.js";
-import { element, fill, hint, meterLink, span, table } from "./dom.js";
+import { element, fill, hint, meterLink, span } from "./dom.js";
 import { barChart } from "./energy-bars.js";
-import { amounts, isHeard, rows, total } from "./energy-rows.js";
+import { isHeard, partsTable, sum, total } from "./energy-rows.js";
 import * as format from "./format.js";
 import { notice } from "./notices.js";
 
@@ -13,8 +13,6 @@ const REFRESH_MS = 20_000;
 const DAY_S = 86_400;
 const PERIODS = { hour: "Hours", day: "Days", month: "Months" };
 const MEASURES = { energy: "Energy", cost: "Cost" };
-
-const dayOf = (time_s) => format.localIso(time_s).slice(0, 10);
 
 function readView() {
   const { by, last, show } = Object.fromEntries(new URLSearchParams(location.search));
@@ -46,15 +44,10 @@ function average({ heard_s, energy_wh, partial_cost, unpriced_wh, currency }) {
 function sums(energy) {
   const whole = total(energy.bars);
   if (!isHeard(whole)) return [hint("Nothing is counted in this time.")];
-  const row = ({ title, colour, meter, ...each }) => {
-    const name = meter ? meterLink({ meter, title }) : title;
-    return [span(colour ? `swatch ${colour}` : "sum", name), ...amounts(each)];
-  };
-  const columns = { "": "name", Energy: "number", Cost: whole.currency ? "number" : "unused" };
-  const plugs_wh = whole.parts.reduce((sum_wh, part) => sum_wh + part.energy_wh, 0);
+  const plugs_wh = sum(whole.parts.map((part) => part.energy_wh));
   const isMixed = !whole.currency && energy.bars.some((bar) => bar.energy_wh > bar.unpriced_wh);
   return [
-    table(columns, rows(whole, energy).map(row)),
+    partsTable(whole, energy, (row) => (row.meter ? meterLink(row) : row.title)),
     whole.heard_s && !whole.export_wh && average(whole),
     plugs_wh > 1.02 * whole.energy_wh &&
       hint("The plugs used more than the mains counted. Each is priced as if it were imported."),
@@ -96,14 +89,14 @@ export function showEnergy(section, meter) {
   const [problem, below] = [element("div"), element("div", { className: "sums" })];
   const chart = barChart((bar) => {
     const by = { month: "day", day: "hour" }[energy.by];
-    if (by) go({ by, last: dayOf(bar.end_s - 1) });
+    if (by) go({ by, last: format.isoDay(bar.end_s - 1) });
   });
-  earlier.onclick = () => go({ last: dayOf(energy.bars[0].start_s - 1) });
+  earlier.onclick = () => go({ last: format.isoDay(energy.bars[0].start_s - 1) });
   later.onclick = () => {
     const [{ start_s }, { end_s }] = [energy.bars[0], energy.bars.at(-1)];
     // Short of the end by some hours, or days, since days and years differ in length.
-    const last = dayOf(2 * end_s - start_s - (energy.by === "month" ? 3 * DAY_S : 7200));
-    go({ last: last < dayOf(energy.now_s) ? last : null });
+    const last = format.isoDay(2 * end_s - start_s - (energy.by === "month" ? 3 * DAY_S : 7200));
+    go({ last: last < format.isoDay(energy.now_s) ? last : null });
   };
   const arrows = element("div", { className: "group" }, earlier, later);
   section.append(

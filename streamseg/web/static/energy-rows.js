@@ -1,24 +1,25 @@
 // What one bar, or all of them together, is made of: the plugs, the rest, the export and the charge.
 
-import { element } from "./dom.js";
+import { element, span, table } from "./dom.js";
 import * as format from "./format.js";
 
 const LEAST_GAP_S = 900;
 
-const sum = (values) => values.reduce((a, b) => a + b, 0);
+export const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 // The cost of what had a price; null if nothing had.
-const known = (period) => period.cost ?? period.partial_cost;
+export const knownCost = (period) => period.cost ?? period.partial_cost;
 
 // As a solar inverter's plug does. An idle one may read a little below zero.
 export const generates = ({ energy_wh, export_wh }) => export_wh > Math.max(energy_wh, 5);
+
+export const generated_wh = (parts) => sum(parts.filter(generates).map((part) => part.export_wh));
 
 export const isHeard = (period) => [period, ...period.parts].some((each) => each.heard_s);
 
 // What the home used: its import, and what its plugs made and it did not export.
 export function used_wh({ energy_wh, export_wh, parts }) {
-  const made_wh = sum(parts.filter(generates).map((part) => part.export_wh));
-  return energy_wh + Math.max(made_wh - export_wh, 0);
+  return energy_wh + Math.max(generated_wh(parts) - export_wh, 0);
 }
 
 // Several periods as one. Costs in two currencies cannot be added.
@@ -36,7 +37,7 @@ export function total(periods) {
     unpriced_wh: added((each) => (each.currency ? each.unpriced_wh : each.energy_wh)),
     currency,
     cost: null,
-    partial_cost: currency && added(known),
+    partial_cost: currency && added(knownCost),
     parts: periods[0].parts?.map((_, i) => total(periods.map((each) => each.parts[i]))),
   };
 }
@@ -52,10 +53,10 @@ export function rows(period, { parts, has_rest }) {
       isUnheard: !part.heard_s,
       made_wh: generates(part) && part.export_wh,
       energy_wh: part.energy_wh,
-      cost: known(part),
+      cost: knownCost(part),
     }),
   );
-  const [plugs_wh, cost] = [sum(plugs.map((each) => each.energy_wh)), known(period)];
+  const [plugs_wh, cost] = [sum(plugs.map((each) => each.energy_wh)), knownCost(period)];
   // What was made in a gap of the mains may have been used or exported.
   const isRestUnknown = period.unheard_s > LEAST_GAP_S && period.parts.some(generates);
   const isImportShared = plugs_wh > energy_wh || used_wh(period) > energy_wh;
@@ -84,8 +85,18 @@ export function rows(period, { parts, has_rest }) {
   return [...plugs, has_rest && rest, ...extras, whole].filter(Boolean);
 }
 
+// The rows as a table. `name` gives what stands in a row's first cell.
+export function partsTable(period, energy, name = (row) => row.title) {
+  const columns = { "": "name", Energy: "number", Cost: period.currency ? "number" : "unused" };
+  const cells = (row) => [
+    span(row.colour ? `swatch ${row.colour}` : "sum", name(row)),
+    ...amounts(row),
+  ];
+  return table(columns, rows(period, energy).map(cells));
+}
+
 // A row's energy and cost, as the cells of a table.
-export function amounts({ energy_wh, cost, currency, isPartial, isUnheard, made_wh }) {
+function amounts({ energy_wh, cost, currency, isPartial, isUnheard, made_wh }) {
   if (isUnheard) return ["not heard", ""];
   if (made_wh) return [`made ${format.energy(made_wh)}`, ""];
   const more = isPartial && element("abbr", { title: "Some of the energy had no price" }, " +");

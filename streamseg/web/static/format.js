@@ -81,6 +81,8 @@ export function fromLocalIso(text, near_s) {
   return real_s.sort((a, b) => Math.abs(a - near_s) - Math.abs(b - near_s))[0] ?? times_s[0];
 }
 
+export const isoDay = (time_s) => localIso(time_s).slice(0, 10);
+
 export const clock = (time_s) => localIso(time_s).slice(11);
 
 // `parts` are those of Intl.DateTimeFormat.
@@ -101,8 +103,3 @@ export function period(start_s, end_s) {
 }
 
 export const moment = (time_s) => `${day(time_s)} ${minute(time_s)}`;
-
-export function lastSeen(meter) {
-  const iso = meter.last_seen ?? meter.last_reading;
-  return iso ? ago(iso) : "never";
-}

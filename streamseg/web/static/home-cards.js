@@ -17,7 +17,7 @@ const joined = (...texts) =>
     .join("\u00a0· ");
 
 function when(time_s, now_s) {
-  const midnight_ms = (at_s) => Date.parse(format.localIso(at_s).slice(0, 10));
+  const midnight_ms = (at_s) => Date.parse(format.isoDay(at_s));
   const daysAgo = (midnight_ms(now_s) - midnight_ms(time_s)) / 86_400_000;
   const day = { 0: "", 1: "yesterday ", "-1": "tomorrow " }[daysAgo] ?? `${format.day(time_s)} `;
   return `${day}at ${format.minute(time_s)}`;

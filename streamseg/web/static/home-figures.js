@@ -1,14 +1,12 @@
 // The three figures at the top of Home: the power now, and today's energy and cost.
 
 import { element, hint, meterLink, span } from "./dom.js";
-import { generates } from "./energy-rows.js";
+import { generated_wh, knownCost, sum } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_NAMED_W = 10;
 const MOST_NAMED = 3;
 const LEAST_HEARD = 0.95; // of the time, for two days to be compared
-
-const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 const figure = (id, title, value, ...notes) =>
   element(
@@ -56,9 +54,7 @@ function energy({ today, yesterday_so_far: before, now_s, meters }) {
   // The newest quarter hour of a silent plug is not yet counted.
   const isWhole = ({ heard_s }) => heard_s > 0 && heard_s >= LEAST_HEARD * passed_s - 900;
   const plugs = meters.filter((meter) => !meter.is_mains && meters.length > 1);
-  const made_wh = sum(
-    plugs.filter(({ today }) => generates(today)).map(({ today }) => today.export_wh),
-  );
+  const made_wh = generated_wh(plugs.map((meter) => meter.today));
   const hasMains = meters.some((meter) => meter.is_mains);
   const kept =
     hasMains &&
@@ -85,7 +81,7 @@ function cost({ today, price, currency }) {
   const link = (text) => element("a", { href: "setup#tariff" }, text);
   if (!currency) return figure("today-cost", "Cost today", "–", link("Enter your price"));
   const money = (amount) => format.money(amount, today.currency);
-  const known = today.cost ?? today.partial_cost;
+  const known = knownCost(today);
   const [charge, credit] = [today.daily_charge ?? 0, today.export_credit ?? 0];
   const parts = [charge && `${money(charge)} daily charge`, credit && `${money(credit)} earned`];
   const isMixed = !today.currency && today.energy_wh > today.unpriced_wh;

@@ -7,13 +7,13 @@ import { expectedEnd_s, model, onChange } from "./model.js";
 const figure = (title, value, remark, className = "") =>
   element("div", { className }, hint(title), element("b", {}, value), hint(remark));
 
-function power(meter) {
-  const { power_w, last_reading, last_seen } = meter;
+function power({ power_w, last_reading, last_seen }) {
+  const seen = last_seen ?? last_reading;
   const isExport = Math.round(power_w) < 0;
   return figure(
     isExport ? "Exporting now" : "Power now",
     format.watts(isExport ? -power_w : power_w),
-    last_reading || last_seen ? `last seen ${format.lastSeen(meter)}` : "no reading yet",
+    seen ? `last seen ${format.ago(seen)}` : "no reading yet",
   );
 }
 

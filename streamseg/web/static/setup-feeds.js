@@ -68,7 +68,10 @@ function makeRow(feed) {
   byId(feed.is_doubtful && !feed.is_read ? "doubtful-feeds" : "feeds").append(node);
   const blank = { is_read: false, title: null, mains: false };
   const row = { node, tick, title, mains, note, power, feed: blank };
-  tick.onchange = () => showTicked(row);
+  tick.onchange = () => {
+    showTicked(row);
+    offerTickAll();
+  };
   return row;
 }
 
@@ -96,7 +99,6 @@ function showTicked({ feed, tick, title, mains, note }) {
     feed.looks_like_kw && "this may be kW, which needs a config with its unit",
   ];
   fill(note, notes.filter(Boolean).join(" · "));
-  offerTickAll();
 }
 
 const UNTICKED = "#feeds .tick:first-child > :enabled:not(:checked)";

@@ -1,7 +1,7 @@
 // The tariff's form, and the offer to reprice what was used before.
 
 import { byId, element } from "./dom.js";
-import { localIso } from "./format.js";
+import { isoDay } from "./format.js";
 
 const DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const NIGHTS = { days: DAYS.map((day) => day.toLowerCase()), start: "23:00", end: "07:00" };
@@ -46,7 +46,7 @@ export function showTariff({ tariff, is_new, has_history, has_had_tariff }) {
     ? "Also price all that was used until now"
     : "Reprice what was used since";
   byId("since").hidden = isFirst;
-  byId("since").value = byId("since").max = localIso(Date.now() / 1000).slice(0, 10);
+  byId("since").value = byId("since").max = isoDay(Date.now() / 1000);
   arrange();
 }
 
