@@ -13,9 +13,10 @@ export const getFile = (route, query) =>
 export const post = (route, body) => request(route, { method: "POST", body: JSON.stringify(body) });
 
 async function request(path, options, form = "json") {
+  const token = storedToken();
   const headers = {
     "Content-Type": "application/json",
-    Authorization: `Bearer ${encodeURIComponent(storedToken())}`,
+    Authorization: `Bearer ${encodeURIComponent(token)}`,
   };
   let response, content;
   try {
@@ -26,7 +27,7 @@ async function request(path, options, form = "json") {
     throw new Error("the page's server does not answer: check that streamseg is running");
   }
   if (response.status === 401) {
-    await askForToken();
+    if (token === storedToken()) await askForToken(); // else another was typed meanwhile
     return request(path, options, form);
   }
   if (!response.ok) throw new Error(content.error);
