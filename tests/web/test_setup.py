@@ -236,6 +236,7 @@ def test_later_changes_apply_at_once_and_leave_the_config_alone(broker, make_dae
         page.goto(site.url + "setup#tariff")
         expect(page.get_by_label("By time of day")).to_be_focused()
         expect(page.get_by_label("Follow tariff~now")).to_have_count(1)
+        page.locator("#price").fill("30c")  # which must not stop the form once it is hidden
         page.get_by_label("From MQTT").check()
         page.get_by_label("Topic", exact=True).fill("tariff/now")
         page.get_by_label("Multiply by").fill("0.01")

@@ -97,6 +97,7 @@ function arrange() {
   for (const part of document.querySelectorAll("[data-kinds]")) {
     part.hidden = part.disabled = !part.dataset.kinds.includes(kind);
   }
+  byId("price").disabled = kind === "topic"; // its part is a label, which cannot be disabled
   byId("price").required = kind === "flat";
   byId("price-label").textContent = kind === "flat" ? "A kWh costs" : "At other times a kWh costs";
   byId("repricing").hidden = byId("repricing").disabled = !(hasHistory && kind !== "none");
