@@ -43,6 +43,19 @@ class Record(ABC):
 Records = Sequence[Record]
 
 
+@dataclass(frozen=True, slots=True)
+class Handover(Record):
+    """An input for another meter. Whoever drives the pipelines gives it, and publishes nothing."""
+
+    kind: ClassVar[str] = "handover"
+
+    to_meter: str
+    given: "Input"
+
+    def to_dict(self) -> Json:
+        return {}
+
+
 def record_id(stream_id: str, content: tuple[object, ...]) -> str:
     """A record's id. It hashes the content, so it stays unique when a backup is restored."""
     return blake2b(repr((stream_id, content)).encode(), digest_size=16).hexdigest()
@@ -55,6 +68,11 @@ class Input:
     The daemon journals it among the readings, under the names of its class and its fields. So those
     names never change, and a field that is added later needs a default.
     """
+
+    @property
+    def is_demand(self) -> bool:
+        """Whether it starts its detector, if that is one on demand."""
+        return True
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +126,8 @@ class Detector(ABC):
 
     name: ClassVar[str]  # its state is saved under this
     inputs: ClassVar[tuple[type[Input], ...]] = ()  # its own, beyond those in this file
+    # Whether it starts only with the first of its own inputs, so that other meters pay nothing.
+    is_on_demand: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -134,6 +154,14 @@ class Detector(ABC):
     def follow(self, notice: Notice) -> Records:
         """Take what else the timeline says, such as a `Hold`, a `Silence` or a `Gap`."""
         return ()
+
+    def overhear(self, records: Records) -> None:
+        """Take the records that the pipeline has just decided. Only one on demand is given them.
+
+        Whether this comes before or after a reading of the same time depends on who drives the
+        pipeline. So keep them, and act once the time at which they were decided has passed.
+        """
+        return
 
     def take(self, given: Input, last_ms: int) -> Records:
         """Take an input. Every detector is given each one, and passes over those of others.

@@ -20,6 +20,7 @@ from streamseg.core.detector import Detector, Json, Record
 from streamseg.core.energy import JOULES_PER_WH, Energy
 from streamseg.core.events import State
 from streamseg.core.feed import Feed
+from streamseg.core.loads.detector import LoadDetector
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import States
@@ -164,6 +165,20 @@ KINDS: dict[str, Kind] = {
             MeterMetric("export_credit", "What its export earned.", lambda u: u["export_credit"]),
         ),
     ),
+    "run": Kind(
+        LoadDetector,
+        Stored(
+            "runs",
+            "runs of loads",
+            types=("run",),
+            columns=(
+                *("meter", "load", "start", "end", "energy_wh", "cost", "currency", "confidence"),
+                *("reliable", "plug", "detected_at", "load_number", "id"),
+            ),
+            kept_by="cycle_retention_days",
+        ),
+    ),
+    "loads": Kind(LoadDetector),
     "cycle": Kind(
         CycleDetector,
         Stored(

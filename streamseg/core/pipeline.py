@@ -49,7 +49,7 @@ _COMMON_INPUTS = (SetFeed, Rewind, Created, RestoredFromBackup, AssumeUnchanged,
 
 
 class Pipeline:
-    __slots__ = ("_detectors", "_stream_id", "drops", "gap_ms", "meter", "timeline")
+    __slots__ = ("_detectors", "_stream_id", "_types", "drops", "gap_ms", "meter", "timeline")
 
     def __init__(
         self,
@@ -75,12 +75,15 @@ class Pipeline:
                 return detector
         raise KeyError(of_type.name)
 
+    def has(self, of_type: type[Detector]) -> bool:
+        return any(isinstance(detector, of_type) for detector in self._detectors)
+
     def current(self, kind: str) -> Json:
         """The message of a retained kind, to which several detectors may give fields."""
         return {key: value for each in self._detectors for key, value in each.current(kind).items()}
 
     def input_type(self, name: str) -> type[Input]:
-        own = (of_type for detector in self._detectors for of_type in detector.inputs)
+        own = (of_type for detector in self._types for of_type in detector.inputs)
         return {of_type.__name__: of_type for of_type in (*_COMMON_INPUTS, *own)}[name]
 
     @property
@@ -121,7 +124,7 @@ class Pipeline:
         for detector in self._detectors:
             if decided := detector.reading(time_ms, power_mw):
                 records += decided
-        return records
+        return records and self._share(records)
 
     def idle(self, silent_s: float) -> list[Record]:
         """Say that nothing has come for `silent_s` since the newest reading."""
@@ -143,16 +146,19 @@ class Pipeline:
         elif isinstance(given, Rewind):
             records += self.interrupt()
             self.timeline.rewind()
-        for detector in self._detectors:
-            records += detector.take(given, self.timeline.last_ms)
-        return records
+        elif given.is_demand and any(self._lacks(each, given) for each in self._types):
+            self.add_missing(self._types, demand=given)
+        last_ms = self.timeline.last_ms
+        decided = [record for each in self._detectors for record in each.take(given, last_ms)]
+        return records + self._share(decided)
 
     def run(self, readings: Iterable[Reading]) -> Iterator[Record]:
         return run_recording(self, readings)
 
     def _tell(self, notices: list[Notice]) -> list[Record]:
-        records: list[Record] = []
+        told: list[Record] = []
         for notice in notices:
+            records: list[Record] = []
             if isinstance(notice, Gap):
                 self.gap_ms = notice.time_ms
             for detector in self._detectors:
@@ -162,6 +168,13 @@ class Pipeline:
                     records += detector.repeat(*notice)
                 else:
                     records += detector.follow(notice)
+            told += records and self._share(records)
+        return told
+
+    def _share(self, records: list[Record]) -> list[Record]:
+        for detector in self._detectors:
+            if detector.is_on_demand:
+                detector.overhear(records)
         return records
 
     # Saving it.
@@ -181,7 +194,7 @@ class Pipeline:
         try:
             saved = upgrade(saved)
             self = cls(saved["meter"], (), stream_id=saved["stream"])
-            self.timeline = Timeline.restore(saved["timeline"])
+            self.timeline, self._types = Timeline.restore(saved["timeline"]), detectors
             context = self._context(Params())
             for of_type in detectors:
                 if of_type.name in saved["detectors"]:
@@ -194,13 +207,20 @@ class Pipeline:
         self,
         detectors: Sequence[type[Detector]],
         params: Params = Params(),
+        demand: Input | None = None,
     ) -> bool:
         """Start those that it lacks, as after an upgrade. Tell whether there were any."""
         had, context = {type(each): each for each in self._detectors}, self._context(params)
-        self._detectors = ()
+        self._detectors, self._types = (), detectors
         for of_type in detectors:
-            self._detectors += (had[of_type] if of_type in had else of_type.start(context),)
+            if of_type in had:
+                self._detectors += (had[of_type],)
+            elif not of_type.is_on_demand or isinstance(demand, of_type.inputs):
+                self._detectors += (of_type.start(context),)
         return len(self._detectors) > len(had)
+
+    def _lacks(self, of_type: type[Detector], given: Input) -> bool:
+        return isinstance(given, of_type.inputs) and not self.has(of_type)
 
     def _context(self, params: Params) -> Context:
         return Context(self.meter, self._stream_id, params, self.timeline.started, self.find)

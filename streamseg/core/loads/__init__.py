@@ -1,0 +1,1 @@
+"""Loads: the appliances that are told apart on a mains meter. detector.py has the overview."""

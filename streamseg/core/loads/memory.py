@@ -1,0 +1,155 @@
+"""What is known of a load: what it was taught, and how well it was guessed meanwhile."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Literal, NamedTuple
+
+from streamseg.core.loads.minutes import DAY_MS
+from streamseg.core.loads.pairs import Example, Examples, Pair
+from streamseg.core.loads.plug import Use
+from streamseg.core.loads.rhythm import Rhythm
+from streamseg.core.loads.templates import Template
+
+Status = Literal["learning", "ready", "unclear"]
+
+LEAST_SCORED_USES = 5
+LEAST_LENT_MS = DAY_MS  # so that the loads which it can be mistaken for have had their turn
+
+_MOST_USES = 40
+_MOST_TEMPLATES = 8
+_MOST_OUTCOMES = 100
+_SCORED_USES = 20
+_READY_F1 = 0.75
+_UNCLEAR_F1 = 0.6  # between the two the status stays, so that a load does not come and go
+_LEAST_TO_GIVE_UP = 10  # uses and false guesses
+_ENERGY_KEPT = 0.9  # from one session to the next
+_ENERGY_FACTORS = (0.8, 1.25)
+
+
+class Outcome(NamedTuple):
+    """A use that was guessed right or missed, or a false guess."""
+
+    time_ms: int
+    used_wh: float  # by the plug; 0 for a false guess
+    guessed_wh: float  # 0 for a miss
+
+
+class Score(NamedTuple):
+    """Of the last uses, each of which was guessed at before it was learnt."""
+
+    uses: int
+    right: int
+    false: int  # guesses in that time at which there was no use
+
+    @property
+    def f1(self) -> float:
+        return 2 * self.right / max(self.uses + self.right + self.false, 1)
+
+
+@dataclass(slots=True)
+class Memory:
+    # The energy of its last sessions, and of those among them that were programmes.
+    energy_wh: float = 0.0
+    programme_wh: float = 0.0
+    is_machine: bool = False  # so it is known by templates, and not by pairs
+    # From when to when a plug has reported on it, and for how long in all.
+    first_ms: int = 0
+    last_ms: int = 0
+    lent_ms: int = 0
+    use_count: int = 0
+    status: Status = "learning"
+    uses: list[Use] = field(default_factory=list)  # the last ones
+    outcomes: list[Outcome] = field(default_factory=list)
+    examples: Examples = field(default_factory=Examples)
+    templates: list[Template] = field(default_factory=list)
+    rhythm: Rhythm | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.add_uses([])
+
+    @classmethod
+    def of_cycling(cls, own: Sequence[Pair], pairs: Sequence[Pair]) -> "Memory":
+        """Of a load that was found among these pairs. Its watts can only be those of the mains."""
+        power_w = round(median(pair.down_w for pair in own))
+        examples = Examples(Example(pair, power_w * (pair in own)) for pair in pairs)
+        self = cls(status="ready", examples=examples)
+        self.add_uses(
+            [Use(*pair[:2], pair.duration_ms, pair.duration_ms * power_w) for pair in own]
+        )
+        return self
+
+    @property
+    def score(self) -> Score:
+        uses = right = false = 0
+        for outcome in reversed(self.outcomes):
+            if uses == _SCORED_USES:
+                break
+            uses += outcome.used_wh > 0
+            right += outcome.used_wh > 0 and outcome.guessed_wh > 0
+            false += not outcome.used_wh
+        return Score(uses, right, false)
+
+    @property
+    def energy_factor(self) -> float:
+        """What makes a cycling load's runs add up to its plug, though defrosting is never seen."""
+        guessed_wh = sum(each.guessed_wh for each in self.outcomes)
+        if not (self.rhythm and guessed_wh and len(self.outcomes) >= _SCORED_USES):
+            return 1.0
+        factor = sum(each.used_wh for each in self.outcomes) / guessed_wh
+        return min(max(factor, _ENERGY_FACTORS[0]), _ENERGY_FACTORS[1])
+
+    def add_lent_time(self, start_ms: int, end_ms: int) -> None:
+        self.first_ms, self.last_ms = self.first_ms or start_ms, end_ms
+        self.lent_ms += end_ms - start_ms
+
+    def add_session(self, energy_wh: float, *, is_programme: bool) -> None:
+        self.energy_wh = _ENERGY_KEPT * self.energy_wh + energy_wh
+        self.programme_wh = _ENERGY_KEPT * self.programme_wh + energy_wh * is_programme
+        is_machine = self.programme_wh > (0.3 if self.is_machine else 0.6) * self.energy_wh
+        if is_machine != self.is_machine:  # a use now means something else
+            self.is_machine, self.use_count, self.rhythm = is_machine, 0, None
+            self.uses, self.outcomes, self.status = [], [], "learning"
+
+    def add_uses(self, uses: Sequence[Use]) -> None:
+        self.use_count += len(uses)
+        self.uses = sorted([*self.uses, *uses])[-_MOST_USES:]
+        self.rhythm = None if self.is_machine else Rhythm.of(self.uses)
+
+    def add_examples(self, examples: Sequence[Example]) -> None:
+        self.examples = Examples([*self.examples.all, *examples])
+
+    def add_templates(self, templates: Sequence[Template]) -> None:
+        by_time = sorted([*self.templates, *templates], key=lambda template: template.use)
+        self.templates = by_time[-_MOST_TEMPLATES:]
+
+    def add_outcomes(self, outcomes: Sequence[Outcome]) -> None:
+        """Also bring the status into line with the score."""
+        self.outcomes = sorted([*self.outcomes, *outcomes])[-_MOST_OUTCOMES:]
+        score = self.score
+        if score.f1 < _UNCLEAR_F1:
+            is_tried = score.uses + score.false >= _LEAST_TO_GIVE_UP
+            self.status = "unclear" if is_tried and self.lent_ms >= LEAST_LENT_MS else "learning"
+        elif score.f1 >= _READY_F1:
+            is_tried = score.uses >= LEAST_SCORED_USES and self.lent_ms >= LEAST_LENT_MS
+            self.status = "ready" if is_tried else "learning"
+
+    def merged(self, new: "Memory") -> "Memory":
+        """Both in one. The new one stands for its whole time, so that no use counts twice."""
+        if self.is_machine != new.is_machine or not self.lent_ms:
+            return max(new, self, key=lambda memory: memory.lent_ms)
+
+        def is_outside(time_ms: int) -> bool:
+            return not new.first_ms <= time_ms <= new.last_ms
+
+        shared_ms = max(min(self.last_ms, new.last_ms) - max(self.first_ms, new.first_ms), 0)
+        share_outside = 1 - shared_ms / max(self.last_ms - self.first_ms, 1)
+        use_count = new.use_count + round(share_outside * self.use_count)
+        new.add_uses([use for use in self.uses if is_outside(use.start_ms)])
+        new.add_examples([each for each in self.examples.all if is_outside(each.pair.start_ms)])
+        new.add_templates([each for each in self.templates if is_outside(each.use.start_ms)])
+        outcomes = [each for each in self.outcomes if is_outside(each.time_ms)]
+        new.first_ms, new.last_ms = min(self.first_ms, new.first_ms), max(self.last_ms, new.last_ms)
+        new.use_count, new.lent_ms = use_count, new.lent_ms + round(share_outside * self.lent_ms)
+        new.add_outcomes(outcomes)
+        return new

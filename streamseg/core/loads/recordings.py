@@ -1,0 +1,62 @@
+"""Loads from recordings: the runs that the daemon would have told, and what it would learn."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from heapq import merge
+from operator import attrgetter
+from typing import NamedTuple
+
+from streamseg.core.detector import Handover, Json, Record
+from streamseg.core.feed import Feed
+from streamseg.core.kinds import find_records
+from streamseg.core.loads.detector import LoadDetector
+from streamseg.core.loads.records import LendPlug, MarkMains, PlugMinute, ReportTo, Unplug
+from streamseg.core.loads.saved import dump_memory
+from streamseg.core.pipeline import Pipeline, SetFeed
+from streamseg.core.timeline import Reading
+
+
+class PlugReadings(NamedTuple):
+    plug: str  # its name, which no other of the same call may have
+    readings: Iterable[Reading]
+    feed: Feed = Feed()
+
+
+def find_runs(
+    mains: Pipeline, readings: Iterable[Reading], plugs: Mapping[str, PlugReadings]
+) -> Iterator[Record]:
+    """`mains` comes from `pipeline_for("run")`, and `plugs` are by the names of their loads."""
+    mains.take(MarkMains(is_mains=True))
+    for load, each in plugs.items():
+        mains.take(LendPlug(load, each.plug))
+    minutes = merge(*map(_minutes, plugs.values()), key=attrgetter("known_ms"))
+    return find_records("run", mains, _giving(minutes, mains, readings))
+
+
+def take_learnt(mains: Pipeline, load: str) -> Json:
+    """What `find_runs` has learnt of a load, for an `ImportLoad`."""
+    mains.take(Unplug(load))
+    role = mains.find(LoadDetector).mains
+    found = role and role.find(load)
+    assert found, "it was not among the plugs"
+    return dump_memory(found.memory)
+
+
+def _minutes(plug: PlugReadings) -> Iterator[PlugMinute]:
+    pipeline = Pipeline(plug.plug, [LoadDetector])
+    pipeline.take(SetFeed(plug.feed))
+    pipeline.take(ReportTo("mains"))
+    for record in pipeline.run(plug.readings):
+        if isinstance(record, Handover) and isinstance(record.given, PlugMinute):
+            yield record.given
+
+
+def _giving(
+    minutes: Iterator[PlugMinute], mains: Pipeline, readings: Iterable[Reading]
+) -> Iterator[Reading]:
+    """The readings. Before each, the mains is given the plugs' minutes that were known by then."""
+    waiting = next(minutes, None)
+    for reading in readings:
+        while waiting and waiting.known_ms <= reading[0] * 1000:
+            mains.take(waiting)
+            waiting = next(minutes, None)
+        yield reading
