@@ -29,6 +29,7 @@ MAY_IMPORT = {
 PURE = {
     *("abc", "array", "bisect", "collections", "dataclasses", "datetime", "difflib", "enum"),
     *("functools", "hashlib", "itertools", "math", "numbers", "operator", "streamseg", "typing"),
+    *("heapq", "statistics"),
     *("re", "zoneinfo"),  # for the clock that a tariff goes by
 }
 

@@ -40,7 +40,7 @@ from streamseg.core.events import Event
 from streamseg.core.loads import saved as saved_format
 from streamseg.core.loads.load import Ended, Load
 from streamseg.core.loads.mains import Mains
-from streamseg.core.loads.memory import Memory
+from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import DAY_MS, MINUTE_MS, Minute, Sampler
 from streamseg.core.loads.recent import step_of
 from streamseg.core.loads.records import (
@@ -63,7 +63,7 @@ from streamseg.core.tariff import Tariff
 _BRIDGED_MS = 5 * MINUTE_MS  # in a gap of up to this, the last reading is taken to stand
 _LONGEST_STAND_MS = 7 * DAY_MS  # of one reading; a longer one comes of a wrong clock
 
-_Command = MarkMains | LendPlug | Unplug | ImportLoad | RenameLoad | ForgetLoad
+_LoadCommand = MarkMains | LendPlug | Unplug | ImportLoad | RenameLoad | ForgetLoad
 
 
 @dataclass(slots=True)
@@ -153,7 +153,7 @@ class LoadDetector(Detector):
         elif isinstance(given, PlugMinute):
             if self.mains and any(load.plug == given.plug for load in self.mains.loads):
                 self.mains.add_plug_minute(given)
-        elif isinstance(given, _Command) and (self.mains or given.is_demand):
+        elif isinstance(given, _LoadCommand) and (self.mains or given.is_demand):
             if not self.mains:
                 self.mains, self.currency = (
                     Mains(),
@@ -221,7 +221,7 @@ class LoadDetector(Detector):
         return saved_format.dump(self)
 
 
-def _obey(mains: Mains, given: _Command) -> list[Ended]:
+def _obey(mains: Mains, given: _LoadCommand) -> list[Ended]:
     if isinstance(given, MarkMains):
         mains.is_marked = given.is_mains
         return []
@@ -248,5 +248,5 @@ def _obey(mains: Mains, given: _Command) -> list[Ended]:
 def _to_be_taught(mains: Mains, name: str) -> Load:
     load = mains.find(name) or mains.add(name)
     if load.is_found:
-        load.is_found, load.memory = False, Memory()
+        load.is_found, load.memory = False, LoadMemory()
     return load

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamseg.core.loads.memory import Memory
+from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS
 from streamseg.core.loads.pairs import Pair
 from streamseg.core.loads.plug import PAUSE_MS
 from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.rhythm import LONGEST_HIDDEN_MS
-from streamseg.core.loads.templates import MainsMinute, Match, Path
+from streamseg.core.loads.templates import MainsMinute, TemplateMatch, Path
 
 _NEXT_PULSE_WAIT_MS = 10 * MINUTE_MS
 _HIDDEN_CONFIDENCE = 0.5
@@ -20,13 +20,13 @@ _MATCH_WAITS_MS = (8 * MINUTE_MS, 90 * MINUTE_MS)  # the least and the most, for
 _CLOSE_SCORE = 2.0
 
 
-class Guess(NamedTuple):
+class RunGuess(NamedTuple):
     start_ms: int
     end_ms: int
     energy_wh: float
     confidence: float
 
-    def since(self, time_ms: int) -> "Guess":
+    def since(self, time_ms: int) -> "RunGuess":
         """The part from that time on, which must be before its end."""
         start_ms = max(self.start_ms, time_ms)
         share = (self.end_ms - start_ms) / (self.end_ms - self.start_ms)
@@ -36,11 +36,11 @@ class Guess(NamedTuple):
 @dataclass(slots=True)
 class Guesser:
     end_ms: int = 0  # of the last guess
-    pulses: Guess | None = None  # the pairs so far of a run that another may yet join
-    match: Match | None = None  # the best so far of a machine's run
-    made: list[Guess] = field(default_factory=list)  # until the end of the minute
+    pulses: RunGuess | None = None  # the pairs so far of a run that another may yet join
+    match: TemplateMatch | None = None  # the best so far of a machine's run
+    made: list[RunGuess] = field(default_factory=list)  # until the end of the minute
 
-    def settled_ms(self, memory: Memory, paired_ms: int) -> int:
+    def settled_ms(self, memory: LoadMemory, paired_ms: int) -> int:
         """A use that has ended by this time has had its guess, if it is to get one."""
         waiting_ms = [each.start_ms for each in (self.pulses, self.match) if each]
         if memory.is_machine:
@@ -49,7 +49,7 @@ class Guesser:
             waiting_ms.append(max(self.end_ms + 2 * MINUTE_MS, paired_ms - LONGEST_HIDDEN_MS))
         return min([*waiting_ms, paired_ms - 2 * MINUTE_MS])
 
-    def take_made(self) -> list[Guess]:
+    def take_made(self) -> list[RunGuess]:
         made, self.made = self.made, []
         return made
 
@@ -58,10 +58,10 @@ class Guesser:
         if pulses := self.pulses:
             self._make(pulses)
         if match := self.match:
-            self._make(Guess(match.start_ms, match.end_ms, match.energy_wh, min(match.fit, 1.0)))
+            self._make(RunGuess(match.start_ms, match.end_ms, match.energy_wh, min(match.fit, 1.0)))
         self.pulses = self.match = None
 
-    def _make(self, guess: Guess) -> None:
+    def _make(self, guess: RunGuess) -> None:
         if guess.end_ms > max(self.end_ms, guess.start_ms):
             self.made.append(guess.since(self.end_ms))
             self.end_ms = guess.end_ms
@@ -71,12 +71,12 @@ class Guesser:
     def is_free_from(self, time_ms: int) -> bool:
         return time_ms >= (self.pulses.end_ms if self.pulses else self.end_ms)
 
-    def add_pair(self, pair: Pair, memory: Memory, recent: Recent) -> None:
+    def add_pair(self, pair: Pair, memory: LoadMemory, recent: Recent) -> None:
         chance, power_w = memory.examples.judge(pair)
-        new = Guess(pair.start_ms, pair.end_ms, power_w * pair.duration_ms / HOUR_MS, chance)
+        new = RunGuess(pair.start_ms, pair.end_ms, power_w * pair.duration_ms / HOUR_MS, chance)
         if (old := self.pulses) and new.start_ms - old.end_ms <= PAUSE_MS:
             energy_wh = old.energy_wh + new.energy_wh
-            self.pulses = Guess(old.start_ms, new.end_ms, energy_wh, max(old.confidence, chance))
+            self.pulses = RunGuess(old.start_ms, new.end_ms, energy_wh, max(old.confidence, chance))
             return
         self.flush()
         self.pulses, rhythm, rest_ms = new, memory.rhythm, new.start_ms - self.end_ms
@@ -85,9 +85,9 @@ class Guesser:
             steps_w = memory.examples.usual_steps_w
             for start_ms, end_ms in rhythm.hidden_runs(recent, self.end_ms, new.start_ms, steps_w):
                 energy_wh = rhythm.power_w * (end_ms - start_ms) / HOUR_MS
-                self._make(Guess(start_ms, end_ms, energy_wh, _HIDDEN_CONFIDENCE))
+                self._make(RunGuess(start_ms, end_ms, energy_wh, _HIDDEN_CONFIDENCE))
 
-    def end_pulses(self, memory: Memory, recent: Recent, paired_ms: int) -> None:
+    def end_pulses(self, memory: LoadMemory, recent: Recent, paired_ms: int) -> None:
         """Make the guess of the pairs so far, unless the next pulse may be under way."""
         if not self.pulses or (quiet_ms := paired_ms - self.pulses.end_ms) <= PAUSE_MS:
             return
@@ -98,7 +98,7 @@ class Guesser:
 
     # A machine.
 
-    def follow_templates(self, memory: Memory, minute: MainsMinute) -> None:
+    def follow_templates(self, memory: LoadMemory, minute: MainsMinute) -> None:
         for template in memory.templates:
             if (match := template.follow(minute)) and self._is_believable(match):
                 if self.match and match.start_ms >= self.match.end_ms:
@@ -114,12 +114,12 @@ class Guesser:
         if minute.end_ms - best.end_ms >= _MATCH_WAITS_MS[may_be_beaten]:
             self.flush()
 
-    def _is_believable(self, match: Match) -> bool:
+    def _is_believable(self, match: TemplateMatch) -> bool:
         is_free = match.start_ms >= self.end_ms - (match.end_ms - match.start_ms) // 4
         least_fit = _LEAST_FIT_IF_HIGH if match.score > _HIGH_SCORE else _LEAST_FIT
         return is_free and match.fit >= least_fit
 
-    def paths(self, memory: Memory) -> list[Path]:
+    def paths(self, memory: LoadMemory) -> list[Path]:
         """Its claims on steps of the mains: the paths under way, and the match."""
         paths = [path for template in memory.templates for path in template.paths.values()]
         return [*paths, Path(*self.match[:2])] if self.match else paths

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from streamseg.core.loads.guesser import Guess
-from streamseg.core.loads.memory import Memory, Outcome
+from streamseg.core.loads.guesser import RunGuess
+from streamseg.core.loads.memory import LoadMemory, Outcome
 from streamseg.core.loads.minutes import MINUTE_MS
 from streamseg.core.loads.pairs import label, pairs_ending
 from streamseg.core.loads.plug import Plug, Use
@@ -22,27 +22,27 @@ class Lesson:
     plug: Plug
     learnt_ms: int  # all before this time has been scored and learnt
     uses: list[Use] = field(default_factory=list)  # that have ended since
-    guesses: list[Guess] = field(default_factory=list)  # that are not yet scored
+    guesses: list[RunGuess] = field(default_factory=list)  # that are not yet scored
 
-    def add_minute(self, powers_w: Sequence[int], memory: Memory) -> list[Use]:
+    def add_minute(self, powers_w: Sequence[int], memory: LoadMemory) -> list[Use]:
         """Take the plug's next minute. Give the uses that have ended."""
         memory.add_lent_time(self.plug.end_ms, self.plug.end_ms + MINUTE_MS)
         return self._add_uses(*self.plug.add_minute(powers_w), memory)
 
-    def score_and_learn(self, guessed_ms: int, memory: Memory, recent: Recent) -> None:
+    def score_and_learn(self, guessed_ms: int, memory: LoadMemory, recent: Recent) -> None:
         """Go on as far as the plug has reported, and the guesses are made."""
         uses, until_ms = self._take_uses(guessed_ms, memory, recent)
         if uses or until_ms > self.learnt_ms:
             memory.add_outcomes(self._score(uses, until_ms, memory, recent))
             self._learn(uses, until_ms, memory, recent)
 
-    def end(self, memory: Memory, recent: Recent) -> list[Use]:
+    def end(self, memory: LoadMemory, recent: Recent) -> list[Use]:
         """The plug is gone. Learn what is left, with no score, and give the uses that it ends."""
         ended = self._add_uses(*self.plug.end(), memory)
         self._learn(*self._take_uses(recent.end_ms, memory, recent), memory, recent)
         return ended
 
-    def _add_uses(self, bursts: list[Use], sessions: list[Use], memory: Memory) -> list[Use]:
+    def _add_uses(self, bursts: list[Use], sessions: list[Use], memory: LoadMemory) -> list[Use]:
         was_machine = memory.is_machine
         least_w = 0 if was_machine or not bursts else memory.examples.usual_power_w
         ended = sessions if was_machine else bursts
@@ -59,7 +59,9 @@ class Lesson:
         """Of what began before this, either feed may have missed a part."""
         return max(self.plug.start_ms, recent.start_ms) + MINUTE_MS
 
-    def _take_uses(self, until_ms: int, memory: Memory, recent: Recent) -> tuple[list[Use], int]:
+    def _take_uses(
+        self, until_ms: int, memory: LoadMemory, recent: Recent
+    ) -> tuple[list[Use], int]:
         """The whole uses up to that time, or up to an earlier one that lies between two uses."""
         until_ms = min(until_ms, self.plug.settled_ms(by_sessions=memory.is_machine) - MINUTE_MS)
         ended = [use for use in self.uses if use.end_ms <= until_ms - MINUTE_MS // 2]
@@ -69,7 +71,7 @@ class Lesson:
         return [use for use in ended if use.start_ms >= self._first_ms(recent)], until_ms
 
     def _score(
-        self, uses: list[Use], until_ms: int, memory: Memory, recent: Recent
+        self, uses: list[Use], until_ms: int, memory: LoadMemory, recent: Recent
     ) -> list[Outcome]:
         outcomes = []
         for use in uses:
@@ -83,7 +85,7 @@ class Lesson:
                 outcomes.append(Outcome(guess.start_ms, 0.0, guess.energy_wh))
         return outcomes
 
-    def _learn(self, uses: list[Use], until_ms: int, memory: Memory, recent: Recent) -> None:
+    def _learn(self, uses: list[Use], until_ms: int, memory: LoadMemory, recent: Recent) -> None:
         plug = self.plug
         if uses:
             memory.add_uses(uses)
@@ -105,7 +107,7 @@ class Lesson:
         plug.forget_before(min(until_ms, plug.settled_ms(by_sessions=True)) - MINUTE_MS)
 
 
-def _agree(guess: Guess, use: Use) -> bool:
+def _agree(guess: RunGuess, use: Use) -> bool:
     """Whether they share more than half of the longer one."""
     shared_ms = min(guess.end_ms, use.end_ms) - max(guess.start_ms, use.start_ms)
     return 2 * (shared_ms + _CLOCK_SLACK_MS) > max(guess.end_ms - guess.start_ms, use.duration_ms)

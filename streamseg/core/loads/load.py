@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamseg.core.loads.guesser import Guess, Guesser
+from streamseg.core.loads.guesser import RunGuess, Guesser
 from streamseg.core.loads.lesson import Lesson
-from streamseg.core.loads.memory import Memory
+from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import DAY_MS, MINUTE_MS
 from streamseg.core.loads.plug import Plug, Use
 from streamseg.core.loads.recent import Recent
@@ -19,7 +19,7 @@ class Ended(NamedTuple):
     """A use that is to be told as a run."""
 
     load: "Load"
-    guess: Guess
+    guess: RunGuess
     plug: str | None  # that measured it
 
 
@@ -30,7 +30,7 @@ class Load:
     is_found: bool = False  # by its rhythm, and never taught
     plug: str | None = None  # that it is said to be on
     counted_ms: int = 0  # up to here its energy has been told, or is in a plug's total
-    memory: Memory = field(default_factory=Memory)
+    memory: LoadMemory = field(default_factory=LoadMemory)
     guesser: Guesser = field(default_factory=Guesser)
     lesson: Lesson | None = None  # while that plug reports
 
@@ -79,13 +79,13 @@ class Load:
             template.paths.clear()
 
     def _measured(self, uses: list[Use]) -> list[Ended]:
-        return self._count((Guess(*use[:2], use.energy_wh, 1.0) for use in uses), self.plug)
+        return self._count((RunGuess(*use[:2], use.energy_wh, 1.0) for use in uses), self.plug)
 
-    def _guessed(self, guesses: list[Guess]) -> list[Ended]:
+    def _guessed(self, guesses: list[RunGuess]) -> list[Ended]:
         scaled = (g._replace(energy_wh=g.energy_wh * self.memory.energy_factor) for g in guesses)
         return self._count(scaled, None)
 
-    def _count(self, guesses: Iterable[Guess], plug: str | None) -> list[Ended]:
+    def _count(self, guesses: Iterable[RunGuess], plug: str | None) -> list[Ended]:
         """Those that lie mostly after all that was counted, cut so that none overlaps."""
         ended = []
         for guess in guesses:

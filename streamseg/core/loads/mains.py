@@ -5,7 +5,7 @@ from itertools import permutations
 from statistics import fmean
 
 from streamseg.core.loads.load import Ended, Load
-from streamseg.core.loads.memory import Memory
+from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import DAY_MS, HOUR_MS, MINUTE_MS, Minute
 from streamseg.core.loads.pairs import Pair, pairs_ending
 from streamseg.core.loads.recent import Recent, Step
@@ -142,7 +142,7 @@ class Mains:
             self.taken_ms = [*self.taken_ms[1 - _MOST_TAKEN_STEPS :], pair.start_ms]
             for rival in (self.loads[claim[-1]] for claim in claims):
                 if rival.is_found and is_taught and load.memory.rhythm:  # it is the same fridge
-                    rival.memory = Memory(status="unclear")
+                    rival.memory = LoadMemory(status="unclear")
         if pairs and may_cycle(pairs[0]) and not is_taught:
             self.untaught = [*self.untaught[1 - _MOST_SEARCHED_PAIRS :], pairs[0]]
 
@@ -182,7 +182,7 @@ class Mains:
             load = self.add(FOUND_NAME)
             load.is_found = True
         if load and own:
-            load.memory = Memory.of_cycling(own, self.untaught)
+            load.memory = LoadMemory.of_cycling(own, self.untaught)
         elif load and not load.is_reliable and load.name == FOUND_NAME:
             self.loads.remove(load)
 

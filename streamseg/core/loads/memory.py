@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from streamseg.core.loads.minutes import DAY_MS
 from streamseg.core.loads.pairs import Example, Examples, Pair
 from streamseg.core.loads.plug import Use
-from streamseg.core.loads.rhythm import Rhythm
+from streamseg.core.loads.rhythm import LoadRhythm
 from streamseg.core.loads.templates import Template
 
 Status = Literal["learning", "ready", "unclear"]
@@ -48,7 +48,7 @@ class Score(NamedTuple):
 
 
 @dataclass(slots=True)
-class Memory:
+class LoadMemory:
     # The energy of its last sessions, and of those among them that were programmes.
     energy_wh: float = 0.0
     programme_wh: float = 0.0
@@ -63,13 +63,13 @@ class Memory:
     outcomes: list[Outcome] = field(default_factory=list)
     examples: Examples = field(default_factory=Examples)
     templates: list[Template] = field(default_factory=list)
-    rhythm: Rhythm | None = field(init=False)
+    rhythm: LoadRhythm | None = field(init=False)
 
     def __post_init__(self) -> None:
         self.add_uses([])
 
     @classmethod
-    def of_cycling(cls, own: Sequence[Pair], pairs: Sequence[Pair]) -> "Memory":
+    def of_cycling(cls, own: Sequence[Pair], pairs: Sequence[Pair]) -> "LoadMemory":
         """Of a load that was found among these pairs. Its watts can only be those of the mains."""
         power_w = round(median(pair.down_w for pair in own))
         examples = Examples(Example(pair, power_w * (pair in own)) for pair in pairs)
@@ -114,7 +114,7 @@ class Memory:
     def add_uses(self, uses: Sequence[Use]) -> None:
         self.use_count += len(uses)
         self.uses = sorted([*self.uses, *uses])[-_MOST_USES:]
-        self.rhythm = None if self.is_machine else Rhythm.of(self.uses)
+        self.rhythm = None if self.is_machine else LoadRhythm.of(self.uses)
 
     def add_examples(self, examples: Sequence[Example]) -> None:
         self.examples = Examples([*self.examples.all, *examples])
@@ -134,7 +134,7 @@ class Memory:
             is_tried = score.uses >= LEAST_SCORED_USES and self.lent_ms >= LEAST_LENT_MS
             self.status = "ready" if is_tried else "learning"
 
-    def merged(self, new: "Memory") -> "Memory":
+    def merged(self, new: "LoadMemory") -> "LoadMemory":
         """Both in one. The new one stands for its whole time, so that no use counts twice."""
         if self.is_machine != new.is_machine or not self.lent_ms:
             return max(new, self, key=lambda memory: memory.lent_ms)

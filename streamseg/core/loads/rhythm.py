@@ -38,13 +38,13 @@ _LEAST_DUTY = 0.12  # the share of the time for which it runs
 _PARTS_OF_DAY = 6  # it must be seen in all but one, as no load is that people switch on
 
 
-class Rhythm(NamedTuple):
+class LoadRhythm(NamedTuple):
     on_ms: float
     off_ms: float
     power_w: float
 
     @classmethod
-    def of(cls, uses: Sequence[Use]) -> "Rhythm | None":
+    def of(cls, uses: Sequence[Use]) -> "LoadRhythm | None":
         """The rhythm of these uses, if they keep one."""
         uses = [use for use in uses if use.duration_ms >= _LEAST_RUN_MS // 2]
         if len(uses) < _LEAST_USES:

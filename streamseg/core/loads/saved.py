@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from streamseg.core.detector import Json
 from streamseg.core.formats import pack, to_fields, to_list, unpack
-from streamseg.core.loads.guesser import Guess, Guesser
+from streamseg.core.loads.guesser import RunGuess, Guesser
 from streamseg.core.loads.lesson import Lesson
 from streamseg.core.loads.load import Load
 from streamseg.core.loads.mains import Mains
-from streamseg.core.loads.memory import Memory, Outcome
+from streamseg.core.loads.memory import LoadMemory, Outcome
 from streamseg.core.loads.minutes import Minute, Sampler
 from streamseg.core.loads.pairs import Example, Examples, Pair
 from streamseg.core.loads.plug import Plug, Use
 from streamseg.core.loads.recent import Recent, Step
 from streamseg.core.loads.records import PlugMinute
 from streamseg.core.loads.summary import Totals
-from streamseg.core.loads.templates import Match, Path, Template
+from streamseg.core.loads.templates import TemplateMatch, Path, Template
 
 if TYPE_CHECKING:
     from streamseg.core.loads.detector import LoadDetector
@@ -105,12 +105,12 @@ def _load_load(saved: Json) -> Load:
     return Load(
         **to_fields(saved["fields"], _LOAD),
         memory=memory,
-        guesser=Guesser(end_ms, pulses and Guess(*pulses), match and Match(*match)),
+        guesser=Guesser(end_ms, pulses and RunGuess(*pulses), match and TemplateMatch(*match)),
         lesson=saved["lesson"] and _load_lesson(saved["lesson"]),
     )
 
 
-def dump_memory(memory: Memory) -> Json:
+def dump_memory(memory: LoadMemory) -> Json:
     return {
         "fields": to_list(memory, _MEMORY),
         "uses": _pack_rows(memory.uses),
@@ -120,9 +120,9 @@ def dump_memory(memory: Memory) -> Json:
     }
 
 
-def load_memory(saved: Json) -> Memory:
+def load_memory(saved: Json) -> LoadMemory:
     examples = (Example(Pair(*pair), watts) for watts, *pair in _unpack_rows(saved["examples"]))
-    return Memory(
+    return LoadMemory(
         **to_fields(saved["fields"], _MEMORY),
         uses=[Use(*row) for row in _unpack_rows(saved["uses"])],
         outcomes=[Outcome(*row) for row in saved["outcomes"]],
@@ -146,7 +146,7 @@ def _load_lesson(saved: Json) -> Lesson:
     burst, session = (each and Use(*each) for each in under_way)
     plug = Plug(start_ms, end_ms, list(unpack(saved["samples"])), burst, session)
     uses = [Use(*row) for row in _unpack_rows(saved["uses"])]
-    return Lesson(plug, saved["learnt_ms"], uses, [Guess(*row) for row in saved["guesses"]])
+    return Lesson(plug, saved["learnt_ms"], uses, [RunGuess(*row) for row in saved["guesses"]])
 
 
 def _pack_rows(rows: list[Any]) -> list[str]:

@@ -47,7 +47,7 @@ class Path(NamedTuple):
     anchor_ms: int  # the end of the minute in which it began
 
 
-class Match(NamedTuple):
+class TemplateMatch(NamedTuple):
     score: float
     anchor_ms: int
     start_ms: int
@@ -111,7 +111,7 @@ class Template:
     def start_ms(self, path: Path) -> int:
         return path.anchor_ms - self.anchor * MINUTE_MS + self.use.start_ms % MINUTE_MS
 
-    def follow(self, minute: MainsMinute) -> Match | None:
+    def follow(self, minute: MainsMinute) -> TemplateMatch | None:
         """Move all paths on by this minute. Give the one that has reached the end, if any."""
         levels_w, anchor, last = self.levels_w, self.anchor, len(self.levels_w) - 1
         reached: dict[int, Path] = {}
@@ -136,7 +136,7 @@ class Template:
             return None
         end_ms = minute.end_ms - MINUTE_MS - -self.use.end_ms % MINUTE_MS
         fit = ended.score / self.perfect_score
-        return Match(*ended, self.start_ms(ended), end_ms, self.use.energy_wh, fit)
+        return TemplateMatch(*ended, self.start_ms(ended), end_ms, self.use.energy_wh, fit)
 
     def _level_score(self, place: int, minute: MainsMinute) -> float:
         shares, grade = self._grade_shares[place], minute.jitter_grade
