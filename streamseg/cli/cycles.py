@@ -6,11 +6,10 @@ name of a meter if there is no such file.
 
 import argparse
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from streamseg.cli.display import notice, report_drops
 from streamseg.cli.file_options import add_file_options, add_gap_option, open_readings
-from streamseg.cli.history_options import add_history_options, print_stored
+from streamseg.cli.history_options import add_history_options, asks_for_stored, print_stored
 from streamseg.cli.records import add_format_options, print_records
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.records import CycleOptions, CycleRecord
@@ -19,7 +18,6 @@ from streamseg.core.errors import StreamsegError
 from streamseg.core.kinds import find_records, pipeline_for
 from streamseg.core.timeline import Reading
 
-_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".gz")
 _LEAST_LOAD_W = 20  # an idle plug can read a little below zero
 
 
@@ -37,11 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    path = Path(args.file)
-    is_file = args.file == "-" or (path.exists() and not path.is_dir())
-    # A meter's name has no slash, so this is a file whose name is mistyped.
-    is_meant_as_file = "/" in args.file or path.suffix.lower() in _FILE_SUFFIXES
-    if args.stored or args.since or args.until or args.tail or not (is_file or is_meant_as_file):
+    if asks_for_stored(args):
         _print_stored(args)
     else:
         _print_found(args)

@@ -31,6 +31,10 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV or JSON, gzipped or not; - is standard input"
     )
+    add_layout_options(parser)
+
+
+def add_layout_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file, where it does not say")
     add = group.add_argument
     add("--column", metavar="NAME", help="the power or energy: a name, a number from 1, or A+B")
@@ -83,8 +87,9 @@ def add_gap_option(parser: argparse.ArgumentParser) -> None:
 class Readings:
     """A file's `(time_s, power_w)`, oldest first, with None while unavailable. Iterable once."""
 
-    def __init__(self, table: Table, gap_after_s: float | None, sign: int) -> None:
+    def __init__(self, table: Table, gap_after_s: float | None, sign: int, has_bar: bool) -> None:
         self._table, self._file, self._sign = table, ReadingsFile(table), sign
+        self._has_bar = has_bar and table.file.size_bytes >= _LARGE_BYTES and sys.stderr.isatty()
         self.gap_after_s = self._file.gap_after_s if gap_after_s is None else gap_after_s
         self.name = self._file.name
 
@@ -96,7 +101,7 @@ class Readings:
 
     def _chunks(self) -> Iterator[Iterable[Reading]]:
         chunks = self._file.chunks()
-        if self._table.file.size_bytes >= _LARGE_BYTES and sys.stderr.isatty():
+        if self._has_bar:
             chunks = self._with_bar(chunks)
         yield from chunks
         self._table.report.note_skipped()
@@ -115,10 +120,10 @@ class Readings:
                 yield chunk
 
 
-def open_readings(args: argparse.Namespace) -> Readings:
+def open_readings(args: argparse.Namespace, *, has_bar: bool = True) -> Readings:
     table = _open(args.file, args)
     given = Feed(gap_after_s=getattr(args, "gap_after", None)).checked()
-    return Readings(table, given.gap_after_s, int(args.sign))
+    return Readings(table, given.gap_after_s, int(args.sign), has_bar)
 
 
 def open_labels(path: str | Path, args: argparse.Namespace) -> list[tuple[float, float]]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import tzinfo
 from itertools import chain, islice
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from streamseg.cli.display import notice, short_time
@@ -23,6 +24,8 @@ from streamseg.store.saved_meters import MeterInfo
 from streamseg.traces.ranges import TimeRange, parse_range
 
 T = TypeVar("T")
+
+_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".gz")
 
 
 class History(NamedTuple):
@@ -46,6 +49,17 @@ def add_history_options(parser: argparse.ArgumentParser) -> None:
     add("--until", metavar="TIME", help="likewise; today stops as it begins (default: the newest)")
     add("--tail", type=bounded(int, 1, 10**9), metavar="N", help="only the last N rows of those")
     add_settings_options(parser, broker=False)
+
+
+def asks_for_stored(args: argparse.Namespace) -> bool:
+    """Whether FILE is the name of a meter, in a command that takes either."""
+    path = Path(args.file)
+    is_file = args.file == "-" or (path.exists() and not path.is_dir())
+    # A meter's name has no slash, so this is a file whose name is mistyped.
+    is_meant_as_file = "/" in args.file or path.suffix.lower() in _FILE_SUFFIXES
+    return any((args.stored, args.since, args.until, args.tail)) or not (
+        is_file or is_meant_as_file
+    )
 
 
 @contextmanager

@@ -34,6 +34,7 @@ COMMANDS = {
     "kafka": "run a worker that reads and writes Kafka topics",
     "segment": "print a file's events",
     "cycles": "print a file's cycles, or a meter's stored ones",
+    "loads": "find, teach and manage the loads on a mains",
     "evaluate": "score a file's events against labels",
     "tune": "search for the parameters that fit a file's labels",
     "replay": "publish a file as a meter",
@@ -108,6 +109,19 @@ EXAMPLES: dict[str, dict[str, str]] = {
         "List a washing machine's runs": "streamseg cycles washer.csv",
         "See the forecasts that each would have had": "streamseg cycles washer.csv --forecasts",
         "List a month of stored ones": f"streamseg cycles washer --since 30d {_CONFIG}",
+    },
+    "loads": {
+        "Find the runs in a file of mains": "streamseg loads mains.csv --teach kettle=plug.csv",
+    },
+    "loads runs": {
+        "Learn two loads from their plugs' files, and find them in the rest": (
+            "streamseg loads runs mains.csv --teach kettle=a.csv --teach washer=b.csv"
+        ),
+        "Take a plug from another column": (
+            "streamseg loads runs home.csv --column mains --teach oven=home.csv \\\n"
+            "  --plug-options '--column oven'"
+        ),
+        "List a week of stored ones": f"streamseg loads runs house --since 7d {_CONFIG}",
     },
     "evaluate": {
         "Score the default parameters": "streamseg evaluate kitchen.csv --labels switches.csv"

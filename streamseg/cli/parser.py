@@ -27,6 +27,7 @@ LEADING_OPTIONS = {"--config": "FILE", "--state-dir": "DIR", "--set": "NAME=VALU
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         self.summary: str = options.get("description") or ""  # for its parent's list of commands
+        self.implied: str | None = None
         self._titles: dict[argparse.Action, str | None] = {}  # each argument, and its group's title
         self._commands: argparse.Action | None = None
         self._words: list[str] = []  # the command line that is being parsed
@@ -45,7 +46,9 @@ class Parser(argparse.ArgumentParser):
     def add_mutually_exclusive_group(self, **options: Any) -> Any:
         return self._recording(super().add_mutually_exclusive_group(**options), None)
 
-    def add_subparsers(self, **options: Any) -> Any:
+    def add_subparsers(self, implied: str | None = None, **options: Any) -> Any:
+        """`implied` is the command that is meant where the first word names none."""
+        self.implied = implied
         self._commands = super().add_subparsers(**options)
         return self._commands
 
@@ -136,6 +139,7 @@ class Parser(argparse.ArgumentParser):
     def _handed_down(self, words: list[str]) -> list[str]:
         """Moves the leading options behind the command, whose own parser then reads them."""
         leading, rest = split_leading(words)
+        rest = self._with_implied(rest)
         if not (rest and (command := self.subcommands.get(rest[0]))):
             return rest
         flags = {flag for action in command._titles for flag in action.option_strings}
@@ -143,6 +147,11 @@ class Parser(argparse.ArgumentParser):
             if not command.subcommands and flag not in flags:
                 self.error(f"this command takes no {flag}")
         return [rest[0], *map("=".join, leading), *rest[1:]]
+
+    def _with_implied(self, words: list[str]) -> list[str]:
+        if self.implied and words and words[0] not in (*self.subcommands, "-h", "--help"):
+            return [self.implied, *words]
+        return words
 
     # Errors.
 
@@ -158,7 +167,9 @@ class Parser(argparse.ArgumentParser):
     def _chosen(self) -> "Parser":
         """The parser of the deepest subcommand that the command line names."""
         parser, words = self, self._words
-        while (words := split_leading(words)[1]) and words[0] in parser.subcommands:
+        while words := parser._with_implied(split_leading(words)[1]):
+            if words[0] not in parser.subcommands:
+                break
             parser, words = parser.subcommands[words[0]], words[1:]
         return parser
 

@@ -24,6 +24,7 @@ CYCLE_HEADING = (
     f"{'time':19}  {'cycle':8} {'duration':>8} {'energy':>12} {'peak':>8} {'told after':>10}"
     "  programme, cost"
 )
+RUN_HEADING = f"{'start time':19}  {'duration':>8} {'energy':>12} {'confidence':>10}  load, cost"
 _LEAST_DATED_S = 1e8  # a file's earlier times count from zero, and are on no clock
 
 
@@ -65,7 +66,11 @@ def print_payloads(
     kind: str, payloads: Iterable[bytes], args: argparse.Namespace, home_zone: Callable[[], tzinfo]
 ) -> None:
     """Print records that are JSON already. A kind with no table stays JSON on a terminal too."""
-    tables = {"event": (EVENT_HEADING, event_row), "cycle": (CYCLE_HEADING, cycle_row)}
+    tables = {
+        "event": (EVENT_HEADING, event_row),
+        "cycle": (CYCLE_HEADING, cycle_row),
+        "run": (RUN_HEADING, run_row),
+    }
     if args.csv:
         from streamseg.traces.export import records_csv
 
@@ -104,6 +109,16 @@ def cycle_row(record: Json, zone: tzinfo) -> str:
     delay = _clock(parse_time(record["detected_at"]) - parse_time(record["time"]))
     figures = f"{duration:>8} {energy:>12} {peak:>8} {delay:>10}"
     return f"{short_time(record['time'], zone)}  {record['type']:8} {figures}  {programme}".rstrip()
+
+
+def run_row(run: Json, zone: tzinfo) -> str:
+    """One line under RUN_HEADING."""
+    duration = _clock(parse_time(run["end"]) - parse_time(run["start"]))
+    confidence = "measured" if run["plug"] else f"{run['confidence']:.0%}"
+    load = run["load"] + ("" if run["plug"] or run["reliable"] else " (unreliable)")
+    figures = f"{duration:>8} {run['energy_wh']:>9,.1f} Wh {confidence:>10}"
+    cost = money_text(run["cost"], run["currency"])
+    return f"{short_time(run['start'], zone)}  {figures}  {load}{cost and ', '}{cost}"
 
 
 def _clock(seconds: float) -> str:
