@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from streamseg.core.detector import Json
 from streamseg.core.errors import StreamsegError, did_you_mean, quote
+from streamseg.core.loads.records import ForgetLoad, RenameLoad, Unplug
 from streamseg.core.params import parse_params
 from streamseg.core.times import format_time
 from streamseg.feeds.devices import check_meter_name
-from streamseg.meters import programmes, repricing, rollback
+from streamseg.meters import loads, programmes, repricing, rollback
 from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
 from streamseg.meters.meter import CurrentParams, Meter
+from streamseg.meters.news import Result
 from streamseg.meters.registry import Registry
 from streamseg.store import history, records, versions, windows
 from streamseg.store.database import Database
@@ -55,7 +58,7 @@ class Done(Struct):
     pass
 
 
-def execute(registry: Registry, database: Database, request: Request) -> Struct:
+def execute(registry: Registry, database: Database, request: Request) -> Result:
     """Gives the command's result. A refusal raises StreamsegError."""
     if request.command not in COMMANDS:
         raise StreamsegError(
@@ -201,6 +204,52 @@ def _forget_cycles(registry: Registry, _: Database, name: str, fields: object) -
     return Done()
 
 
+def _list_loads(registry: Registry, _: Database, name: str, _argument: object) -> Json:
+    return loads.listed(registry.get(name))
+
+
+def _teach_load(registry: Registry, _: Database, name: str, fields: object) -> Json:
+    mains, (load, plug_name) = registry.get(name), loads.take_names(fields, "load", "plug")
+    try:
+        plug = registry.get(plug_name)
+    except StreamsegError as error:
+        where = f" ({loads.ONE_SHARD})" if registry.settings.shard else ""
+        raise StreamsegError(f"the plug is an {error}{where}") from None
+    loads.check_plug(mains, plug)
+    load = loads.check_room(mains, load)
+    registry.lend(mains, load, plug)
+    return loads.entry(mains, load)
+
+
+def _import_load(registry: Registry, _: Database, name: str, fields: object) -> Json:
+    mains = registry.get(name)
+    given = loads.check_import(mains, fields)
+    registry.change_loads(mains, given)
+    return loads.entry(mains, given.load)
+
+
+def _unplug_load(registry: Registry, _: Database, name: str, fields: object) -> Json:
+    mains = registry.get(name)
+    load = loads.check_known(mains, *loads.take_names(fields, "load"))
+    registry.change_loads(mains, Unplug(load))
+    return loads.entry(mains, load)
+
+
+def _rename_load(registry: Registry, _: Database, name: str, fields: object) -> Json:
+    mains, (load, new) = registry.get(name), loads.take_names(fields, "load", "name")
+    load = loads.check_known(mains, load)
+    new = loads.check_new_name(mains, load, new)
+    registry.change_loads(mains, RenameLoad(load, new))
+    return loads.entry(mains, new)
+
+
+def _forget_load(registry: Registry, _: Database, name: str, fields: object) -> Done:
+    mains = registry.get(name)
+    load = loads.check_known(mains, *loads.take_names(fields, "load"))
+    registry.change_loads(mains, ForgetLoad(load))
+    return Done()
+
+
 def _reprice(registry: Registry, database: Database, name: str, fields: object) -> Struct:
     return repricing.reprice(registry, database, registry.get(name), fields)
 
@@ -208,7 +257,7 @@ def _reprice(registry: Registry, database: Database, name: str, fields: object) 
 class Command(NamedTuple):
     """A row of COMMANDS. The command line may send any; MQTT and the page only if it says so."""
 
-    run: Callable[[Registry, Database, str, Any], Struct]
+    run: Callable[[Registry, Database, str, Any], Result]
     over_mqtt: bool = False  # on the topic <prefix>/<meter>/<its name>
     from_page: bool = False
     takes_argument: bool = True
@@ -227,6 +276,12 @@ COMMANDS = {
     "programmes": Command(_list_programmes, takes_argument=False),
     "programmes/rename": Command(_rename_programme, over_mqtt=True, from_page=True),
     "programmes/forget": Command(_forget_cycles, over_mqtt=True),
+    "loads/list": Command(_list_loads, takes_argument=False),
+    "loads/teach": Command(_teach_load, over_mqtt=True, from_page=True),
+    "loads/import": Command(_import_load, from_page=True),
+    "loads/unplug": Command(_unplug_load, over_mqtt=True, from_page=True),
+    "loads/rename": Command(_rename_load, over_mqtt=True, from_page=True),
+    "loads/forget": Command(_forget_load, over_mqtt=True, from_page=True),
     "reprice": Command(_reprice),
     "forget": Command(_forget, takes_argument=False),
 }

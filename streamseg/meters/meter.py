@@ -16,6 +16,9 @@ from streamseg.core.energy import Energy, in_wh
 from streamseg.core.events import Event, State
 from streamseg.core.feed import Feed
 from streamseg.core.kinds import KINDS, retained_kinds
+from streamseg.core.loads.detector import LoadDetector
+from streamseg.core.loads.load import Load
+from streamseg.core.loads.mains import Mains
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline
 from streamseg.core.states.detector import States
@@ -146,6 +149,30 @@ class Meter:
     def newest_price(self) -> LivePrice | None:
         live = self._energy.account.live
         return live[-1] if live else None
+
+    @property
+    def is_mains(self) -> bool:
+        """Whether it is marked as one. Any meter may be taught loads."""
+        return bool((mains := self._as_mains()) and mains.is_marked)
+
+    @property
+    def loads(self) -> list[Load]:
+        """To be read, not changed."""
+        return mains.loads if (mains := self._as_mains()) else []
+
+    @property
+    def plugs(self) -> set[str]:
+        """The meters that are lent to its loads."""
+        return {load.plug for load in self.loads if load.plug}
+
+    @property
+    def reports_to(self) -> str | None:
+        """The mains to which it is lent as a plug."""
+        pipeline = self.pipeline
+        return pipeline.find(LoadDetector).reports_to if pipeline.has(LoadDetector) else None
+
+    def _as_mains(self) -> Mains | None:
+        return self.pipeline.find(LoadDetector).mains if self.pipeline.has(LoadDetector) else None
 
     def current_params(self) -> CurrentParams:
         params, info = self.effective_params, self.info

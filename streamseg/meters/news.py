@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from streamseg.core.detector import Json
 from streamseg.core.kinds import retained_kinds
 from streamseg.meters.meter import Meter
+
+Result = Struct | Json  # of a command
 
 
 class OutboxEntry(NamedTuple):
@@ -21,7 +24,7 @@ class Response(NamedTuple):
 
     meter: str
     command: str
-    result: Struct | None = None
+    result: Result | None = None
     error: str | None = None
 
 

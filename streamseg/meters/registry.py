@@ -13,10 +13,11 @@ from collections.abc import Iterator, Sequence
 from typing import get_args
 
 from streamseg.core import kinds
-from streamseg.core.detector import Created, Input, Record, RestoredFromBackup
+from streamseg.core.detector import Created, Handover, Input, Record, RestoredFromBackup
 from streamseg.core.errors import StreamsegError
 from streamseg.core.events import Cause, Event
 from streamseg.core.feed import Feed
+from streamseg.core.loads.records import LendPlug, MarkMains, ReportTo, Unplug
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import SetParams
@@ -116,8 +117,9 @@ class Registry:
                 "or forget some"
             )
         pipeline = Pipeline(name, kinds.detectors(), self.configured_params, secrets.token_hex(16))
-        meter = self._by_name[name] = Meter(self._next_meter_id, pipeline, MeterInfo())
+        meter = Meter(self._next_meter_id, pipeline, MeterInfo())
         meter.begin()
+        self._by_name[name] = meter
         self.give(meter, Created(time.time()))
         for given in (self._tariff_of(name), *self._for_new_meters.values()):
             self.give(meter, given)
@@ -127,9 +129,13 @@ class Registry:
         self._news.created.append(name)
         saved_meters.drop_forgotten(self._database, name)
         self._add_version(meter, self._configured_provenance())
+        self._settle_mains(meter)
         return meter
 
     def forget(self, meter: Meter) -> None:
+        self._take_back(meter)
+        for plug in filter(None, map(self.find, meter.plugs)):
+            self.give(plug, ReportTo(None))
         del self._by_name[meter.name]
         self._sorted_names.remove(meter.name)
         self._drops_offset.update(meter.pipeline.drops)
@@ -195,14 +201,42 @@ class Registry:
             if tariff != meter.tariff:
                 self.give(meter, tariff)
             self._settle_params(meter)
+            self._settle_mains(meter)
             if meter.readings:
                 self.configure(meter, meter.source)
 
     def _announce_anew(self, meter: Meter) -> None:
-        """Its device in Home Assistant has its title, and the currency as a unit."""
+        """Its devices in Home Assistant depend on its title, its loads and the currency."""
         if meter.has_had_reading:
             self._news.added[meter] = None
             self.changed(meter)
+
+    # Loads. A plug reports to a mains for just as long as a load of that mains is on it.
+
+    def lend(self, mains: Meter, load: str, plug: Meter) -> None:
+        if plug.reports_to != mains.name:
+            self._take_back(plug)
+        self.change_loads(mains, LendPlug(load, plug.name))
+
+    def change_loads(self, mains: Meter, given: Input) -> None:
+        """Give the input, and tell the plugs that come or go by it."""
+        before = mains.plugs
+        self.give(mains, given)
+        self.changed(mains)
+        for plug in filter(None, map(self.find, before ^ mains.plugs)):
+            self.give(plug, ReportTo(None if plug.name in before else mains.name))
+
+    def _take_back(self, plug: Meter) -> None:
+        if mains := self.find(plug.reports_to or ""):
+            for name in [load.name for load in mains.loads if load.plug == plug.name]:
+                self.change_loads(mains, Unplug(name))
+
+    def _settle_mains(self, meter: Meter) -> None:
+        if (is_mains := bool(self.settings.is_mains(meter.name))) != meter.is_mains:
+            if is_mains:
+                self._take_back(meter)
+            self.give(meter, MarkMains(is_mains))
+            self._announce_anew(meter)
 
     # Parameters.
 
@@ -291,6 +325,10 @@ class Registry:
 
     def _emit(self, meter: Meter, decided: list[Record]) -> None:
         for record in decided:
+            if isinstance(record, Handover):
+                if other := self.find(record.to_meter):
+                    self.give(other, record.given)
+                continue
             self.urgent = True
             if record.kind not in self.record_counts:
                 self._news.retained[meter, record.kind] = None

@@ -1,7 +1,8 @@
 """The meters as they were at the last commit: each one's checkpoint, and the journal on top.
 
 The records that the journal's entries decided are stored already, and may be published. Replaying
-the entries decides the same records again, so they are thrown away.
+the entries decides the same records again, so they are thrown away. So is what a plug hands over,
+since its mains has that in the journal as an input of its own.
 
 That holds only under the same rules. For a checkpoint that an earlier release made, the stored
 events are the truth:

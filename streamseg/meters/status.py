@@ -35,6 +35,7 @@ class MeterStatus(Struct, kw_only=True):
     in_cycle: bool = False  # a cycle has started and not finished
     forecast: Json | None = None
     usage: Json | None = None  # as on the usage topic
+    loads: Json | None = None  # as on the loads topic, if it has one
     reading_w: float | None = None  # the newest reading, unless a gap has begun
     readings: int  # since the daemon started
     last_reading: str | None  # its time
@@ -105,6 +106,7 @@ def _describe(meter: Meter, silence: str | None = None, job_runs: bool = False) 
         in_cycle=usage["running"],
         forecast=meter.current("forecast") or None,
         usage=usage,
+        loads=meter.current("loads") or None,
         reading_w=meter.timeline.newest_mw() / 1000 if meter.timeline.is_heard() else None,
         readings=meter.readings,
         last_reading=None if meter.last_time_s is None else format_time(meter.last_time_s),
