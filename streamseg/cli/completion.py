@@ -23,30 +23,41 @@ def run(args: argparse.Namespace) -> None:
 
 def complete(parser: Parser) -> None:
     """Prints the completions that the shell has asked for, and exits."""
-    completers = {
-        "METER": _meters,
+    completers: dict[object, object] = {
+        **dict.fromkeys(("METER", "MAINS", "PLUG"), _meters),
+        "LOAD": _loads,
         "PRESET": _presets,
         "NAME=VALUE": _settings,
         "DIR": DirectoriesCompleter(),
-        **dict.fromkeys(("FILE", "FILE.html", "PARAMS"), FilesCompleter()),
+        **dict.fromkeys(("FILE", "FILE.html", "PARAMS", "ACTION"), FilesCompleter()),
+        ("MAINS_FILE", "PLUG_FILE"): FilesCompleter(),
     }
     for command in parser.walk():
-        for action in command.arguments():
-            if action.metavar in completers:
-                action.completer = completers[str(action.metavar)]  # type: ignore[attr-defined]
+        for action in (*command.arguments(), command.implying):
+            if action and action.metavar in completers:
+                action.completer = completers[action.metavar]  # type: ignore[attr-defined]
     argcomplete.autocomplete(
         parser, always_complete_options=False, default_completer=ChoicesCompleter([])
     )
 
 
 def _meters(parsed_args: argparse.Namespace, **_: Any) -> list[str]:
+    return list(_loads_by_meter(parsed_args))
+
+
+def _loads(parsed_args: argparse.Namespace, **_: Any) -> list[str]:
+    known = _loads_by_meter(parsed_args).get(parsed_args.mains)
+    return [each["load"] for each in known["loads"]] if known else []
+
+
+def _loads_by_meter(args: argparse.Namespace) -> dict[str, Any]:
     from streamseg.cli.settings_options import load_settings_from
     from streamseg.daemon.control import ask_status
 
     try:
-        return [meter.meter for meter in ask_status(load_settings_from(parsed_args)).meters]
+        return {each.meter: each.loads for each in ask_status(load_settings_from(args)).meters}
     except (StreamsegError, OSError):
-        return []
+        return {}
 
 
 def _presets(**_: Any) -> list[str]:

@@ -112,6 +112,7 @@ EXAMPLES: dict[str, dict[str, str]] = {
     },
     "loads": {
         "Find the runs in a file of mains": "streamseg loads mains.csv --teach kettle=plug.csv",
+        "Have the daemon learn a kettle": f"streamseg loads teach house kettle --plug a {_CONFIG}",
     },
     "loads runs": {
         "Learn two loads from their plugs' files, and find them in the rest": (
@@ -123,6 +124,21 @@ EXAMPLES: dict[str, dict[str, str]] = {
         ),
         "List a week of stored ones": f"streamseg loads runs house --since 7d {_CONFIG}",
     },
+    "loads list": {"See whether a plug can move on": "streamseg loads list"},
+    "loads teach": {
+        "Say that the kettle is on a plug now": "streamseg loads teach house kettle --plug spare",
+        "Learn from a plug that it has been on for a week": (
+            "streamseg loads teach house washer --plug spare --since 7d"
+        ),
+        "Learn from recordings": "streamseg loads teach house oven --files mains.csv oven.csv",
+    },
+    "loads unplug": {"Take the plug back": "streamseg loads unplug house kettle"},
+    "loads rename": {
+        "Name the load that was found with no plug": (
+            "streamseg loads rename house 'cycling load' fridge"
+        )
+    },
+    "loads forget": {"Start afresh with a new kettle": "streamseg loads forget house kettle"},
     "evaluate": {
         "Score the default parameters": "streamseg evaluate kitchen.csv --labels switches.csv"
     },

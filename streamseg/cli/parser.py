@@ -27,7 +27,7 @@ LEADING_OPTIONS = {"--config": "FILE", "--state-dir": "DIR", "--set": "NAME=VALU
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         self.summary: str = options.get("description") or ""  # for its parent's list of commands
-        self.implied: str | None = None
+        self._implied: str | None = None
         self._titles: dict[argparse.Action, str | None] = {}  # each argument, and its group's title
         self._commands: argparse.Action | None = None
         self._words: list[str] = []  # the command line that is being parsed
@@ -48,8 +48,7 @@ class Parser(argparse.ArgumentParser):
 
     def add_subparsers(self, implied: str | None = None, **options: Any) -> Any:
         """`implied` is the command that is meant where the first word names none."""
-        self.implied = implied
-        self._commands = super().add_subparsers(**options)
+        self._implied, self._commands = implied, super().add_subparsers(**options)
         return self._commands
 
     def _recording(self, group: Any, title: str | None) -> Any:
@@ -70,6 +69,11 @@ class Parser(argparse.ArgumentParser):
     @property
     def subcommands(self) -> dict[str, "Parser"]:
         return dict(self._commands.choices or {}) if self._commands else {}
+
+    @property
+    def implying(self) -> argparse.Action | None:
+        """Its choice of commands, if a file or a meter may stand in that place."""
+        return self._commands if self._implied else None
 
     def walk(self) -> Iterator["Parser"]:
         """This parser and all below it."""
@@ -149,9 +153,12 @@ class Parser(argparse.ArgumentParser):
         return [rest[0], *map("=".join, leading), *rest[1:]]
 
     def _with_implied(self, words: list[str]) -> list[str]:
-        if self.implied and words and words[0] not in (*self.subcommands, "-h", "--help"):
-            return [self.implied, *words]
-        return words
+        if not (self._implied and words) or words[0] in (*self.subcommands, "-h", "--help"):
+            return words
+        # The implied command takes one name, so two of them speak for a mistyped command.
+        has_two = words[1:] and not any(word.startswith("-") for word in words[:2])
+        is_mistyped = has_two and did_you_mean(words[0], self.subcommands)
+        return words if is_mistyped else [self._implied, *words]
 
     # Errors.
 
@@ -221,6 +228,8 @@ def help_of(action: argparse.Action) -> str:
 
 
 def _metavar(action: argparse.Action) -> str:
+    if isinstance(action.metavar, tuple):
+        return " ".join(action.metavar)
     choices = action.choices and "{" + ",".join(map(str, action.choices)) + "}"
     return str(action.metavar or choices or action.dest.upper())
 

@@ -8,6 +8,7 @@ from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.kinds import pipeline_for
 from streamseg.core.loads.recordings import PlugReadings, find_runs, take_learnt
 from streamseg.core.loads.saved import load_memory
+from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import States
 from streamseg.core.timeline import Reading
@@ -59,23 +60,28 @@ def learn_from_history(
     """The same, from two meters' stored readings."""
     if plug == mains:
         raise StreamsegError(f"{quote(mains)} cannot be both the mains and the plug")
-    saved, readings = _stored(database, mains, since_s, until_s)
-    saved_plug, plug_readings = _stored(database, plug, since_s, until_s)
-    pipeline = pipeline_for("run", mains, params=saved.find(States).thresholds.given)
-    pipeline.take(SetFeed(saved.timeline.feed))
-    of_plug = PlugReadings(plug, plug_readings, saved_plug.timeline.feed)
-    return learn(pipeline, readings, load, of_plug)
+    pipeline = pipeline_for("run", mains, params=stored_params(database, mains))
+    pipeline.take(SetFeed(_saved(database, mains).timeline.feed))
+    of_plug = _readings(database, plug, since_s, until_s), _saved(database, plug).timeline.feed
+    of_mains = _readings(database, mains, since_s, until_s)
+    return learn(pipeline, of_mains, load, PlugReadings(plug, *of_plug))
 
 
-def _stored(
-    database: Database, meter: str, since_s: float, until_s: float
-) -> tuple[Pipeline, Iterator[Reading]]:
-    meter_id, _ = saved_meters.find(database, meter)
+def stored_params(database: Database, meter: str) -> Params:
+    """A load is learnt with the parameters that will have to find its steps later."""
+    return _saved(database, meter).find(States).thresholds.given
+
+
+def _saved(database: Database, meter: str) -> Pipeline:
+    saved_meters.find(database, meter)  # which refuses an unknown name
     (saved,) = saved_meters.load_all(database, meter)
-    readings = history.read(database, meter_id, since_s, until_s)
+    return Pipeline.restore(saved.pipeline, [States])
+
+
+def _readings(database: Database, meter: str, since_s: float, until_s: float) -> Iterator[Reading]:
+    readings = history.read(database, saved_meters.find(database, meter)[0], since_s, until_s)
     # The first is the one then in force, from when the plug may have had another load.
-    within = ((max(time_s, since_s), power_w) for time_s, power_w in readings)
-    return Pipeline.restore(saved.pipeline, [States]), within
+    return ((max(time_s, since_s), power_w) for time_s, power_w in readings)
 
 
 class _Covered:
