@@ -9,7 +9,7 @@ from streamseg.core.loads.pairs import Pair
 from streamseg.core.loads.plug import PAUSE_MS
 from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.rhythm import LONGEST_HIDDEN_MS
-from streamseg.core.loads.templates import MainsMinute, TemplateMatch, Path
+from streamseg.core.loads.templates import MainsMinute, Path, TemplateMatch
 
 _NEXT_PULSE_WAIT_MS = 10 * MINUTE_MS
 _HIDDEN_CONFIDENCE = 0.5

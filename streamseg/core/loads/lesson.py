@@ -90,7 +90,7 @@ class Lesson:
         if uses:
             memory.add_uses(uses)
         if memory.is_machine:
-            for use in filter(plug.is_programme, uses):
+            for use in (use for use in uses if use.is_long):
                 around_ms = (use.start_ms - MINUTE_MS, use.end_ms + MINUTE_MS)
                 minutes = plug.minutes_between(*around_ms), recent.minutes_between(*around_ms)
                 if len(minutes[0]) == len(minutes[1]):

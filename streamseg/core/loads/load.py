@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamseg.core.loads.guesser import RunGuess, Guesser
+from streamseg.core.loads.guesser import Guesser, RunGuess
 from streamseg.core.loads.lesson import Lesson
 from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import DAY_MS, MINUTE_MS

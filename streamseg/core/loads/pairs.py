@@ -21,7 +21,7 @@ from streamseg.core.loads.recent import Recent, Step
 _LONGEST_PAIR_MS = 3 * HOUR_MS
 _DOWN_TO_UP = (0.5, 1.4)  # the least and the most; a motor's draw sinks as it runs
 _LIKE_RATIO = 1.3  # steps within this factor are alike
-_MOST_LIKE_BETWEEN = 4
+_MOST_LIKE_BETWEEN = 8
 
 _CLOCKS_MS = 30_000  # by how much the two feeds may differ, their spacing included
 _PLUG_TO_MAINS = (0.6, 1.5)  # the least and the most of one step's two sizes

@@ -15,6 +15,7 @@ learnt is wrong as soon as the plug moves on.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS, SAMPLE_MS, Minute
@@ -29,7 +30,8 @@ _SESSION_PAUSE_MS = 25 * MINUTE_MS
 _DRUM_PAUSE_MS = 8 * MINUTE_MS  # a drum is never still for long, so the next wash is a new session
 _LEAST_PROGRAMME_MS = 12 * MINUTE_MS
 _HEAVY_W = 400
-_LEAST_HEAVY_MINUTES = 6
+_PUMP_W = 10
+_LEAST_MINUTES = 6  # that are heavy; that are on in a row; and that have a motor at work
 
 
 class Use(NamedTuple):
@@ -55,6 +57,10 @@ class Use(NamedTuple):
     @property
     def is_blip(self) -> bool:
         return self.duration_ms < _LEAST_USE_MS or self.energy_wh < _LEAST_USE_WH
+
+    @property
+    def is_long(self) -> bool:
+        return self.on_ms >= _LEAST_PROGRAMME_MS
 
     def joined(self, later: "Use") -> "Use":
         on_ms, energy_w_ms = self.on_ms + later.on_ms, self.energy_w_ms + later.energy_w_ms
@@ -86,13 +92,21 @@ class Plug:
         return [Minute.of(samples_w) for samples_w in minutes if samples_w]
 
     def is_programme(self, session: Use) -> bool:
-        """Whether it was long, and a good part of its energy came at a heater's power."""
+        """Whether it was long and heavy, and more than a heater that goes on and off."""
+        if not session.is_long:
+            return False
         minutes = self.minutes_between(session.start_ms, session.end_ms)
         heavy_w = [minute.mean_w for minute in minutes if minute.mean_w >= _HEAVY_W]
+        stretches = groupby(minute.level_w > _ON_W for minute in minutes)
+        longest = max((len(list(stretch)) for is_on, stretch in stretches if is_on), default=0)
+        top_w = max(minutes).level_w
+        pumping = [minute for minute in minutes if _PUMP_W < minute.level_w < top_w / 2]
+        turning = [
+            minute for minute in minutes if minute.level_w > _ON_W and minute.jitter_grade > 1
+        ]
         return (
-            session.on_ms >= _LEAST_PROGRAMME_MS
-            and len(heavy_w) >= _LEAST_HEAVY_MINUTES
-            and sum(heavy_w) * MINUTE_MS >= session.energy_w_ms / 4
+            sum(heavy_w) * MINUTE_MS >= session.energy_w_ms / 4
+            and min(len(heavy_w), longest, len(pumping + turning)) >= _LEAST_MINUTES
         )
 
     def add_minute(self, powers_w: Sequence[int]) -> tuple[list[Use], list[Use]]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from streamseg.core.detector import Json
 from streamseg.core.formats import pack, to_fields, to_list, unpack
-from streamseg.core.loads.guesser import RunGuess, Guesser
+from streamseg.core.loads.guesser import Guesser, RunGuess
 from streamseg.core.loads.lesson import Lesson
 from streamseg.core.loads.load import Load
 from streamseg.core.loads.mains import Mains
@@ -18,7 +18,7 @@ from streamseg.core.loads.plug import Plug, Use
 from streamseg.core.loads.recent import Recent, Step
 from streamseg.core.loads.records import PlugMinute
 from streamseg.core.loads.summary import Totals
-from streamseg.core.loads.templates import TemplateMatch, Path, Template
+from streamseg.core.loads.templates import Path, Template, TemplateMatch
 
 if TYPE_CHECKING:
     from streamseg.core.loads.detector import LoadDetector
