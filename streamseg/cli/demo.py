@@ -1,8 +1,8 @@
 """Run an embedded broker, a simulated home, the real daemon and the web page, all on loopback.
 
 The home has some weeks behind it. The demo prints the plugs' events as they come, mends a meter's
-poor parameters with labels and a retune, and forecasts the end of a wash. It ignores
-your own settings, and keeps nothing.
+poor parameters with labels and a retune, forecasts the end of a wash, and learns to know a kettle
+on the mains. It ignores your own settings, and keeps nothing.
 """
 
 import argparse
@@ -178,7 +178,8 @@ class _Screen:
 class _Scenario:
     """Publishes the simulated home, and prints what the daemon makes of it.
 
-    It shows events, how labels and a retune improve poor parameters, and washes with a forecast.
+    It shows events, how labels and a retune improve poor parameters, washes with a forecast, and
+    a load that is being taught.
     """
 
     def __init__(
@@ -200,6 +201,7 @@ class _Scenario:
         self._found_s: list[float] = []
         self._online = self._started = self._labelled = self._retuned = self._scored = False
         self._swapped_s: float | None = None
+        self._verdicts: dict[str, str] = {}  # by load
         client.on_message = lambda _client, _data, message: self._inbox.put(message)
         client.subscribe("streamseg/#", 1)
 
@@ -258,8 +260,17 @@ class _Scenario:
         elif leaf == ["forecast"] and name == "washer":
             if (forecast := json.loads(message.payload))["expected_end"]:
                 self._screen.announce(_describe_forecast(forecast))
+        elif leaf == ["loads"] and name == MAINS:
+            self._on_loads(json.loads(message.payload)["loads"])
         elif leaf == ["response"]:
             self._on_response(name, json.loads(message.payload))
+
+    def _on_loads(self, entries: list[dict[str, Any]]) -> None:
+        for entry in entries:
+            if entry["verdict"] != self._verdicts.get(entry["load"]):
+                self._verdicts[entry["load"]] = entry["verdict"]
+                how = "being taught by its plug" if entry["plug"] else f"looked for on {MAINS}"
+                self._screen.announce(f"The {entry['load']} is {how}. {entry['verdict']}")
 
     def _on_response(self, name: str, response: dict[str, Any]) -> None:
         if not self._started:

@@ -52,11 +52,11 @@ def loads(tmp_path, monkeypatch, capsys):
     return run
 
 
-def store(tmp_path, plug=KETTLE_PLUG, feed=Feed(), params=None):
+def store(tmp_path, plug=KETTLE_PLUG, kind=None, params=None):
     with closing(Database.open(tmp_path / "state")) as database:
         registry = Registry(database, Settings())
         house, spare = registry.add("house"), registry.add("spare")
-        registry.set_feed(spare, feed)
+        registry.set_feed(spare, Feed(kind))
         if params:
             registry.swap(house, params, Provenance("set"))
         for meter, readings in ((house, MAINS), (spare, plug)):
@@ -176,6 +176,6 @@ def test_stored_history_is_read_with_each_meter_s_own_feed_and_parameters(loads,
     changes = [
         (at_s, w) for use in HOME.uses("kettle") for at_s, w in zip(use[:2], (2400, 0), strict=True)
     ]
-    store(tmp_path, changes, Feed("changes"), Params(delta=3000))
+    store(tmp_path, changes, "changes", Params(delta=3000))
     out, _ = loads("teach", "house", "a", "--plug", "spare", "--since", HOME.start_s)
     assert "right on 0 of" in out
