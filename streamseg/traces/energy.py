@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamseg.core.account import Amounts
+from streamseg.core.account import Amounts, Booking
 from streamseg.core.tariff import QUARTER_S, first_quarter_from
 from streamseg.core.times import MAX_TIME_S
 from streamseg.meters.bookings import read_from_before_upgrade, read_journalled
@@ -75,6 +75,10 @@ class StoredEnergy:
                 index = bisect_right(edges, booking.quarter) - 1
                 found[index] = found[index].plus(booking.amounts)
         return found
+
+    def source(self, name: str) -> tuple[Database, int, list[Booking]]:
+        """For reading in bulk: the database, the meter's id there, and what is not yet in it."""
+        return self._database, self._ids[name], self._unstored[self._ids[name]]
 
     def periods(self, name: str, edges_s: Sequence[float]) -> list[Period]:
         stretches = zip(self.amounts(name, edges_s), pairwise(edges_s), strict=True)

@@ -31,7 +31,7 @@ _MOST = 0.85  # the share that stands for "all" in the guess, since a meter may 
 class WholeHome:
     def __init__(self, stored: StoredEnergy, settings: Settings) -> None:
         self._stored = stored
-        self._zone = settings.home.tzinfo
+        self.zone = settings.home.tzinfo
         said = [name for name in stored.names if settings.is_mains(name)]
         self.mains = said or _guess_mains(stored, settings)
         self.is_mains_guessed = self.mains != said
@@ -58,7 +58,7 @@ class WholeHome:
         """Each day is charged at its first moment, under the last tariff that it had."""
         first_s, last_s = self._extent_s
         until_s = min(end_s, last_s, time.time())
-        days_s = calendar.edges_s("day", max(start_s, first_s), until_s, self._zone)
+        days_s = calendar.edges_s("day", max(start_s, first_s), until_s, self.zone)
         charges = [
             terms[-1].daily_charge
             for day_s, next_s in pairwise(days_s)

@@ -10,19 +10,23 @@ from msgspec.structs import asdict
 
 from streamseg.core.account import Amounts
 from streamseg.core.detector import Json
+from streamseg.core.loads.records import check_load_name
 from streamseg.core.tariff import QUARTER_S
 from streamseg.core.times import parse_time
-from streamseg.daemon.control import ask_status, ask_to_reprice
+from streamseg.daemon.control import ask, ask_status, ask_to_reprice
 from streamseg.feeds.devices import Router, Source
+from streamseg.meters.commands import Request
 from streamseg.meters.prices import latest_price, live_price
 from streamseg.meters.status import MeterStatus
 from streamseg.settings.model import MqttSettings, Settings
 from streamseg.store import saved_meters
 from streamseg.store.database import FILE_NAME, Database
 from streamseg.traces import calendar
-from streamseg.traces.energy import StoredEnergy
+from streamseg.traces.energy import Period, StoredEnergy
 from streamseg.traces.home import WholeHome, together
 from streamseg.traces.spans import Cycle, latest_cycles
+from streamseg.traces.split import estimates, used_wh
+from streamseg.traces.teaching import learn_from_history
 from streamseg.traces.view import latest_s
 from streamseg.web.api import Nothing, Routes
 from streamseg.web.setup import stored_topic
@@ -40,6 +44,13 @@ class _BarsQuery(Struct):
 
 class _RepriceBody(Struct):
     since: date
+
+
+class _TeachBody(Struct):
+    meter: str
+    load: str
+    plug: str
+    since: date | None = None  # if the load has been on the plug since that day
 
 
 def _now(settings: Settings, query: Nothing) -> object:
@@ -68,11 +79,13 @@ def _now(settings: Settings, query: Nothing) -> object:
                 "title": settings.title_of(meter.meter),
                 "power_w": meter.reading_w if is_listening else None,
                 "is_mains": meter.meter in whole.mains,
+                "always_on_w": (meter.loads or {}).get("always_on_w") if is_listening else None,
                 "today": stored.periods(meter.meter, edges_s[-2:])[0],
             }
             for meter in status.meters
             if meter.meter in stored.names and _is_followed(database, router, meter)
         ]
+        loads = _loads(stored, whole, status.meters, home_today)
         heard = latest_price(database, settings.tariff)
     live = [live_price(heard, settings.tariff)] if heard else []
     return {
@@ -89,6 +102,7 @@ def _now(settings: Settings, query: Nothing) -> object:
         "today": home_today,
         "yesterday_so_far": so_far,
         "meters": meters,
+        "loads": loads,
         "awaited": [settings.title_of(name) for name in sorted(ticked - {*stored.names})],
         "unread": status.unread,
     }
@@ -126,6 +140,23 @@ def _card(
     }
 
 
+def _loads(
+    stored: StoredEnergy, whole: WholeHome, meters: list[MeterStatus], today: Period
+) -> list[Json]:
+    """Each load's entry on the loads topic, with its mains and its part of today's bar."""
+    loads = [
+        load | {"meter": meter.meter}
+        for meter in meters
+        for load in (meter.loads or {}).get("loads", ())
+    ]
+    if not loads:
+        return []
+    plugs = [stored.periods(name, [today.start_s, today.end_s])[0] for name in whole.plugs]
+    estimated = estimates(stored, whole, meters, [today], [plugs])
+    parts = {(each.mains, each.load): each.periods[0] for each in estimated}
+    return [load | {"today": parts.get((load["meter"], load["load"]))} for load in loads]
+
+
 def _bars(settings: Settings, query: _BarsQuery) -> object:
     zone, now_s = settings.home.tzinfo, time.time()
     today = calendar.day_of(now_s, zone)
@@ -134,21 +165,28 @@ def _bars(settings: Settings, query: _BarsQuery) -> object:
         stored = StoredEnergy(database, query.meter)
         extent_s = stored.extent_s(stored.names)
         if query.meter:
-            periods, plugs, has_rest = stored.periods(query.meter, edges_s), [], True
+            whole, periods, plugs = None, stored.periods(query.meter, edges_s), []
         else:
             whole = WholeHome(stored, settings)
-            periods, plugs, has_rest = whole.periods(edges_s), whole.plugs, bool(whole.mains)
+            periods, plugs = whole.periods(edges_s), whole.plugs
         by_meter = {name: stored.amounts(name, edges_s) for name in plugs}
         parts = _parts({name: together(by_meter[name]) for name in plugs})
+        measured = [
+            [stored.period(together([by_meter[n][index] for n in part]), *ends_s) for part in parts]
+            for index, ends_s in enumerate(pairwise(edges_s))
+        ]
+        estimated = []
+        if whole:
+            mains = [ask_status(settings, name).meters[0] for name in whole.mains]
+            estimated = estimates(stored, whole, mains, periods, measured)
         first_s = extent_s[0] if extent_s else now_s
         bars = [
             asdict(period)
             | {
                 "unheard_s": _unheard_s(period.heard_s, *ends_s, first_s, now_s),
-                "parts": [
-                    stored.period(together([by_meter[name][index] for name in part]), *ends_s)
-                    for part in parts
-                ],
+                "used_wh": used_wh(period, measured[index]),
+                "parts": measured[index],
+                "estimates": [each.periods[index] for each in estimated],
             }
             for index, (period, ends_s) in enumerate(zip(periods, pairwise(edges_s), strict=True))
         ]
@@ -161,7 +199,8 @@ def _bars(settings: Settings, query: _BarsQuery) -> object:
                 else {"meter": name, "title": settings.title_of(name)}
                 for name, *others in parts
             ],
-            "has_rest": has_rest,
+            "estimates": [{"load": each.load} for each in estimated],
+            "has_rest": not whole or bool(whole.mains),
             "has_earlier": first_s < edges_s[0],
             "now_s": now_s,
         }
@@ -198,8 +237,22 @@ def _reprice(settings: Settings, body: _RepriceBody) -> object:
     return {"meters": len(ask_to_reprice(settings, since_s))}
 
 
+def _teach(settings: Settings, body: _TeachBody) -> object:
+    """The history comes first, so that nothing changes if it cannot be learnt from."""
+    load, learnt = check_load_name(body.load), None
+    if body.since:
+        since_s = calendar.midnight_s(max(body.since, _EARLIEST), settings.home.tzinfo)
+        with Database.read(settings.state_dir) as database:
+            learnt = learn_from_history(database, body.meter, load, body.plug, since_s, time.time())
+    ask(settings, Request("loads/teach", body.meter, {"load": load, "plug": body.plug}), object)
+    if learnt:
+        ask(settings, Request("loads/import", body.meter, {"load": load, "learnt": learnt}), object)
+    return {}
+
+
 ROUTES: Routes = {
     ("GET", "/api/home"): (Nothing, _now),
     ("GET", "/api/energy"): (_BarsQuery, _bars),
     ("POST", "/api/reprice"): (_RepriceBody, _reprice),
+    ("POST", "/api/teach"): (_TeachBody, _teach),
 }

@@ -47,12 +47,12 @@ def wash(start_s):
 def home(tmp_path_factory):
     """It is about noon there. The house draws 1 kW, of which the fridge 250 W.
 
-    Six days ago the house drew half of that, four days ago nothing was heard, and two days ago it
-    exported 1 kW. The washer ran yesterday and the day before, and runs now.
+    Seven days ago it drew 500 W and then 1,500 W, and six days ago 500 W. Four days ago nothing was
+    heard, and two days ago it exported 1 kW. The washer ran on the last two days, and runs now.
     """
     now_s, behind_h = int(time.time()), datetime.now(UTC).hour - 12
     today_s = (now_s - behind_h * HOUR_S) // DAY_S * DAY_S + behind_h * HOUR_S
-    house_w = {8: 1000, 6: 500, 5: 1000, 4: None, 3: 1000, 2: -1000, 1: 1000}
+    house_w = {8: 1000, 7: 500, 6.5: 1500, 6: 500, 5: 1000, 4: None, 3: 1000, 2: -1000, 1: 1000}
     house = [(today_s - ago * DAY_S, power_w) for ago, power_w in house_w.items()]
     fridge = [(time_s, power_w and 250) for time_s, power_w in house]
     washes = [*wash(today_s - 30 * HOUR_S), *wash(today_s - 6 * HOUR_S)]
@@ -113,6 +113,7 @@ def test_the_figures_are_the_mains_and_not_its_sum_with_the_plugs(home, visit):
     yesterday = re.search(r"Yesterday, (\S+) kWh", page.locator("#today-energy").inner_text())
     assert float(yesterday[1]) == pytest.approx(home.hours_today, abs=0.2)
     expect(page.locator("#question")).to_be_empty()
+    expect(page.locator("#loads")).to_contain_text("Teach a load")
 
 
 def test_a_card_says_what_runs_or_why_it_is_silent(home, visit):
@@ -129,9 +130,11 @@ def test_a_card_says_what_runs_or_why_it_is_silent(home, visit):
 
 def test_bars_are_stacked_to_scale_and_gaps_are_marked(home, visit):
     page = visit(home.site)
-    assert on_axis(page, bar(page, 7).locator(".part-1"), "kWh") == [0, 6]
-    assert on_axis(page, bar(page, 7).locator(".rest"), "kWh") == [6, 24]
-    assert on_axis(page, bar(page, 6).locator(".rest"), "kWh") == [6, 12]
+    assert on_axis(page, bar(page, 7).locator(".always"), "kWh") == [0, 6]
+    assert on_axis(page, bar(page, 7).locator(".part-1"), "kWh") == [6, 12]
+    assert on_axis(page, bar(page, 7).locator(".rest"), "kWh") == [12, 24]
+    assert on_axis(page, bar(page, 6).locator(".part-1"), "kWh") == [6, 12]
+    expect(bar(page, 6).locator(".rest")).to_have_count(0)
     assert on_axis(page, bar(page, 2).locator(".export"), "kWh") == [-24, 0]
     expect(bar(page, 2).locator("> *")).to_have_count(1)  # the plugs ran on the sun
     bars = [each.bounding_box() for each in page.locator(".bar").all()]
@@ -158,9 +161,11 @@ def test_the_keyboard_opens_a_day_and_the_address_holds_the_view(home, visit):
     for _ in range(2):
         expect(page.locator(".bar")).to_have_count(24)
         expect(page.locator(".sums tbody tr")).to_contain_text(
-            [f"{TITLE}6 kWh€1.50", "washer1 kWh€0.25", "Everything else17 kWh€4.25", "24 kWh€6.50"]
+            [f"{TITLE}6 kWh€1.50", "washer1 kWh€0.25", "Everything else0 Wh€0.00", "24 kWh€6.50"]
         )
-        assert on_axis(page, page.locator(".bar").nth(3).locator(".rest"), "kWh") == [0.25, 1]
+        expect(page.locator(".sums")).to_contain_text("Always on≈ 17 kWh≈ €4.25")
+        always = page.locator(".bar").nth(3).locator(".always")
+        assert on_axis(page, always, "kWh") == [0, 17 / 23]  # it has no room in the wash's hour
         page.reload()
     page.get_by_role("button", name="Later bars").click()
     expect(page.get_by_role("button", name="Later bars")).to_be_disabled()
@@ -236,10 +241,12 @@ def test_a_first_price_a_repricing_and_a_guess_at_the_mains(tmp_path, visit):
             re.compile(r"Finished.*1\skWh$")
         )
         expect(page.locator(".sums tr").last).to_contain_text("Total10 kWh")
+        expect(page.locator("#loads")).to_contain_text("Answer the question above")
         config.write_text('[tariff]\ncurrency = "GBP"\nprice = 0.27')
         json_type = {"Content-Type": "application/json"}
         assert site.request("/api/reprice", '{"since": "2000-01-01"}', json_type).status == 200
         expect(card(page, "washer").locator(".story")).to_contain_text("£0.27")
         page.get_by_role("button", name="No: grid").click()
         expect(page.locator(".sums tr").last).to_contain_text("Total11 kWh£2.97")
+        expect(page.locator("#loads")).to_be_hidden()
         expect(page.locator("#question")).to_be_empty()

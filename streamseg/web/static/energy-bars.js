@@ -1,10 +1,11 @@
 // Stacked bars, as plain elements: they are drawn at once, and each can be reached by keyboard.
 
 import { element, fill, hint, span } from "./dom.js";
-import { isHeard, knownCost, partsTable, rows, sum, used_wh } from "./energy-rows.js";
+import { isHeard, knownCost, partsTable, ROUNDING_WH, rows, sum } from "./energy-rows.js";
 import * as format from "./format.js";
 
 const LEAST_TOP = { energy: 40, cost: 0.04 }; // so that standby is not drawn at full height
+const ROUNDING = { energy: ROUNDING_WH, cost: 2e-5 };
 const LEAST_GAP = 0.01; // of a bar's time; a restart is no news
 const LABEL_PX = 52;
 
@@ -25,24 +26,22 @@ const hasGap = (bar) => bar.unheard_s > (bar.heard_s && LEAST_GAP * (bar.end_s -
 const lacksPrice = (bar) => bar.heard_s > 0 && bar.cost === null;
 
 // The bar is as high as the home's import. Under solar panels more is used than that, and then the
-// plugs and the rest share that height. In a gap of the mains, the plugs are all that is known.
+// parts and the rest share that height. In a gap of the mains, the plugs are all that is known.
 function segments(bar, energy, show) {
-  const [all, count] = [rows(bar, energy), bar.parts.length];
+  const all = rows(bar, energy).filter((row) => row.colour);
   const plugs_wh = sum(bar.parts.map((part) => part.energy_wh));
-  const whole_wh = Math.max(plugs_wh, used_wh(bar));
+  const whole_wh = Math.max(plugs_wh, bar.used_wh);
   const share =
     whole_wh > bar.energy_wh && energy.has_rest && !hasGap(bar) ? bar.energy_wh / whole_wh : 1;
-  const values = all.map(
-    (row, i) => ((show === "cost" ? row.cost : row.energy_wh) ?? 0) * (i < count ? share : 1),
-  );
-  if (energy.has_rest) {
-    const home = show === "cost" ? knownCost(bar) : bar.energy_wh;
-    values[count] =
-      bar.energy_wh > share * plugs_wh && home !== null ? home - sum(values.slice(0, count)) : 0;
-  }
+  const isNamed = (row) => row.isPlug || row.isEstimate;
+  const height = (row) =>
+    ((show === "cost" ? row.cost : row.energy_wh) ?? 0) * (isNamed(row) ? share : 1);
+  const home = show === "cost" ? knownCost(bar) : bar.energy_wh;
+  const hasRest = bar.energy_wh > share * plugs_wh && home !== null;
+  const rest = hasRest ? home - sum(all.filter(isNamed).map(height)) : 0;
   return all
-    .map(({ colour }, i) => ({ colour, value: values[i] }))
-    .filter(({ colour, value }) => colour && value);
+    .map((row) => ({ colour: row.colour, value: row.isRest ? rest : height(row) }))
+    .filter(({ value }) => Math.abs(value) > ROUNDING[show]);
 }
 
 // Round values from below the lowest bar to above the highest.
@@ -64,7 +63,7 @@ export function barChart(open) {
   const [grid, bars, tip] = ["grid", "bars", "tip"].map((className) =>
     element("div", { className }),
   );
-  const key = element("div");
+  const key = element("div", { className: "row" });
   const node = element("div", {}, element("div", { className: "bar-chart" }, grid, bars, tip), key);
   let [energy, show, pointed] = [null, null, null];
   let opensOnClick = true;
@@ -81,6 +80,7 @@ export function barChart(open) {
       tip,
       element("b", {}, name(energy.by, bar)),
       isHeard(bar) && partsTable(bar, energy),
+      bar.estimates.some((each) => each.energy_wh) && hint("≈ marks an estimate."),
       hasGap(bar) &&
         hint(
           `${energy.has_rest && bar.parts.length ? "The mains was not" : "Not"} heard for ${format.duration(bar.unheard_s)}.`,
@@ -155,7 +155,11 @@ export function barChart(open) {
     );
     if (focused >= 0) buttons[stop].focus({ preventScroll: true });
     const missing = show === "cost" ? "readings or prices are missing" : "readings are missing";
-    fill(key, bars.querySelector(".missing") && hint(span("swatch missing", missing)));
+    fill(
+      key,
+      bars.querySelector(".estimate") && hint(span("swatch estimate", "≈ estimated, not measured")),
+      bars.querySelector(".missing") && hint(span("swatch missing", missing)),
+    );
     point(pointed);
   }
 

@@ -1,9 +1,11 @@
-// What one bar, or all of them together, is made of: the plugs, the rest, the export and the charge.
+// What one bar, or all of them together, is made of: measured and estimated parts, export and charge.
 
 import { element, span, table } from "./dom.js";
 import * as format from "./format.js";
 
 const LEAST_GAP_S = 900;
+export const ROUNDING_WH = 0.05; // what it can leave of a rest that is nothing
+const COLOURS = 8;
 
 export const sum = (values) => values.reduce((a, b) => a + b, 0);
 
@@ -17,11 +19,6 @@ export const generated_wh = (parts) => sum(parts.filter(generates).map((part) =>
 
 export const isHeard = (period) => [period, ...period.parts].some((each) => each.heard_s);
 
-// What the home used: its import, and what its plugs made and it did not export.
-export function used_wh({ energy_wh, export_wh, parts }) {
-  return energy_wh + Math.max(generated_wh(parts) - export_wh, 0);
-}
-
 // Several periods as one. Costs in two currencies cannot be added.
 export function total(periods) {
   const currencies = new Set(periods.map((each) => each.currency).filter(Boolean));
@@ -32,41 +29,67 @@ export function total(periods) {
   };
   const fields = (...keys) =>
     Object.fromEntries(keys.map((key) => [key, added((each) => each[key])]));
+  const totals = (key) =>
+    periods[0][key]?.map((_, i) => total(periods.map((each) => each[key][i])));
   return {
-    ...fields("heard_s", "unheard_s", "energy_wh", "export_wh", "export_credit", "daily_charge"),
+    ...fields("heard_s", "unheard_s", "energy_wh", "used_wh", "export_wh"),
+    ...fields("export_credit", "daily_charge"),
     unpriced_wh: added((each) => (each.currency ? each.unpriced_wh : each.energy_wh)),
     currency,
     cost: null,
     partial_cost: currency && added(knownCost),
-    parts: periods[0].parts?.map((_, i) => total(periods.map((each) => each.parts[i]))),
+    parts: totals("parts"),
+    estimates: totals("estimates"),
   };
 }
 
 // Each row has a title, a colour, its energy and its cost. The last is the sum, and has no colour.
-export function rows(period, { parts, has_rest }) {
-  const { currency, energy_wh, export_wh, export_credit, daily_charge } = period;
+export function rows(period, { parts, estimates, has_rest }) {
+  const { currency, energy_wh, used_wh, export_wh, export_credit, daily_charge } = period;
   const row = (of, fields) => ({ currency, isPartial: of.unpriced_wh > 0, ...fields });
   const plugs = period.parts.map((part, i) =>
     row(part, {
       ...parts[i],
       colour: `part-${i}`,
+      isPlug: true,
       isUnheard: !part.heard_s,
       made_wh: generates(part) && part.export_wh,
       energy_wh: part.energy_wh,
       cost: knownCost(part),
     }),
   );
+  const estimated = period.estimates
+    .map((part, i) =>
+      row(part, {
+        title: estimates[i].load ?? "Always on",
+        colour: `estimate ${estimates[i].load ? `part-${(parts.length + i) % COLOURS}` : "always"}`,
+        isEstimate: true,
+        isBase: !estimates[i].load,
+        energy_wh: part.energy_wh,
+        cost: knownCost(part),
+      }),
+    )
+    .filter((each) => each.energy_wh);
+  const named = [
+    ...estimated.filter((each) => each.isBase),
+    ...plugs,
+    ...estimated.filter((each) => !each.isBase),
+  ];
+  const left = (whole, key) => whole - sum(named.map((each) => each[key]));
   const [plugs_wh, cost] = [sum(plugs.map((each) => each.energy_wh)), knownCost(period)];
   // What was made in a gap of the mains may have been used or exported.
   const isRestUnknown = period.unheard_s > LEAST_GAP_S && period.parts.some(generates);
-  const isImportShared = plugs_wh > energy_wh || used_wh(period) > energy_wh;
+  const isImportShared = plugs_wh > energy_wh || used_wh > energy_wh;
+  const rest_wh = left(used_wh, "energy_wh");
+  const isSplit = parts.length + estimates.length > 0;
   const rest = row(period, {
-    title: parts.length ? "Everything else" : "Used",
-    colour: parts.length ? "rest" : "part-0",
+    title: isSplit ? "Everything else" : "Used",
+    colour: isSplit ? "rest" : "part-0",
+    isRest: true,
     isUnheard: !period.heard_s,
-    energy_wh: isRestUnknown ? null : Math.max(used_wh(period) - plugs_wh, 0),
+    energy_wh: isRestUnknown ? null : rest_wh < ROUNDING_WH ? 0 : rest_wh,
     // Nobody knows who used the import, and who the sun.
-    cost: isImportShared ? null : cost && cost - sum(plugs.map((each) => each.cost)),
+    cost: isImportShared ? null : cost && left(cost, "cost"),
   });
   const earned = currency && export_credit && -export_credit;
   const extras = [
@@ -80,9 +103,9 @@ export function rows(period, { parts, has_rest }) {
   const isImport = export_wh > 0 || (has_rest && plugs.some((each) => each.made_wh));
   const title = isImport ? `Imported${earned ? ", and net cost" : ""}` : "Total";
   const whole =
-    (parts.length || extras.length) &&
+    (isSplit || extras.length) &&
     row(period, { title, energy_wh, cost: net, isUnheard: !period.heard_s });
-  return [...plugs, has_rest && rest, ...extras, whole].filter(Boolean);
+  return [...named, has_rest && rest, ...extras, whole].filter(Boolean);
 }
 
 // The rows as a table. `name` gives what stands in a row's first cell.
@@ -96,12 +119,13 @@ export function partsTable(period, energy, name = (row) => row.title) {
 }
 
 // A row's energy and cost, as the cells of a table.
-function amounts({ energy_wh, cost, currency, isPartial, isUnheard, made_wh }) {
+function amounts({ energy_wh, cost, currency, isPartial, isUnheard, isEstimate, made_wh }) {
   if (isUnheard) return ["not heard", ""];
   if (made_wh) return [`made ${format.energy(made_wh)}`, ""];
   const more = isPartial && element("abbr", { title: "Some of the energy had no price" }, " +");
+  const about = isEstimate ? "≈ " : "";
   return [
-    energy_wh === undefined ? "" : energy_wh === null ? "–" : format.energy(energy_wh),
-    cost === null ? "–" : element("span", {}, format.money(cost, currency), more),
+    energy_wh === undefined ? "" : energy_wh === null ? "–" : about + format.energy(energy_wh),
+    cost === null ? "–" : element("span", {}, about + format.money(cost, currency), more),
   ];
 }

@@ -10,13 +10,13 @@ const LEAST_WORK_W = 200; // more than a finished machine draws
 
 const status = (...children) => element("p", { className: "status" }, ...children);
 // A line breaks between the texts, and not between a number and its unit.
-const joined = (...texts) =>
+export const joined = (...texts) =>
   texts
     .filter(Boolean)
     .map((text) => text.replace(/(?<=\d) | (?=\d)/g, "\u00a0"))
     .join("\u00a0· ");
 
-function when(time_s, now_s) {
+export function when(time_s, now_s) {
   const midnight_ms = (at_s) => Date.parse(format.isoDay(at_s));
   const daysAgo = (midnight_ms(now_s) - midnight_ms(time_s)) / 86_400_000;
   const day = { 0: "", 1: "yesterday ", "-1": "tomorrow " }[daysAgo] ?? `${format.day(time_s)} `;

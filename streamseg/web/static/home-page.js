@@ -6,6 +6,7 @@ import { showEnergy } from "./energy-panel.js";
 import * as format from "./format.js";
 import { awaitedCard, card } from "./home-cards.js";
 import { figures } from "./home-figures.js";
+import { showLoads } from "./home-loads.js";
 import { reporting, showProblems } from "./notices.js";
 
 const CARDS_AT_FIRST = 12;
@@ -39,7 +40,7 @@ function question({ meter, title }) {
   const answer = (text, mains) => {
     const onclick = reporting(async () => {
       await post("setup/meter", { meter, mains });
-      await Promise.all([refresh(), refreshEnergy(true)]);
+      await refreshAll();
     });
     return element("button", { onclick, ariaLabel: `${text}: ${title}` }, text);
   };
@@ -85,7 +86,10 @@ async function refresh() {
   fill(byId("figures"), ...figures(home));
   fill(byId("unread"), home.unread.length && unreadList(home.unread));
   showCards();
+  showLoads(home, refreshAll);
 }
+
+const refreshAll = () => Promise.all([refresh(), refreshEnergy(true)]);
 
 filter.oninput = showCards;
 byId("more").onclick = () => {
