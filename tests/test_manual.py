@@ -112,10 +112,10 @@ def test_toml_loads_as_settings(toml, tmp_path):
 
 def test_json_parses_and_records_follow_their_schemas():
     values = [value for block in blocks("json") for value in json_values(block.values[0])]
-    records = [value for value in values if "schema" in value and value["type"] != "forecast"]
-    for kind in ("event", "cycle"):
+    records = [value for value in values if "schema" in value and "id" in value]
+    for kind, field in (("event", "seq"), ("cycle", "cycle"), ("run", "load")):
         schema = json.loads((ROOT / f"docs/{kind}.schema.json").read_text())
-        of_kind = [record for record in records if ("cycle" in record) == (kind == "cycle")]
+        of_kind = [record for record in records if field in record]
         assert of_kind
         for record in of_kind:
             jsonschema.validate(record, schema)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamseg.cli.params_options import add_params_options, load_params
 from streamseg.core.errors import StreamsegError
-from streamseg.core.kinds import stored_kinds
+from streamseg.core.kinds import kafka_kinds
 from streamseg.daemon.logs import set_up_logging
 from streamseg.extras import missing_extra
 from streamseg.feeds.files import read_text
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 "TOPIC",
                 f"where {each.title} go",
             )
-            for each in stored_kinds().values()
+            for each in kafka_kinds().values()
         ),
     ):
         parser.add_argument(
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--properties", type=Path, metavar="FILE", help="librdkafka's NAME=VALUE lines, as for TLS"
     )
-    for kind, each in stored_kinds().items():
+    for kind, each in kafka_kinds().items():
         if kind != "event":
             parser.add_argument(
                 f"--no-{each.plural}", action="store_true", help=f"give no {each.title}"
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     inputs, options = (args.readings_topic, args.params_topic), vars(args)
     outputs = {
         kind: options[f"{each.plural}_topic"]
-        for kind, each in stored_kinds().items()
+        for kind, each in kafka_kinds().items()
         if not options.get(f"no_{each.plural}")
     }
     if len({*inputs, *outputs.values()}) < len(inputs) + len(outputs):

@@ -3,11 +3,13 @@
 A kind is published on `<prefix>/<meter>/<kind>`, in one of two ways.
 
 - A *stored* kind goes through the database and the outbox, so each of its records is delivered and
-  can be read back. Kafka gets a topic for it, and Prometheus a count of each of its types.
+  can be read back. Prometheus gets a count of each of its types, and Kafka as a rule a topic.
 - A *retained* kind has only a current message, which is made of what `Detector.current` gives. It
   is published on each connection to the broker, and when a checkpoint finds it changed. One comes
   every five minutes, and with each stored record but an event. To have the message published at any
   other moment, a detector gives a record of the retained kind.
+
+A load's entities and series read its own entry in the kind's message, or its own records.
 
 Nothing else needs to know of a detector. To add one, write its class and give its kind a row.
 """
@@ -43,6 +45,7 @@ class Entity(NamedTuple):
     name: str
     template: str | None = None  # a sensor's value, or the condition on which an event fires
     options: Mapping[str, Any] = {}
+    is_for_mains: bool = False  # only a meter that is marked as one has it
 
     @property
     def is_money(self) -> bool:
@@ -64,6 +67,8 @@ class Kind(NamedTuple):
     stored: Stored | None = None  # None for a retained kind
     entities: tuple[Entity, ...] = ()
     series: tuple[MeterMetric, ...] = ()
+    load_entities: tuple[Entity, ...] = ()  # of the device that each reliable load has
+    load_series: tuple[MeterMetric, ...] = ()  # named `streamseg_load_<name>`
 
 
 _LAST_SILENCE_S = 7 * 3600  # after a recording; longer than any detector waits
@@ -72,6 +77,11 @@ _WATTS = {"device_class": "power", "unit_of_measurement": "W"}
 _KWH = {"device_class": "energy", "unit_of_measurement": "kWh"}
 _MINUTES = {"device_class": "duration", "unit_of_measurement": "min"}
 _MONEY = {"device_class": "monetary"}
+_TIME = {"device_class": "timestamp"}
+_SINCE = "{{ value_json.since if value_json is defined }}"
+_LOAD_TOTAL = {"state_class": "total", "last_reset_value_template": _SINCE}
+# An automation would miss a record that came while its entity was unavailable.
+_ALWAYS_AVAILABLE = {"availability_template": "{{ 'online' }}"}
 _SEGMENT = ("type", "start", "end", "samples", "mean_w", "min_w", "max_w", "energy_wh")
 
 
@@ -102,7 +112,7 @@ def _last_cycle_sensor(what: str, field: str, divisor: int, unit: Mapping[str, s
 
 def _last_cycle_series(name: str, field: str, factor: int) -> MeterMetric:
     def read(usage: Json) -> float | None:
-        return usage["last_cycle"][field] * factor if usage["last_cycle"] else None
+        return usage["last_cycle"][field] * factor if usage.get("last_cycle") else None
 
     return MeterMetric(f"last_cycle_{name}", "Of its last cycle.", read)
 
@@ -156,9 +166,11 @@ KINDS: dict[str, Kind] = {
                 _MONEY,
             ),
         ),
-        series=(
-            MeterMetric("cycles", "Cycles that it has started, ever.", lambda u: u["cycles"], True),
-            MeterMetric("running", "1 while a cycle is under way.", lambda u: u["running"]),
+        series=(  # a scrape may miss the cycles' fields, while a detector on demand is being added
+            MeterMetric(
+                "cycles", "Cycles that it has started, ever.", lambda u: u.get("cycles"), True
+            ),
+            MeterMetric("running", "1 while a cycle is under way.", lambda u: u.get("running")),
             _last_cycle_series("duration_seconds", "duration_s", 1),
             _last_cycle_series("energy_joules", "energy_wh", JOULES_PER_WH),
             MeterMetric("cost", "What its energy has cost.", lambda u: u["cost"]),
@@ -177,8 +189,53 @@ KINDS: dict[str, Kind] = {
             ),
             kept_by="cycle_retention_days",
         ),
+        load_entities=(
+            Entity(
+                *("run", "event", "Run", "value_json.reliable"),
+                {"event_types": ["run"], **_ALWAYS_AVAILABLE},
+            ),
+        ),
     ),
-    "loads": Kind(LoadDetector),
+    "loads": Kind(
+        LoadDetector,
+        entities=(
+            Entity(
+                *("always_on", "sensor", "Always-on power", "value_json.always_on_w"),
+                {"state_class": "measurement", **_WATTS},
+                is_for_mains=True,
+            ),
+        ),
+        series=(
+            MeterMetric("always_on_watts", "Its always-on power.", lambda m: m["always_on_w"]),
+        ),
+        load_entities=(
+            Entity(
+                *("energy", "sensor", "Energy", "(value_json.energy_wh / 1000) | round(6)"),
+                _LOAD_TOTAL | _KWH,
+            ),
+            Entity("cost", "sensor", "Cost", "value_json.cost", _LOAD_TOTAL | _MONEY),
+            Entity(
+                *("last_run_energy", "sensor", "Last run energy"),
+                "(value_json.last_run.energy_wh / 1000) | round(3)"
+                " if value_json.last_run else None",
+                _KWH,
+            ),
+            Entity(
+                *("last_run_end", "sensor", "Last run end"),
+                "(value_json.last_run or {}).get('end')",
+                _TIME,
+            ),
+        ),
+        load_series=(
+            MeterMetric("runs", "Its reliable runs with no plug.", lambda e: e["runs"], True),
+            MeterMetric(
+                "energy_joules", "Of those runs.", lambda e: e["energy_wh"] * JOULES_PER_WH, True
+            ),
+            MeterMetric("cost", "What those runs have cost.", lambda e: e["cost"]),
+            MeterMetric("uses_seen", "The uses that a plug has shown it.", lambda e: e["uses"]),
+            MeterMetric("reliable", "1 while its runs can be relied on.", lambda e: e["reliable"]),
+        ),
+    ),
     "cycle": Kind(
         CycleDetector,
         Stored(
@@ -194,8 +251,7 @@ KINDS: dict[str, Kind] = {
         entities=(
             Entity(
                 *("finished", "event", "Cycle finished", "value_json.type == 'finished'"),
-                # An automation would miss a finish that came while this entity was unavailable.
-                {"event_types": ["finished"], "availability_template": "{{ 'online' }}"},
+                {"event_types": ["finished"], **_ALWAYS_AVAILABLE},
             ),
         ),
     ),
@@ -204,7 +260,7 @@ KINDS: dict[str, Kind] = {
         entities=(
             Entity(
                 *("expected_end", "sensor", "Expected end", "value_json.expected_end"),
-                {"device_class": "timestamp"},
+                _TIME,
             ),
             Entity("programme", "sensor", "Programme", "value_json.programme"),
             Entity(
@@ -219,6 +275,16 @@ KINDS: dict[str, Kind] = {
 
 def stored_kinds() -> dict[str, Stored]:
     return {name: kind.stored for name, kind in KINDS.items() if kind.stored}
+
+
+def kafka_kinds() -> dict[str, Stored]:
+    """The stored kinds that a worker gives. It has no input that starts a detector on demand."""
+    return {k: stored for k, stored in stored_kinds().items() if not _detector_of(k).is_on_demand}
+
+
+def load_device(meter: str, number: int) -> str:
+    """What names a load's device, as a meter's name does its own. No meter's name has a slash."""
+    return f"{meter}/{number}"
 
 
 def retained_kinds() -> list[str]:

@@ -21,8 +21,9 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
     for name in news.forgotten:
         yield from cleared_topics(name, topics)
     for meter in news.added if topics.birth else ():
-        topic = homeassistant.discovery_topic(topics, meter.name)
-        yield Postponed(topic, partial(_discovery_payload, topics, meter))
+        for device, title in {meter.name: meter.title, **meter.info.load_devices}.items():
+            topic = homeassistant.discovery_topic(topics, device)
+            yield Postponed(topic, partial(_discovery_payload, topics, meter, device, title))
     for meter, kind in news.retained:
         if fields := meter.current(kind):
             yield Outgoing(topics.of(meter.name, kind), to_json(fields).encode(), retain=True)
@@ -31,15 +32,16 @@ def announcements(news: News, topics: Topics) -> Iterator[Outgoing | Postponed]:
         yield Outgoing(topic, _response_payload(response), shorter=shorter)
 
 
-def cleared_topics(meter: str, topics: Topics) -> list[Outgoing]:
-    """Empties all that is retained of it, beginning with its device in Home Assistant."""
-    device = [homeassistant.discovery_topic(topics, meter)] if topics.birth else []
-    own = [topics.of(meter, leaf) for leaf in retained_kinds()]
+def cleared_topics(name: str, topics: Topics) -> list[Outgoing]:
+    """Empties all that is retained of a meter or a load's device, Home Assistant's part first."""
+    device = [homeassistant.discovery_topic(topics, name)] if topics.birth else []
+    own = [] if "/" in name else [topics.of(name, leaf) for leaf in retained_kinds()]
     return [Outgoing(topic, b"", retain=True) for topic in device + own]
 
 
-def _discovery_payload(topics: Topics, meter: Meter) -> bytes:
-    config = homeassistant.discovery_config(topics, meter.name, meter.title, meter.tariff.currency)
+def _discovery_payload(topics: Topics, meter: Meter, device: str, title: str) -> bytes:
+    currency = meter.tariff.currency
+    config = homeassistant.discovery_config(topics, device, title, currency, meter.is_mains)
     return to_json(config).encode()
 
 

@@ -19,7 +19,7 @@ import msgspec
 
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.meters.commands import COMMANDS, NotYetError, Request, execute
-from streamseg.meters.news import Result
+from streamseg.meters.news import CommandResult
 from streamseg.meters.registry import Registry
 from streamseg.meters.repricing import Repriced, Repricing, describe_tariff
 from streamseg.meters.status import Status, stored_status
@@ -193,7 +193,7 @@ def _ask_daemon(state_dir: Path, packed: bytes) -> object:
     return reply.result
 
 
-def _do_without_daemon(settings: Settings, request: Request) -> Result:
+def _do_without_daemon(settings: Settings, request: Request) -> CommandResult:
     if request.command == STATUS:
         with Database.read(settings.state_dir) as database:
             return stored_status(Registry(database, settings), request.meter)
@@ -205,12 +205,12 @@ def _do_without_daemon(settings: Settings, request: Request) -> Result:
 
 
 @contextmanager
-def _stored_state(settings: Settings) -> Iterator[Callable[[Request], Result]]:
+def _stored_state(settings: Settings) -> Iterator[Callable[[Request], CommandResult]]:
     """Opens the state as its writer. Gives a function that runs a command, and commits it."""
     with closing(Database.open(settings.state_dir)) as database:
         registry = Registry(database, settings)
 
-        def run(request: Request) -> Result:
+        def run(request: Request) -> CommandResult:
             result = execute(registry, database, request)
             registry.commit()
             return result

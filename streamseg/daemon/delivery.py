@@ -28,6 +28,7 @@ from collections.abc import Iterable, Iterator
 
 from prometheus_client import Histogram
 
+from streamseg.core.kinds import stored_kinds
 from streamseg.daemon.announcements import announcements
 from streamseg.daemon.commit_timer import CommitTimer
 from streamseg.daemon.introductions import Introductions
@@ -152,8 +153,7 @@ class Delivery:
 
     def turns_away(self, meter: str) -> bool:
         """Whether its readings must be dropped: the outbox is full, and its events cannot leave."""
-        queue = self._queue
-        return queue.depth >= self._max_outbox and queue.is_refused(self._topics.of(meter, "event"))
+        return self._outbox_is_full() and self._queue.is_refused(self._topics.of(meter, "event"))
 
     # Committed, then acknowledged.
 
@@ -186,7 +186,7 @@ class Delivery:
             self._troubles.warn("acl_outdated", explain_outdated_acl(lines))
         else:
             self._troubles.clear("acl_outdated")
-        if self._queue.depth >= self._max_outbox:
+        if self._outbox_is_full():
             self._troubles.report("outbox_full", "the outbox is full (storage.max_outbox)")
         else:
             self._troubles.clear("outbox_full")
@@ -230,16 +230,24 @@ class Delivery:
         self._timer.committed()
         return news
 
+    def _outbox_is_full(self) -> bool:
+        """Records on a refused optional topic do not count. They have as much room of their own."""
+        queue, most = self._queue, self._max_outbox
+        return queue.depth >= most and queue.depth - queue.parked_depth >= most
+
     def _outbox_is_behind(self) -> bool:
         """Whether the outbox is full, and not merely of records that the broker refuses."""
         queue = self._queue
-        return queue.depth >= self._max_outbox and 2 * queue.count_held_up() < queue.depth
+        parked = queue.parked_depth
+        return (
+            self._outbox_is_full() and 2 * (queue.count_held_up() - parked) < queue.depth - parked
+        )
 
     # Published.
 
     @property
     def outbox_depth(self) -> int:
-        return self._queue.depth + self._introductions.held_records
+        return self._queue.depth - self._queue.parked_depth + self._introductions.held_records
 
     @property
     def is_publishing(self) -> bool:
@@ -314,6 +322,9 @@ class Delivery:
     def _queue_news(self, news: News) -> None:
         if news.renewed:
             self._announce_status(b"online")
+        for name in news.forgotten:
+            for kind in stored_kinds():
+                self._queue.drop_records(self._topics.of(name, kind))
         messages = self._introductions.take(news, time.monotonic())
         ready = [entry for entry in news.records if not self._introductions.holds(entry)]
         self._queue_all(ready, [*announcements(news, self._topics), *messages])
@@ -328,7 +339,13 @@ class Delivery:
                 self.drops["responses_full"] += 1
 
     def _queue_record(self, entry: OutboxEntry) -> None:
-        self._queue.add_record(self._topics.of(entry.meter, entry.kind), entry)
+        queue, topic = self._queue, self._topics.of(entry.meter, entry.kind)
+        is_parked = queue.is_refused(topic) and self._topics.is_optional(topic)
+        if is_parked and queue.parked_depth >= self._max_outbox:
+            records.mark_delivered(self._database, entry.row_id)  # it can still be read back
+            self.drops["topic_refused"] += 1
+        else:
+            queue.add_record(topic, entry)
 
 
 def _histogram(name: str, description: str) -> Histogram:

@@ -12,7 +12,7 @@ from streamseg.daemon.delivery import Delivery
 from streamseg.feeds.devices import check_meter_name
 from streamseg.meters.commands import COMMANDS, Request, execute
 from streamseg.meters.intake import Intake
-from streamseg.meters.news import Response, Result
+from streamseg.meters.news import CommandResult, Response
 from streamseg.meters.prices import Prices
 from streamseg.meters.registry import Registry
 from streamseg.mqtt.packets import Message
@@ -80,7 +80,7 @@ class Dispatcher:
             log.exception("failed on a message on %r", message.topic)
             self.drops["internal_error"] += 1
 
-    def answer(self, request: Request) -> Result:
+    def answer(self, request: Request) -> CommandResult:
         """A local command, answered once it is saved."""
         delivery = self._delivery
         delivery.commit()
@@ -112,7 +112,7 @@ class Dispatcher:
             check_meter_name(name)
             self._registry.respond(response)
 
-    def _execute(self, request: Request) -> Result:
+    def _execute(self, request: Request) -> CommandResult:
         result = execute(self._registry, self._database, request)
         self.commands["accepted"] += 1
         log.info("accepted %s for %r", request.command, request.meter)

@@ -6,7 +6,8 @@ are not retained. So a new meter's events wait for a moment.
 It removes a device on an empty config, but only if it is running and has read the full one since
 it started. We seldom know that: it says `online` once, and only to those who are there. So a
 forgotten meter is remembered, and whenever we connect or Home Assistant starts, the meter's config
-is sent and then withdrawn. That ends once it was done while Home Assistant was known to be up.
+is sent and then withdrawn. That ends once it was done while Home Assistant was known to be up. The
+device of a load leaves in the same way.
 """
 
 import math
@@ -51,6 +52,8 @@ class Introductions:
         """Gives what to send now."""
         for name in news.created:
             self._leaving.pop(name, None)
+        for name in news.forgotten:
+            self._held.pop(name, None)
         for name in news.first_read if self._topics.birth else ():
             self._held.setdefault(name, (now_s + SETTLE_S, []))
         messages = []
@@ -100,5 +103,6 @@ class Introductions:
             saved_meters.drop_forgotten(self._database, name)
             return cleared_topics(name, topics)
         self._leaving[name] = (now_s + SETTLE_S, _WITHDRAWALS)
-        config = to_json(homeassistant.discovery_config(topics, name, None, _ANY_CURRENCY)).encode()
-        return [Outgoing(homeassistant.discovery_topic(topics, name), config)]  # not retained
+        config = homeassistant.discovery_config(topics, name, None, _ANY_CURRENCY, is_mains=True)
+        topic = homeassistant.discovery_topic(topics, name)
+        return [Outgoing(topic, to_json(config).encode())]  # not retained

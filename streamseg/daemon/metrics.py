@@ -14,9 +14,10 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from streamseg.core.detector import Json
 from streamseg.core.energy import JOULES_PER_WH
 from streamseg.core.events import State
-from streamseg.core.kinds import KINDS, stored_kinds
+from streamseg.core.kinds import KINDS, MeterMetric, stored_kinds
 from streamseg.daemon.endpoints import PROBLEMS, WARNINGS
 from streamseg.daemon.parts import Parts
 from streamseg.feeds.meter_clock import InUse
@@ -179,12 +180,21 @@ def _energy_metrics(meters: list[Meter]) -> Iterator[Metric]:
 
 def _retained_metrics(meters: list[Meter]) -> Iterator[Metric]:
     for name, kind in KINDS.items():
-        messages = {(meter.name,): meter.current(name) for meter in meters} if kind.series else {}
-        for series in kind.series:
-            values = {key: series.read(fields) for key, fields in messages.items() if fields}
-            yield _family(
-                f"meter_{series.name}", series.description, ["meter"], values, series.is_counter
-            )
+        if kind.load_series:
+            told = {(m.name,): fields for m in meters if (fields := m.committed_loads)}
+            loads = {(*key, e["load"]): e for key, fields in told.items() for e in fields["loads"]}
+            yield from _series(kind.load_series, ["meter", "load"], loads)
+        else:
+            told = {(m.name,): m.current(name) for m in meters} if kind.series else {}
+        yield from _series(kind.series, ["meter"], told)
+
+
+def _series(
+    rows: tuple[MeterMetric, ...], labels: list[str], messages: Mapping[Any, Json]
+) -> Iterator[Metric]:
+    for row in rows:
+        values = {key: row.read(fields) for key, fields in messages.items() if fields}
+        yield _family(f"{labels[-1]}_{row.name}", row.description, labels, values, row.is_counter)
 
 
 def _family(

@@ -52,6 +52,7 @@ class SendQueue:
         self._retry_s = 0.0
         self._parked: dict[str, Item] = {}  # by topic, the next to be tried first
         self._parked_retry_s = 0.0
+        self._parked_record_topics: set[str] = set()  # also while one is being tried again
         self.missing_acl_lines: dict[str, set[str]] = {}  # each with its refused optional topics
 
     @property
@@ -70,12 +71,30 @@ class SendQueue:
         """The records that wait on topics which the broker refuses."""
         return sum(len(self._records.get(topic, ())) for topic in self._refused)
 
+    @property
+    def parked_depth(self) -> int:
+        """The records that wait on optional topics which the broker refuses."""
+        topics = list(self._parked_record_topics)  # the metrics' thread also asks
+        return sum(len(self._records.get(topic, ())) for topic in topics)
+
     def add_record(self, topic: str, record: OutboxEntry) -> None:
         if topic not in self._records:
             self._records[topic] = deque()
             self._ready.append(topic)
         self._records[topic].append(record)
         self.depth += 1
+
+    def drop_records(self, topic: str) -> None:
+        """Give up the topic's records, as their meter is gone."""
+        if topic in self._records:
+            self.depth -= len(self._records.pop(topic))
+            self._ready = deque(each for each in self._ready if each != topic)
+            self._in_flight = {
+                n: each for n, each in self._in_flight.items() if each.topic != topic
+            }
+            self._to_retry = [each for each in self._to_retry if each.topic != topic]
+            self._parked.pop(topic, None)
+            self._end_refusal(topic)
 
     def add(self, message: Outgoing | Postponed) -> bool:
         """Queue a message. False if the oldest response had to make room for it."""
@@ -118,13 +137,17 @@ class SendQueue:
         """The item that the broker has answered, for `done` or `refused`. None for a keepalive."""
         return self._in_flight.pop(packet_id, None)
 
-    def done(self, item: Item) -> None:
-        if self._refused.pop(item.topic, None):
+    def _end_refusal(self, topic: str) -> None:
+        if self._refused.pop(topic, None):
             self._unpark()
+            self._parked_record_topics.discard(topic)
             for line, topics in list(self.missing_acl_lines.items()):
-                topics.discard(item.topic)
+                topics.discard(topic)
                 if not topics:
                     del self.missing_acl_lines[line]
+
+    def done(self, item: Item) -> None:
+        self._end_refusal(item.topic)
         if item.record:
             waiting = self._records[item.topic]
             waiting.popleft()
@@ -144,6 +167,8 @@ class SendQueue:
         """As `refused`, for an optional topic."""
         self._refused[item.topic] = self._parked[item.topic] = item
         self.missing_acl_lines.setdefault(acl_line, set()).add(item.topic)
+        if item.record:
+            self._parked_record_topics.add(item.topic)
 
     def _unpark(self) -> None:
         self._to_retry += self._parked.values()

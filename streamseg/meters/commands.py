@@ -20,7 +20,7 @@ from streamseg.feeds.devices import check_meter_name
 from streamseg.meters import loads, programmes, repricing, rollback
 from streamseg.meters.labels import check_room, keeps_most_labels, parse_window
 from streamseg.meters.meter import CurrentParams, Meter
-from streamseg.meters.news import Result
+from streamseg.meters.news import CommandResult
 from streamseg.meters.registry import Registry
 from streamseg.store import history, records, versions, windows
 from streamseg.store.database import Database
@@ -58,7 +58,7 @@ class Done(Struct):
     pass
 
 
-def execute(registry: Registry, database: Database, request: Request) -> Result:
+def execute(registry: Registry, database: Database, request: Request) -> CommandResult:
     """Gives the command's result. A refusal raises StreamsegError."""
     if request.command not in COMMANDS:
         raise StreamsegError(
@@ -180,7 +180,8 @@ def _retune(registry: Registry, _: Database, name: str, _argument: object) -> Qu
 
 def _forget(registry: Registry, database: Database, name: str, _argument: object) -> Done:
     meter = registry.get(name)
-    if any(owner == name for _, owner, _ in records.waiting(database)):
+    # Runs go with the meter, since an older access list may refuse them for good.
+    if any(owner == name and kind != "run" for _, owner, kind in records.waiting(database)):
         raise NotYetError(f"{quote(name)} has events that the broker has not yet taken")
     registry.forget(meter)
     return Done()
@@ -257,7 +258,7 @@ def _reprice(registry: Registry, database: Database, name: str, fields: object) 
 class Command(NamedTuple):
     """A row of COMMANDS. The command line may send any; MQTT and the page only if it says so."""
 
-    run: Callable[[Registry, Database, str, Any], Result]
+    run: Callable[[Registry, Database, str, Any], CommandResult]
     over_mqtt: bool = False  # on the topic <prefix>/<meter>/<its name>
     from_page: bool = False
     takes_argument: bool = True

@@ -28,7 +28,13 @@ from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
 from streamseg.meters.timing import Timing
 from streamseg.store import history, journal
-from streamseg.store.saved_meters import CurrentState, MeterInfo, Renaming, SavedMeter
+from streamseg.store.saved_meters import (
+    AppliedTeaches,
+    CurrentState,
+    MeterInfo,
+    Renaming,
+    SavedMeter,
+)
 from streamseg.store.versions import Origin, ParamsVersion, Scores, Verdict, Watch
 from streamseg.store.windows import Interval
 
@@ -69,6 +75,7 @@ class Meter:
         *("id", "name", "pipeline", "timeline", "states", "info", "device", "timing", "version"),
         *("readings", "heard_s", "arrived_s", "offline", "source", "source_feed", "configured"),
         *("_energy", "_committed", "_told", "_unsaved", "_eventful", "_bookings", "title"),
+        "committed_loads",
     )
 
     def __init__(self, meter_id: int, pipeline: Pipeline, info: MeterInfo) -> None:
@@ -212,6 +219,8 @@ class Meter:
 
     def note_commit(self) -> None:
         self._committed = self._energy.totals_mw_ms()
+        # For the metrics' thread, which must not walk through loads while they change.
+        self.committed_loads = self.current("loads") if self._as_mains() else None
 
     def set_title(self, title: str) -> None:
         self.title = title
@@ -241,6 +250,12 @@ class Meter:
 
     def set_pinned(self, pinned: bool) -> None:
         self.info = replace(self.info, pinned=pinned)
+
+    def note_teaching(self, teaching: AppliedTeaches | None) -> None:
+        self.info = replace(self.info, teaching=teaching)
+
+    def note_load_devices(self, devices: dict[str, str]) -> None:
+        self.info = replace(self.info, load_devices=devices)
 
     def note_source_feed(self, of_source: Feed) -> Feed:
         """Take what its source states. Give that, with what its device has shown."""

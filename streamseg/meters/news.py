@@ -9,7 +9,7 @@ from streamseg.core.detector import Json
 from streamseg.core.kinds import retained_kinds
 from streamseg.meters.meter import Meter
 
-Result = Struct | Json  # of a command
+CommandResult = Struct | Json
 
 
 class OutboxEntry(NamedTuple):
@@ -24,13 +24,13 @@ class Response(NamedTuple):
 
     meter: str
     command: str
-    result: Result | None = None
+    result: CommandResult | None = None
     error: str | None = None
 
 
 @dataclass
 class News:
-    """The dictionaries stand for ordered sets."""
+    """The dictionaries stand for ordered sets. Loads' devices are also created and forgotten."""
 
     records: list[OutboxEntry] = field(default_factory=list)
     retained: dict[tuple[Meter, str], None] = field(default_factory=dict)  # with the kind
@@ -50,5 +50,8 @@ class News:
         self.added.pop(meter, None)
         for kind in retained_kinds():
             self.retained.pop((meter, kind), None)
-        self.created = [name for name in self.created if name != meter.name]
-        self.forgotten.append(meter.name)
+        self.withdraw(meter.name)
+
+    def withdraw(self, device: str) -> None:
+        self.created = [name for name in self.created if name != device]
+        self.forgotten.append(device)

@@ -23,6 +23,7 @@ from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import SetParams
 from streamseg.feeds.devices import Source
 from streamseg.feeds.devices.known_meters import DeviceMemory
+from streamseg.meters import loads
 from streamseg.meters.checkpoints import Checkpoints
 from streamseg.meters.meter import Meter, Provenance
 from streamseg.meters.news import News, OutboxEntry, Response
@@ -30,7 +31,7 @@ from streamseg.meters.restore import restore_meters
 from streamseg.settings.model import Settings
 from streamseg.store import records, saved_meters, versions
 from streamseg.store.database import Database
-from streamseg.store.saved_meters import MeterInfo
+from streamseg.store.saved_meters import AppliedTeaches, MeterInfo
 from streamseg.store.versions import RollbackCause
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ class Registry:
         self._checkpoints = Checkpoints(database, settings.storage, replayed)
         self.settings = settings
         self._tariff_of = settings.tariff_by_meter()
+        self._teachings = settings.teachings()
         self._for_new_meters: dict[type[Input], Input] = {}
         self._news = News()
         self._next_meter_id = max((meter.id for meter in meters), default=0) + 1
@@ -130,12 +132,20 @@ class Registry:
         saved_meters.drop_forgotten(self._database, name)
         self._add_version(meter, self._configured_provenance())
         self._settle_mains(meter)
+        for plug_name, (mains, _) in self._teachings.items():
+            if name in (plug_name, mains) and (plug := self.find(plug_name)):
+                self._settle_teaching(plug)
         return meter
 
     def forget(self, meter: Meter) -> None:
         self._take_back(meter)
         for plug in filter(None, map(self.find, meter.plugs)):
             self.give(plug, ReportTo(None))
+        for plug in self:
+            if plug.info.teaching and plug.info.teaching.mains == meter.name:
+                plug.note_teaching(None)  # so that the setting applies anew if the mains returns
+                self.changed(plug)
+        self._show_loads(meter, {})
         del self._by_name[meter.name]
         self._sorted_names.remove(meter.name)
         self._drops_offset.update(meter.pipeline.drops)
@@ -192,7 +202,7 @@ class Registry:
     def follow_settings(self, settings: Settings) -> None:
         """Apply the settings. A meter not yet heard is configured at its first reading."""
         self.settings, self.configured_params = settings, settings.segmentation.params()
-        self._tariff_of = settings.tariff_by_meter()
+        self._tariff_of, self._teachings = settings.tariff_by_meter(), settings.teachings()
         for meter in self:
             title, tariff = settings.title_of(meter.name), self._tariff_of(meter.name)
             if (title, tariff.currency) != (meter.title, meter.tariff.currency):
@@ -204,6 +214,8 @@ class Registry:
             self._settle_mains(meter)
             if meter.readings:
                 self.configure(meter, meter.source)
+        for meter in self:
+            self._settle_teaching(meter)
 
     def _announce_anew(self, meter: Meter) -> None:
         """Its devices in Home Assistant depend on its title, its loads and the currency."""
@@ -237,6 +249,42 @@ class Registry:
                 self._take_back(meter)
             self.give(meter, MarkMains(is_mains))
             self._announce_anew(meter)
+
+    def _settle_teaching(self, plug: Meter) -> None:
+        """Apply `teaches` if it has changed. Otherwise what commands have done since stands."""
+        wanted, applied = self._teachings.get(plug.name), plug.info.teaching
+        if wanted == (applied and (applied.mains, applied.load)):
+            return
+        mains = self.find(wanted[0]) if wanted else None
+        if applied and not mains:  # else the plug leaves its load by being lent anew
+            on_plugs = [(load.number, load.plug) for load in self.get(applied.mains).loads]
+            if (applied.number, plug.name) in on_plugs:
+                self._take_back(plug)
+        plug.note_teaching(None)
+        self.changed(plug)
+        if wanted and mains:
+            try:
+                self.lend(mains, loads.check_room(mains, wanted[1]), plug)
+                plug.note_teaching(AppliedTeaches(*wanted, loads.entry(mains, wanted[1])["number"]))
+            except StreamsegError as error:
+                log.warning("meters.%s.teaches is not applied: %s", plug.name, error)
+        elif wanted and self.settings.shard:
+            log.warning("meters.%s.teaches waits for %r: %s", plug.name, wanted[0], loads.ONE_SHARD)
+
+    def _show_loads(self, meter: Meter, devices: dict[str, str]) -> None:
+        """Have Home Assistant show these devices for its loads, and no others."""
+        before = meter.info.load_devices
+        if devices == before:
+            return
+        for device in before.keys() - devices.keys():
+            saved_meters.add_forgotten(self._database, device)
+            self._news.withdraw(device)
+        for device in devices.keys() - before.keys():
+            saved_meters.drop_forgotten(self._database, device)
+            self._news.created.append(device)
+        meter.note_load_devices(devices)
+        self.changed(meter)
+        self._announce_anew(meter)
 
     # Parameters.
 
@@ -347,6 +395,11 @@ class Registry:
                     self.transition_counts[record.cause] += 1
             else:  # restore.py counts on this checkpoint, and it renews the retained messages
                 self.changed(meter)
+        if decided:
+            shown = (load for load in meter.loads if load.is_reliable)
+            self._show_loads(
+                meter, {kinds.load_device(meter.name, e.number): e.name for e in shown}
+            )
 
     def _add_version(self, meter: Meter, provenance: Provenance) -> None:
         versions.add(self._database, meter.id, meter.begin_version(provenance))

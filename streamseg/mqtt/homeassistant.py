@@ -1,4 +1,8 @@
-"""Home Assistant's MQTT discovery: one device for each meter, with the entities of KINDS."""
+"""Home Assistant's MQTT discovery, with the entities of KINDS.
+
+Each meter is a device, and so is each reliable load. `device` is a meter's name, or what
+`kinds.load_device` gives.
+"""
 
 import json
 import re
@@ -21,33 +25,50 @@ _ONCE_TEMPLATE = (
     "{{ dict(value_json, event_type=value_json.type, told=told[-19:] + [value_json.time])"
     " | tojson }}{% endif %}"
 )
+# Put before a template, this has it read one load's entry. That is undefined if the load has gone.
+_ENTRY_TEMPLATE = (
+    "{% set value_json = value_json.loads | selectattr('number', 'eq', NUMBER) | first"
+    " if value_json is defined %}"
+)
 
 
-def discovery_topic(topics: Topics, meter: str) -> str:
-    return topics.discovery(_slug(topics, meter))
+def discovery_topic(topics: Topics, device: str) -> str:
+    return topics.discovery(_slug(topics, device))
 
 
 def discovery_config(
-    topics: Topics, meter: str, title: str | None = None, currency: str | None = None
+    topics: Topics,
+    device: str,
+    title: str | None = None,
+    currency: str | None = None,
+    is_mains: bool = False,
 ) -> dict[str, Any]:
     """With no currency, it has no entities for money."""
-    device_id = f"streamseg_{_slug(topics, meter)}"
+    meter, _, number = device.partition("/")
+    device_id = f"streamseg_{_slug(topics, device)}"
+    about = {"identifiers": [device_id], "name": title or device, "manufacturer": "streamseg"}
+    if number and title:  # one that is being withdrawn has no title, and its mains may be gone
+        about["via_device"] = f"streamseg_{_slug(topics, meter)}"
     return {
-        "device": {"identifiers": [device_id], "name": title or meter, "manufacturer": "streamseg"},
+        "device": about,
         "origin": _ORIGIN,
         "availability_topic": topics.status,
         "qos": 1,
         "components": {
-            entity.key: _component(entity, topics.of(meter, name), currency)
+            entity.key: _component(entity, topics.of(meter, name), currency, number)
             | {"unique_id": f"{device_id}_{entity.key}"}
             for name, kind in KINDS.items()
-            for entity in kind.entities
-            if currency or not entity.is_money
+            for entity in (kind.load_entities if number else kind.entities)
+            if (currency or not entity.is_money) and (is_mains or not entity.is_for_mains)
         },
     }
 
 
-def _component(entity: Entity, topic: str, currency: str | None) -> dict[str, Any]:
+def _component(entity: Entity, topic: str, currency: str | None, number: str) -> dict[str, Any]:
+    """`number` is that of the load, or empty for a meter."""
+    if number and entity.platform == "event":
+        condition = f"value_json.load_number == {number} and {entity.template}"
+        entity = entity._replace(template=condition)
     component = {
         "platform": entity.platform,
         "name": entity.name,
@@ -55,6 +76,9 @@ def _component(entity: Entity, topic: str, currency: str | None) -> dict[str, An
         "value_template": _value_template(entity),
         **entity.options,
     }
+    if number and entity.platform == "sensor":
+        for key in component.keys() & {"value_template", "last_reset_value_template"}:
+            component[key] = _ENTRY_TEMPLATE.replace("NUMBER", number) + component[key]
     if entity.is_money:
         component["unit_of_measurement"] = currency
     if entity.platform == "sensor":
@@ -73,7 +97,7 @@ def _value_template(entity: Entity) -> str:
     return _EVENT_TEMPLATE
 
 
-def _slug(topics: Topics, meter: str) -> str:
+def _slug(topics: Topics, device: str) -> str:
     """Ids allow few characters; the digest keeps `a b` and `a:b`, or two prefixes, apart."""
-    digest = blake2b(topics.of(meter, "").encode(), digest_size=4).hexdigest()
-    return f"{re.sub(r'[^a-zA-Z0-9_-]', '_', meter)}_{digest}"
+    digest = blake2b(topics.of(device, "").encode(), digest_size=4).hexdigest()
+    return f"{re.sub(r'[^a-zA-Z0-9_-]', '_', device)}_{digest}"

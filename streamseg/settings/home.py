@@ -9,7 +9,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from streamseg.core.errors import quote
+from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.loads.records import check_load_name
 from streamseg.core.tariff import MOST_PRICE, Rate, Tariff
 from streamseg.core.times import to_zone
 from streamseg.feeds.devices.topics import is_topic
@@ -166,6 +167,26 @@ class MeterSettings(Section):
     mains: bool | None = setting(
         None, "Whether it measures the whole home, with the other meters behind it."
     )
+    teaches: str | None = setting(
+        None, "The load that is on this plug, for its mains to learn. It applies when it changes."
+    )
+    behind: str | None = setting(None, "That mains. Omitted: the one meter with `mains = true`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.behind and not self.teaches:
+            raise ValueError('behind needs the load that is on the plug, as in teaches = "kettle"')
+        if self.mains and self.teaches:
+            raise ValueError("a mains cannot teach: put teaches in the table of the plug")
+        return self
+
+    @field_validator("teaches")
+    @classmethod
+    def _is_load(cls, load: str | None) -> str | None:
+        try:
+            return None if load is None else check_load_name(load)
+        except StreamsegError as error:
+            raise ValueError(str(error)) from None
 
     @field_validator("title")
     @classmethod

@@ -83,6 +83,7 @@ def validate(layers: Layers) -> Settings:
         lines = [_explain(problem) for problem in error.errors()]
         raise StreamsegError("\n  ".join([WRONG_SETTINGS, *lines])) from None
     settings.check_shares(Router(settings.sources).filters)
+    settings.teachings()
     return settings
 
 

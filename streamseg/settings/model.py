@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from streamseg.core.cycles.records import CycleOptions
 from streamseg.core.detector import Input
-from streamseg.core.errors import StreamsegError
+from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.params import DEFAULT_SMOOTH_S, MAX_POWER_W, MAX_SMOOTH_S, Params
 from streamseg.core.tariff import Tariff
 from streamseg.feeds.cycle_settings import CycleSettings
@@ -57,7 +57,7 @@ class MqttSettings(Section):
         None, "Omitted: a random one, kept in the state directory.", min_length=1
     )
     prefix: Topic = setting("streamseg", "The start of every topic of ours.")
-    commands: bool = setting(True, "Accept labels, parameters and retune requests over MQTT.")
+    commands: bool = setting(True, "Accept commands, such as labels and parameters, over MQTT.")
     keepalive: int = setting(30, "Seconds between pings.", ge=2, le=65535)
     session_expiry: int = setting(
         604_800, "Seconds for which the broker queues for us while we are away.", ge=1, lt=2**32
@@ -152,7 +152,7 @@ class StorageSettings(Section):
         7, "Days of readings and events to keep for each meter.", gt=0, le=3650
     )
     cycle_retention_days: float = setting(
-        365, "Days of cycle records to keep for each meter.", gt=0, le=36_500
+        365, "Days of cycle records and runs to keep for each meter.", gt=0, le=36_500
     )
     energy_retention_days: float = setting(
         3650, "Days of energy and cost to keep for each meter.", ge=1, le=36_500
@@ -240,6 +240,28 @@ class Settings(BaseSettings):
     def is_mains(self, meter: str) -> bool | None:
         """None if nobody has said."""
         return self.meters[meter].mains if meter in self.meters else None
+
+    def teachings(self) -> dict[str, tuple[str, str]]:
+        """The mains and the load of each plug that `teaches`."""
+        marked = [name for name, meter in self.meters.items() if meter.mains]
+        found: dict[str, tuple[str, str]] = {}
+        for plug, meter in self.meters.items():
+            if not meter.teaches:
+                continue
+            if not meter.behind and len(marked) != 1:
+                raise StreamsegError(
+                    f'meters.{plug}.teaches: name its mains, as in behind = "house", since '
+                    f"{'several meters have' if marked else 'no meter has'} mains = true"
+                )
+            teaching = (meter.behind or marked[0], meter.teaches)
+            if meter.behind == plug:
+                raise StreamsegError(f"meters.{plug}.behind: a plug cannot be its own mains")
+            if teaching in found.values():
+                raise StreamsegError(
+                    f"meters.{plug}.teaches: {quote(meter.teaches)} is on another plug already"
+                )
+            found[plug] = teaching
+        return found
 
     def title_of(self, meter: str) -> str:
         return (meter in self.meters and self.meters[meter].title) or meter

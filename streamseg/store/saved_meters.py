@@ -41,6 +41,14 @@ class Renaming(Struct, frozen=True):
     last_cycle: int  # the last to have finished by then: later records may use the old name anew
 
 
+class AppliedTeaches(Struct, frozen=True):
+    """A plug's setting `teaches`, as it was last applied."""
+
+    mains: str
+    load: str
+    number: int  # of the load, which may have been renamed since
+
+
 class MeterInfo(Struct, frozen=True):
     """What is kept of a meter beside its pipeline."""
 
@@ -59,6 +67,8 @@ class MeterInfo(Struct, frozen=True):
     retune_requested: bool = False
     last_retune: Verdict | None = None
     renamings: tuple[Renaming, ...] = ()  # oldest first
+    teaching: AppliedTeaches | None = None
+    load_devices: dict[str, str] = {}  # those announced to Home Assistant, with their loads' names
     # In a checkpoint. Only `Timing` and `DeviceMemory` know what is in these.
     timing: dict[str, Any] | None = None
     device: Any = None
@@ -116,10 +126,17 @@ def read_info(database: Database, meter_id: int) -> MeterInfo:
 
 def forget(database: Database, meter_id: int, name: str) -> None:
     """Delete all of it. Its name is kept until subscribers have been told for certain."""
-    database.put(_FORGOTTEN + name, str(int(time.time())))
+    add_forgotten(database, name)
+    of_meter = "SELECT id FROM records WHERE meter_id = ?"
+    database.defer(f"DELETE FROM outbox WHERE event_id IN ({of_meter})", meter_id)
     for table in ("history", "records", "versions", "windows", "quarters", "unbooked"):
         database.defer(f"DELETE FROM {table} WHERE meter_id = ?", meter_id)
     database.defer("DELETE FROM meters WHERE id = ?", meter_id)
+
+
+def add_forgotten(database: Database, name: str) -> None:
+    """`name` is a meter's, or that of a load's device in Home Assistant."""
+    database.put(_FORGOTTEN + name, str(int(time.time())))
 
 
 def read_forgotten(database: Database) -> dict[str, int]:

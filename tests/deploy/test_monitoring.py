@@ -64,13 +64,14 @@ def dashboard_queries():
 
 
 def give_every_series(peer):
-    """A meter that gets tuned, then falls silent; one that keeps a level; and a bad message."""
+    """A meter that gets tuned, then falls silent; a lent plug that keeps a level; and a bad message."""
     readings, truth = home(1500)
     peer.send("a", readings)
     peer.publish("meters/a/power", "")
     for time_s, power_w in readings[:50]:
         peer.publish("held/c", {"power": power_w, "time": time_s})
     peer.publish("streamseg/a/labels", {"start": START_S, "end": readings[-1][0], "events": truth})
+    peer.publish("streamseg/a/loads/teach", {"load": "kettle", "plug": "c"})
     peer.publish("streamseg/a/retune", "")
 
 

@@ -172,3 +172,9 @@ def test_a_worker_decides_only_the_kinds_that_it_has_topics_for(wanted):
     readings, _ = uses(WASH, period_s=10)
     decided = [each for s, w in readings for each in meter.take_readings(str(w).encode(), s)]
     assert {record.kind for record in decided} - {"forecast", "usage"} == wanted  # with no topic
+
+
+def test_a_worker_wants_no_topic_for_runs_and_refuses_to_be_taught():
+    assert list(kinds.kafka_kinds()) == ["event", "cycle"]
+    with pytest.raises(StreamsegError, match="unknown parameter 'teaches'"):
+        KafkaMeter(Pipeline("plug", kinds.detectors())).take_params(b'{"teaches": "kettle"}', 0)

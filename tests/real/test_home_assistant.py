@@ -2,6 +2,11 @@
 
 import pytest
 
+from streamseg.core.times import format_time
+from streamseg.daemon.control import ask
+from streamseg.meters.commands import Request
+from streamseg.settings.model import Settings
+from tests.meters.taught import HOME, LENT_UNTIL_S, MAINS, PLUG, between
 from tests.support.programs import wait_for
 from tests.support.streams import timed
 
@@ -68,6 +73,42 @@ def test_forget_removes_the_device_when_both_are_next_up(
     wait_for(lambda: home_assistant.devices() == ["toaster"], "the device to go", 60)
     home_assistant.wait_state("sensor.toaster_level", "2000.0")
     assert not [entity for entity in home_assistant.states() if "kettle" in entity]
+
+
+def test_a_reliable_load_is_a_device_until_it_is_forgotten(broker, make_daemon, home_assistant):
+    settings = '[tariff]\ncurrency = "EUR"\nprice = 0.5\n[meters]\nhouse.mains = true\n'
+    daemon = make_daemon(DISCOVERY + settings + 'plug.teaches = "kettle"').start()
+    home_assistant.start("recorder:\n  commit_interval: 0\n")
+    peer = broker.peer()
+    for since_s in range(round(HOME.start_s), round(LENT_UNTIL_S), 3600):
+        peer.send("plug", between(PLUG, since_s, since_s + 3600))
+        peer.send("house", between(MAINS, since_s, since_s + 3600))
+    home_assistant.wait_state("sensor.kettle_energy", "0.0")  # so far it is all in the plug's
+    peer.publish("streamseg/house/loads/unplug", {"load": "kettle"})
+    peer.publish("streamseg/house/loads/rename", {"load": "kettle", "name": "Tea"})
+    wait_for(lambda: home_assistant.devices() == ["Tea", "house", "plug"], "the new name")
+    peer.send("house", between(MAINS, LENT_UNTIL_S, HOME.end_s))
+
+    uses = HOME.uses("kettle", LENT_UNTIL_S)
+    ends = [format_time(end_s) for _, end_s, _ in uses]
+    home_assistant.wait_state("sensor.kettle_last_run_end", ends[-1].replace(".000Z", "+00:00"))
+    wait_for(lambda: home_assistant.states()["event.kettle_run"].get("end") == ends[-1], "the run")
+    fired = [each["end"] for each in home_assistant.changes("event.kettle_run") if "end" in each]
+    assert [end for end in fired if end >= ends[0]] == ends
+    for sensor, total in (("energy", 0.1 * len(uses)), ("cost", 0.05 * len(uses))):
+        assert home_assistant.booked(f"sensor.kettle_{sensor}") == pytest.approx(total, rel=0.02)
+    assert float(home_assistant.state("sensor.kettle_last_run_energy")) == pytest.approx(0.1, 0.02)
+    assert float(home_assistant.state("sensor.house_always_on_power")) == pytest.approx(90, abs=2)
+    assert home_assistant.state("sensor.plug_always_on_power") is None
+
+    daemon.stop()
+    ask(
+        Settings(state_dir=daemon.state_dir),
+        Request("loads/forget", "house", {"load": "Tea"}),
+        dict,
+    )
+    daemon.start()
+    wait_for(lambda: home_assistant.devices() == ["house", "plug"], "the device to go", 60)
 
 
 @pytest.mark.parametrize("publish_attributes", [True, False])

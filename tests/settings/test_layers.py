@@ -51,7 +51,7 @@ def test_the_page_can_take_a_title_away_until_the_config_changes_it(home):
     config = "meters.'a.b' = {title = '%s', mains = true}"
     home.settings(config % "Old")
     home.save({TITLE: None})
-    assert home.settings().meters["a.b"].model_dump() == {"title": None, "mains": True}
+    assert home.settings().meters["a.b"].model_dump(exclude_none=True) == {"mains": True}
     assert home.settings(config % "New").title_of("a.b") == "New"
     home.save({TITLE: "Page"})
     assert home.settings().title_of("a.b") == home.settings("").title_of("a.b") == "Page"
