@@ -11,12 +11,14 @@ import pytest
 from streamseg.cli.main import build_parser
 from streamseg.core.errors import StreamsegError
 from streamseg.core.feed import Feed
+from streamseg.core.loads.saved import load_memory
 from streamseg.core.params import Params
 from streamseg.core.times import format_time, parse_time
 from streamseg.meters.meter import Provenance
 from streamseg.meters.registry import Registry
 from streamseg.settings.model import Settings
 from streamseg.store.database import Database
+from streamseg.traces.teaching import learn_from_history
 from tests.support.household import DAY_S, HOUR_S, KETTLE, TOASTER, Household, daily
 from tests.support.programs import cli
 
@@ -52,14 +54,14 @@ def loads(tmp_path, monkeypatch, capsys):
     return run
 
 
-def store(tmp_path, plug=KETTLE_PLUG, kind=None, params=None):
+def store(tmp_path, mains=MAINS, plug=KETTLE_PLUG, kind=None, params=None):
     with closing(Database.open(tmp_path / "state")) as database:
         registry = Registry(database, Settings())
         house, spare = registry.add("house"), registry.add("spare")
-        registry.set_feed(spare, Feed(kind))
         if params:
             registry.swap(house, params, Provenance("set"))
-        for meter, readings in ((house, MAINS), (spare, plug)):
+        for meter, readings in ((house, mains), (spare, plug)):
+            registry.set_feed(meter, Feed(kind))
             for reading in readings:
                 registry.take(meter, *reading)
         registry.commit()
@@ -171,11 +173,15 @@ def test_stored_history_teaches_only_within_its_range(loads, tmp_path):
     assert READY in teach(0, 48).out
 
 
-def test_stored_history_is_read_with_each_meter_s_own_feed_and_parameters(loads, tmp_path):
-    # A gap begins after each of this plug's readings, unless they are known to stand.
-    changes = [
-        (at_s, w) for use in HOME.uses("kettle") for at_s, w in zip(use[:2], (2400, 0), strict=True)
-    ]
-    store(tmp_path, changes, "changes", Params(delta=3000))
-    out, _ = loads("teach", "house", "a", "--plug", "spare", "--since", HOME.start_s)
-    assert "right on 0 of" in out
+def test_stored_history_is_read_with_each_meter_s_own_feed_and_parameters(tmp_path):
+    def near_uses(readings):  # such a feed looks regular, so its silences would be gaps
+        starts_s = [start_s for start_s, _, _ in HOME.uses("kettle")]
+        return [each for each in readings if any(abs(each[0] - at_s) < 1200 for at_s in starts_s)]
+
+    store(tmp_path, near_uses(MAINS), near_uses(KETTLE_PLUG), "changes", Params(delta=3000))
+    since_s, until_s = HOME.start_s + 5 * HOUR_S, HOME.start_s + 16.25 * HOUR_S
+    with Database.read(tmp_path / "state") as database:
+        memory = load_memory(learn_from_history(database, "house", "a", "spare", since_s, until_s))
+    assert memory.lent_ms / 1000 == pytest.approx(until_s - since_s, abs=300)
+    # The kettle's steps are below this delta, so none is guessed.
+    assert (memory.score.uses, memory.score.right) == (2, 0)
