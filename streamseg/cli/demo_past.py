@@ -46,10 +46,10 @@ _REPORT_S = 600  # while loads are taught, since a plug that is long silent coun
 _FEED = Feed(gap_after_s=_PAST_S)
 _DISHES = tuple(map(Phase, (300, 900, 1800, 600, 240), (60, 1900, 70, 1900, 40)))
 
-_Use = tuple[str, float, tuple[Phase, ...]]  # a meter, the hour of the day, and what it draws
+_Draw = tuple[str, float, tuple[Phase, ...]]  # a meter, the hour of the day, and what it draws
 
 
-def _uses_of_a_day(rng: random.Random) -> Iterator[_Use]:
+def _uses_of_a_day(rng: random.Random) -> Iterator[_Draw]:
     cold = rng.uniform(0.5, 1.6)
     for hour in range(24):
         yield "fridge", hour, (Phase(rng.uniform(1200, 1600), 120),)
