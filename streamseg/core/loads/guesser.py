@@ -8,11 +8,12 @@ from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS
 from streamseg.core.loads.pairs import Pair
 from streamseg.core.loads.plug import PAUSE_MS
 from streamseg.core.loads.recent import Recent
-from streamseg.core.loads.rhythm import LONGEST_HIDDEN_MS
 from streamseg.core.loads.templates import MainsMinute, Path, TemplateMatch
 
 _NEXT_PULSE_WAIT_MS = 10 * MINUTE_MS
 _HIDDEN_CONFIDENCE = 0.5
+_OVERDUE_PERIODS = 1.5
+_LONGEST_HIDDEN_MS = 6 * HOUR_MS
 
 _LEAST_FIT = 0.33
 _HIGH_SCORE, _LEAST_FIT_IF_HIGH = 25, 0.2  # nothing copies a template of many steps well
@@ -46,7 +47,7 @@ class Guesser:
         if memory.is_machine:
             waiting_ms.append(paired_ms - HOUR_MS // 2)
         elif memory.rhythm and memory.examples.own:
-            waiting_ms.append(max(self.end_ms + 2 * MINUTE_MS, paired_ms - LONGEST_HIDDEN_MS))
+            waiting_ms.append(max(self.end_ms + 2 * MINUTE_MS, paired_ms - _LONGEST_HIDDEN_MS))
         return min([*waiting_ms, paired_ms - 2 * MINUTE_MS])
 
     def take_made(self) -> list[RunGuess]:
@@ -79,11 +80,19 @@ class Guesser:
             self.pulses = RunGuess(old.start_ms, new.end_ms, energy_wh, max(old.confidence, chance))
             return
         self.flush()
-        self.pulses, rhythm, rest_ms = new, memory.rhythm, new.start_ms - self.end_ms
-        is_known = self.end_ms >= recent.start_ms and rest_ms <= LONGEST_HIDDEN_MS
-        if rhythm and is_known and rest_ms > rhythm.off_ms + rhythm.on_ms / 2:
+        self.pulses, rhythm = new, memory.rhythm
+        if rhythm and new.start_ms - self.end_ms > rhythm.off_ms + rhythm.on_ms / 2:
+            self._add_hidden_runs(memory, recent, new.start_ms)
+
+    def look_for_overdue_runs(self, memory: LoadMemory, recent: Recent) -> None:
+        rhythm, rest_ms = memory.rhythm, recent.end_ms - self.end_ms
+        if rhythm and not self.pulses and rest_ms > _OVERDUE_PERIODS * rhythm.period_ms:
+            self._add_hidden_runs(memory, recent, None)
+
+    def _add_hidden_runs(self, memory: LoadMemory, recent: Recent, before_ms: int | None) -> None:
+        if (rhythm := memory.rhythm) and memory.examples.own:
             steps_w = memory.examples.usual_steps_w
-            for start_ms, end_ms in rhythm.hidden_runs(recent, self.end_ms, new.start_ms, steps_w):
+            for start_ms, end_ms in rhythm.hidden_runs(recent, steps_w, self.end_ms, before_ms):
                 energy_wh = rhythm.power_w * (end_ms - start_ms) / HOUR_MS
                 self._make(RunGuess(start_ms, end_ms, energy_wh, _HIDDEN_CONFIDENCE))
 

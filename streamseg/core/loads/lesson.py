@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from streamseg.core.loads.guesser import RunGuess
-from streamseg.core.loads.memory import LoadMemory, Outcome
+from streamseg.core.loads.memory import LoadMemory, ScoredUse
 from streamseg.core.loads.minutes import MINUTE_MS
 from streamseg.core.loads.pairs import label, pairs_ending
 from streamseg.core.loads.plug import Plug, Use
@@ -72,17 +72,17 @@ class Lesson:
 
     def _score(
         self, uses: list[Use], until_ms: int, memory: LoadMemory, recent: Recent
-    ) -> list[Outcome]:
+    ) -> list[ScoredUse]:
         outcomes = []
         for use in uses:
             right = [guess for guess in self.guesses if _agree(guess, use)]
             self.guesses = [guess for guess in self.guesses if guess not in right]
             if memory.uses:  # before the first there was nothing to go by
                 guessed_wh = sum(guess.energy_wh for guess in right)
-                outcomes.append(Outcome(use.start_ms, use.energy_wh, guessed_wh))
+                outcomes.append(ScoredUse(use.start_ms, use.energy_wh, guessed_wh))
         while self.guesses and self.guesses[0].end_ms <= until_ms:
             if (guess := self.guesses.pop(0)).start_ms >= self._first_ms(recent):
-                outcomes.append(Outcome(guess.start_ms, 0.0, guess.energy_wh))
+                outcomes.append(ScoredUse(guess.start_ms, 0.0, guess.energy_wh))
         return outcomes
 
     def _learn(self, uses: list[Use], until_ms: int, memory: LoadMemory, recent: Recent) -> None:

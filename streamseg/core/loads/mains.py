@@ -21,7 +21,7 @@ _PLUG_LAG_MS = MINUTE_MS  # by which a plug's feed may arrive after the mains', 
 _MOST_PLUG_MINUTES = 1000  # that wait for the mains; past this the oldest is dropped
 _MOST_TAKEN_STEPS = 50
 _LEAST_CHANCE = 0.4
-_LEAST_CHANCE_IN_RHYTHM = 0.6  # a doubtful run is better placed by the rhythm
+_LEAST_CHANCE_IN_RHYTHM = 0.7  # a doubtful run is better placed by the rhythm
 
 _SEARCH_EVERY_MS = 6 * HOUR_MS
 _SEARCHED_MS = 7 * DAY_MS
@@ -76,6 +76,8 @@ class Mains:
         self._follow_machines()
         ended = []
         for load in self.loads:
+            if end_ms % HOUR_MS == 0:
+                load.guesser.look_for_overdue_runs(load.memory, self.recent)
             ended += self._take_plug_minutes(load, end_ms - _PLUG_LAG_MS)
             ended += load.settle(self.recent, self.paired_ms)
         if end_ms % QUARTER_MS == 0:

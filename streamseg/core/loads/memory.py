@@ -27,7 +27,7 @@ _ENERGY_KEPT = 0.9  # from one session to the next
 _ENERGY_FACTORS = (0.8, 1.25)
 
 
-class Outcome(NamedTuple):
+class ScoredUse(NamedTuple):
     """A use that was guessed right or missed, or a false guess."""
 
     time_ms: int
@@ -60,7 +60,7 @@ class LoadMemory:
     use_count: int = 0
     status: Status = "learning"
     uses: list[Use] = field(default_factory=list)  # the last ones
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[ScoredUse] = field(default_factory=list)
     examples: Examples = field(default_factory=Examples)
     templates: list[Template] = field(default_factory=list)
     rhythm: LoadRhythm | None = field(init=False)
@@ -123,7 +123,7 @@ class LoadMemory:
         by_time = sorted([*self.templates, *templates], key=lambda template: template.use)
         self.templates = by_time[-_MOST_TEMPLATES:]
 
-    def add_outcomes(self, outcomes: Sequence[Outcome]) -> None:
+    def add_outcomes(self, outcomes: Sequence[ScoredUse]) -> None:
         """Also bring the status into line with the score."""
         self.outcomes = sorted([*self.outcomes, *outcomes])[-_MOST_OUTCOMES:]
         score = self.score

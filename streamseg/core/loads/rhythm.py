@@ -3,7 +3,8 @@
 Between two runs that were seen, others may lie hidden under a cooker or a washer. They are placed
 by dynamic programming, minute by minute. A placing is the likelier the more usual its runs and
 rests are in length, and the more of its edges fall on steps of the load's size. An edge with no
-such step is believable only where the mains was restless, so a true rest stays empty.
+such step is believable only where the mains was restless, so a true rest stays empty. On a busy
+mains no single pair may stand out for hours. The same search is then made up to the present.
 """
 
 from collections.abc import Sequence
@@ -17,11 +18,9 @@ from streamseg.core.loads.pairs import Pair, is_like
 from streamseg.core.loads.plug import Use
 from streamseg.core.loads.recent import Recent
 
-LONGEST_HIDDEN_MS = 6 * HOUR_MS
-
 _LEAST_USES = 8
 _LEAST_RUN_MS = 4 * MINUTE_MS
-_LONGEST_PERIOD_MS = 3 * HOUR_MS
+_LONGEST_PERIOD_MS = 4 * HOUR_MS
 _MOST_SPREAD = 2.2  # from the lower quartile of the periods to the upper; one hidden run doubles
 
 # What a placing's log-likelihood gets for an edge: on a step, in a restless minute, in a calm one.
@@ -57,29 +56,45 @@ class LoadRhythm(NamedTuple):
         off_ms = median(after.start_ms - before.end_ms for before, after in pairwise(uses))
         return cls(on_ms, max(off_ms, MINUTE_MS), median(use.power_w for use in uses))
 
+    @property
+    def period_ms(self) -> float:
+        return self.on_ms + self.off_ms
+
     def hidden_runs(
-        self, recent: Recent, after_ms: int, before_ms: int, steps_w: tuple[float, float]
+        self, recent: Recent, steps_w: tuple[float, float], after_ms: int, before_ms: int | None
     ) -> list[tuple[int, int]]:
-        """The start and end of each run between two that were seen, given its steps up and down."""
-        minutes = recent.minutes_between(after_ms, before_ms)
+        """The start and end of each run after the last, given its steps up and down.
+
+        `before_ms` is the start of the next run that was seen. With None, the runs are given only
+        up to the last that shows both its steps, so none is made up for a fridge that is off.
+        """
+        until_ms = before_ms or recent.end_ms
+        first_ms = max(after_ms - after_ms % MINUTE_MS, recent.start_ms)
+        minutes = recent.minutes_between(first_ms, until_ms)
+        starts_ms = range(first_ms, first_ms + len(minutes) * MINUTE_MS, MINUTE_MS)
+        ups, downs = ([_edge(recent, ms, step_w) for ms in starts_ms] for step_w in steps_w)
         least_w = recent.floor_w - steps_w[1] / 2
         too_low = [0, *accumulate(_TOO_LOW_COST * (each.level_w < least_w) for each in minutes)]
-        starts_ms = range(after_ms - after_ms % MINUTE_MS, before_ms, MINUTE_MS)[: len(minutes)]
-        ups, downs = ([_edge(recent, ms, step_w) for ms in starts_ms] for step_w in steps_w)
         rests, runs = (_length_scores(ms, len(minutes)) for ms in (self.off_ms, self.on_ms))
+        period = round(self.period_ms / MINUTE_MS)
         # For a start and for an end in each minute: the best score, and the edge before it.
         starts, ends = [(-inf, 0)], [(0.0, 0)]
         for now in range(1, len(minutes)):
             score, end = max((ends[i][0] + rests[now - i], i) for i in range(now))
+            if after_ms < first_ms and now < 2 * period:  # the run before is not known
+                score, end = max((score, end), (0.0, 0))
             starts.append((score + ups[now].score, end))
-            score, start = max(
-                (starts[i][0] + runs[now - i] + too_low[i + 1], i) for i in range(now)
-            )
+            lengths = ((starts[i][0] + runs[now - i] + too_low[i + 1], i) for i in range(now))
+            score, start = max(lengths)
             ends.append((score - too_low[now] + downs[now].score, start))
-        found, end = [], starts[-1][1]
+        last_ends = range(len(ends))[-round(1.3 * period) :]
+        end = starts[-1][1] if before_ms else max(last_ends, key=ends.__getitem__)
+        found: list[tuple[int, int]] = []
         while end:
-            start = ends[end][1]
-            found.append((ups[start].time_ms, downs[end].time_ms))
+            up, down = ups[start := ends[end][1]], downs[end]
+            is_sure = up.score == down.score == _SEEN and until_ms - down.time_ms > self.on_ms / 2
+            if before_ms or found or is_sure:
+                found.append((up.time_ms, down.time_ms))
             end = starts[start][1]
         return found[::-1]
 

@@ -11,7 +11,7 @@ from streamseg.core.loads.guesser import Guesser, RunGuess
 from streamseg.core.loads.lesson import Lesson
 from streamseg.core.loads.load import Load
 from streamseg.core.loads.mains import Mains
-from streamseg.core.loads.memory import LoadMemory, Outcome
+from streamseg.core.loads.memory import LoadMemory, ScoredUse
 from streamseg.core.loads.minutes import Minute, Sampler
 from streamseg.core.loads.pairs import Example, Examples, Pair
 from streamseg.core.loads.plug import Plug, Use
@@ -125,7 +125,7 @@ def load_memory(saved: Json) -> LoadMemory:
     return LoadMemory(
         **to_fields(saved["fields"], _MEMORY),
         uses=[Use(*row) for row in _unpack_rows(saved["uses"])],
-        outcomes=[Outcome(*row) for row in saved["outcomes"]],
+        outcomes=[ScoredUse(*row) for row in saved["outcomes"]],
         examples=Examples(examples),
         templates=[Template(Use(*use), *rest) for use, *rest in saved["templates"]],
     )

@@ -34,6 +34,8 @@ _NO_GRADE = JITTER_GRADES  # of such a minute
 _JITTER_REACH = 4  # the minutes on either side over which a template's jitter is taken
 
 _WARP_COSTS = (0.4, 0.0, 0.4)  # of moving on by 0, 1 and 2 minutes
+_HEATING_WARP_COSTS = (0.12, 0.0, 0.15)  # how long it heats depends on the water and the dial
+_HEATING_W = 1000
 _BLURRED_ANCHOR_COST = 1.0
 _TOO_LOW_COST = 1.5
 _OTHER_STEP_COST = 0.5
@@ -120,7 +122,8 @@ class Template:
             score = max(_step_score(minute.change_w, rise_w), -_BLURRED_ANCHOR_COST)
             reached[anchor] = Path(score, minute.end_ms)
         for place, path in self.paths.items():
-            for to_place, cost in enumerate(_WARP_COSTS[: last + 1 - place], place):
+            costs = _HEATING_WARP_COSTS if levels_w[place] >= _HEATING_W else _WARP_COSTS
+            for to_place, cost in enumerate(costs[: last + 1 - place], place):
                 step_w = levels_w[to_place] - levels_w[place]
                 score = path.score + _step_score(minute.change_w, step_w) - cost
                 if to_place not in reached or score > reached[to_place].score:
