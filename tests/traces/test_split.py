@@ -118,6 +118,16 @@ def test_a_run_is_shared_by_time_and_priced_as_the_mains_was(home, tariffs):
     assert home.parts(field="cost") == {"kettle": [0.01 + 0.09 + 0.06, 0.01]}
 
 
+def test_a_run_is_priced_while_its_readings_are_only_in_the_journal(home, tmp_path):
+    home.store({"house": power(until_h=24)}, [run(KETTLE, 24, 24.01, 1000)])
+    with closing(Database.open(tmp_path)) as database:
+        registry = Registry(database, Settings(state_dir=tmp_path, tariff=FLAT))
+        for second in (0, 18, 36):
+            registry.take(registry.get("house"), START_S + 24 * HOUR_S + second, 1000)
+            registry.commit(save_all=not second)
+    assert home.parts(field="cost") == {"kettle": [0, 0.003]}
+
+
 def test_a_mains_with_no_price_gives_estimates_none(home):
     home.store({"house": power(base_w=100)}, tariff={})
     assert home.parts(field="cost") == {"always": [None, None]}
@@ -126,7 +136,8 @@ def test_a_mains_with_no_price_gives_estimates_none(home):
 def test_estimates_give_way_to_the_plugs(home):
     house, heater = power((8, 9, 1200), base_w=100), power((8, 9, 1000))
     home.store({"house": house, "heater": heater}, [run(KETTLE, 8, 9, 300), run(FRIDGE, 8, 9, 200)])
-    assert home.parts((8, 9)) == {"always": [50], "kettle": [150], "cycling load": [100]}
+    found = home.parts((8, 9, 10))
+    assert found == {"always": [50, 100], "kettle": [150, 0], "cycling load": [100, 0]}
 
 
 def test_their_cost_gives_way_too(home):
