@@ -119,13 +119,14 @@ def test_a_run_is_shared_by_time_and_priced_as_the_mains_was(home, tariffs):
 
 
 def test_a_run_is_priced_while_its_readings_are_only_in_the_journal(home, tmp_path):
-    home.store({"house": power(until_h=24)}, [run(KETTLE, 24, 24.01, 1000)])
+    steady = [(START_S + second, 1000) for second in range(0, 901, 10)]
+    home.store({"house": steady}, [run(KETTLE, 0.25, 0.26, 1000)])
     with closing(Database.open(tmp_path)) as database:
         registry = Registry(database, Settings(state_dir=tmp_path, tariff=FLAT))
-        for second in (0, 18, 36):
-            registry.take(registry.get("house"), START_S + 24 * HOUR_S + second, 1000)
-            registry.commit(save_all=not second)
-    assert home.parts(field="cost") == {"kettle": [0, 0.003]}
+        registry.commit(save_all=True)
+        registry.take(registry.get("house"), START_S + 936, 1000)
+        registry.commit()
+    assert home.parts(field="cost") == {"kettle": [0.003, 0]}
 
 
 def test_a_mains_with_no_price_gives_estimates_none(home):
