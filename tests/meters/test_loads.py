@@ -83,6 +83,8 @@ def test_the_runs_are_those_of_the_files_and_energy_counts_once(meters, lag_s, k
     arrivals += [(each[0] + lag_s, "plug", each) for each in PLUG]
     for count, (_, name, reading) in enumerate(sorted(arrivals), 1):
         meters.registry.take(meters.registry.get(name), *reading)
+        if count % 100 == 0:
+            meters.registry.commit()  # so that a kill finds the journal ahead of the checkpoints
         if count % kill_every == 0:
             meters.start(TAUGHT)
     runs, (kettle,) = meters.runs(), meters.ask("loads/list")["loads"]
