@@ -124,9 +124,10 @@ def test_a_run_is_priced_while_its_readings_are_only_in_the_journal(home, tmp_pa
     with closing(Database.open(tmp_path)) as database:
         registry = Registry(database, Settings(state_dir=tmp_path, tariff=FLAT))
         registry.commit(save_all=True)
-        registry.take(registry.get("house"), START_S + 936, 1000)
+        for second in range(910, 1000, 10):
+            registry.take(registry.get("house"), START_S + second, 1000)
         registry.commit()
-    assert home.parts(field="cost") == {"kettle": [0.003, 0]}
+    assert home.parts((0, 1), field="cost") == {"kettle": [0.003]}
 
 
 def test_a_mains_with_no_price_gives_estimates_none(home):
