@@ -21,8 +21,11 @@ def parse_arguments() -> tuple[list[str], Inputs]:
     add("--draws", type=int, help="windows for each set and size in `retuning`")
     add("--meters", type=int, help="the size of the fleet in `capacity`")
     add("--machines", type=Path, nargs="+", default=(), help="the NAME.cycles.csv for `cycles`")
+    add("--homes", type=Path, nargs="+", default=(), help="folders of NAME.csv.gz for `loads`")
     args = parser.parse_args()
-    inputs = Inputs(args.data, args.recordings, args.set, args.draws, args.meters, args.machines)
+    inputs = Inputs(
+        args.data, args.recordings, args.set, args.draws, args.meters, args.machines, args.homes
+    )
     names = inputs.set_names
     if not names or (args.set and args.set not in names):
         found = ", ".join(names) or "none"

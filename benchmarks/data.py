@@ -35,6 +35,7 @@ class Inputs:
     draws: int | None = None
     meters: int | None = None
     machines: Sequence[Path] = ()
+    homes: Sequence[Path] = ()
 
     @property
     def set_names(self) -> list[str]:

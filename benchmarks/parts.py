@@ -11,7 +11,7 @@ from benchmarks.data import Inputs
 
 # A busy machine changes no result of these, so they all run at once. Those that count give way to
 # those that keep a daemon fed in real time.
-COUNTING = ("accuracy", "peers", "truth", "cycles", "retuning", "paper")
+COUNTING = ("accuracy", "peers", "truth", "cycles", "loads", "retuning", "paper")
 REAL_TIME = ("memory", "washers", "disk")
 # These have the machine to themselves, one after the other.
 TIMED = ("engine", "tuning", "reading", "daemon", "capacity", "offline", "home")

@@ -112,7 +112,7 @@ def _last_cycle_sensor(what: str, field: str, divisor: int, unit: Mapping[str, s
 
 def _last_cycle_series(name: str, field: str, factor: int) -> MeterMetric:
     def read(usage: Json) -> float | None:
-        return usage["last_cycle"][field] * factor if usage.get("last_cycle") else None
+        return usage["last_cycle"][field] * factor if usage["last_cycle"] else None
 
     return MeterMetric(f"last_cycle_{name}", "Of its last cycle.", read)
 
@@ -166,11 +166,9 @@ KINDS: dict[str, Kind] = {
                 _MONEY,
             ),
         ),
-        series=(  # a scrape may miss the cycles' fields, while a detector on demand is being added
-            MeterMetric(
-                "cycles", "Cycles that it has started, ever.", lambda u: u.get("cycles"), True
-            ),
-            MeterMetric("running", "1 while a cycle is under way.", lambda u: u.get("running")),
+        series=(
+            MeterMetric("cycles", "Cycles that it has started, ever.", lambda u: u["cycles"], True),
+            MeterMetric("running", "1 while a cycle is under way.", lambda u: u["running"]),
             _last_cycle_series("duration_seconds", "duration_s", 1),
             _last_cycle_series("energy_joules", "energy_wh", JOULES_PER_WH),
             MeterMetric("cost", "What its energy has cost.", lambda u: u["cost"]),

@@ -146,8 +146,10 @@ class Pipeline:
         elif isinstance(given, Rewind):
             records += self.interrupt()
             self.timeline.rewind()
-        elif given.is_demand and any(self._lacks(each, given) for each in self._types):
-            self.add_missing(self._types, demand=given)
+        elif given.is_demand:
+            owners = [of_type for of_type in self._types if isinstance(given, of_type.inputs)]
+            if not all(map(self.has, owners)):
+                self.add_missing(self._types, demanded=owners)
         last_ms = self.timeline.last_ms
         decided = [record for each in self._detectors for record in each.take(given, last_ms)]
         return records + self._share(decided)
@@ -207,20 +209,16 @@ class Pipeline:
         self,
         detectors: Sequence[type[Detector]],
         params: Params = Params(),
-        demand: Input | None = None,
+        demanded: Sequence[type[Detector]] = (),
     ) -> bool:
         """Start those that it lacks, as after an upgrade. Tell whether there were any."""
         had, context = {type(each): each for each in self._detectors}, self._context(params)
-        self._detectors, self._types = (), detectors
+        self._types, count = detectors, len(had)
         for of_type in detectors:
-            if of_type in had:
-                self._detectors += (had[of_type],)
-            elif not of_type.is_on_demand or isinstance(demand, of_type.inputs):
-                self._detectors += (of_type.start(context),)
-        return len(self._detectors) > len(had)
-
-    def _lacks(self, of_type: type[Detector], given: Input) -> bool:
-        return isinstance(given, of_type.inputs) and not self.has(of_type)
+            if of_type not in had and (not of_type.is_on_demand or of_type in demanded):
+                had[of_type] = of_type.start(context)
+                self._detectors = tuple(had[each] for each in detectors if each in had)
+        return len(had) > count
 
     def _context(self, params: Params) -> Context:
         return Context(self.meter, self._stream_id, params, self.timeline.started, self.find)

@@ -49,8 +49,8 @@ def records_csv(kind: str, payloads: Iterable[bytes]) -> Iterator[str]:
             if isinstance(inner, dict):
                 record |= {f"{outer}_{name}": value for name, value in inner.items()}
         record["meter"] = _text_cell(record["meter"])
-        if programme := record.get("programme"):  # the other field that a user writes
-            record["programme"] = _text_cell(programme.replace(";", ","))
+        for name in filter(record.get, ("programme", "load", "plug")):  # users write these too
+            record[name] = _text_cell(record[name].replace(";", ","))
         yield ",".join(_cell(record.get(name)) for name in columns) + "\n"
 
 

@@ -150,6 +150,8 @@ class _Quarters:
             day = range(max(now - _DAY_QUARTERS, 0), now + 1)
         places = np.array(day)
         whole = places[self._heard_s[places] > QUARTER_S - 1]
+        if 2 * len(drawing := whole[self._import_wh[whole] > 0]) > len(whole):
+            whole = drawing  # some hours of nothing at all are a power cut, or a meter's fault
         has_export = self._export_wh[places].sum() >= _LEAST_EXPORT_WH
         if has_export or not len(whole) or self._heard_s[places].sum() < _LEAST_HEARD_S:
             return None

@@ -180,10 +180,14 @@ def _bars(settings: Settings, query: _BarsQuery) -> object:
             mains = [ask_status(settings, name).meters[0] for name in whole.mains]
             estimated = estimates(stored, whole, mains, periods, measured)
         first_s = extent_s[0] if extent_s else now_s
+        # A simulated home may run behind the wall clock, and that is no gap.
+        until_s = (
+            min(now_s, extent_s[1] - QUARTER_S) if extent_s and settings.home.simulated else now_s
+        )
         bars = [
             asdict(period)
             | {
-                "unheard_s": _unheard_s(period.heard_s, *ends_s, first_s, now_s),
+                "unheard_s": _unheard_s(period.heard_s, *ends_s, first_s, until_s),
                 "used_wh": used_wh(period, measured[index]),
                 "parts": measured[index],
                 "estimates": [each.periods[index] for each in estimated],

@@ -1,5 +1,6 @@
 """`streamseg loads`, on files and on a stored state."""
 
+import csv
 import json
 import os
 import re
@@ -52,6 +53,17 @@ def loads(tmp_path, monkeypatch, capsys):
     write(tmp_path / "later.csv", [(time_s + 9 * DAY_S, watts) for time_s, watts in KETTLE_PLUG])
     write(tmp_path / "two.csv", KETTLE_PLUG[:9], "timestamp,a,b", "{0},{1},{1}".format)
     return run
+
+
+def test_a_loads_name_is_text_to_a_spreadsheet(loads):
+    rows = list(
+        csv.DictReader(loads("mains.csv", "--teach", "+1,a=kettle.csv", "--csv").out.split("\n"))
+    )
+    assert (rows[0]["load"], rows[0]["plug"], rows[0]["confidence"]) == (
+        "'+1,a",
+        "'+1,a plug",
+        "1.0",
+    )
 
 
 def store(tmp_path, mains=MAINS, plug=KETTLE_PLUG, kind=None, params=None):

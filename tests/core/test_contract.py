@@ -14,6 +14,10 @@ from streamseg.core import kinds
 from streamseg.core.cycles.records import CycleOptions
 from streamseg.core.detector import AssumeUnchanged, Created, Input, RestoredFromBackup, Switch
 from streamseg.core.feed import Feed
+from streamseg.core.loads.memory import LoadMemory
+from streamseg.core.loads.pairs import Example, Examples, Pair
+from streamseg.core.loads.records import ImportLoad, MarkMains
+from streamseg.core.loads.saved import dump_memory
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.states.detector import SetParams, States
 from streamseg.core.times import parse_time
@@ -28,6 +32,10 @@ INPUTS = [
     *(CycleOptions(pause_s=100), Switch("cycle", is_on=True), ForgetPeak(50)),
     *(RestoredFromBackup(START_S), AssumeUnchanged(is_assumed=False)),
 ]
+
+_PAIRS = (Pair(0, 200_000, power_w, power_w, 0) for power_w in (200, 900, 2000, 8000))
+_LEARNT = dump_memory(LoadMemory(examples=Examples(Example(each, each.up_w) for each in _PAIRS)))
+DEMANDS = [MarkMains(is_mains=True), ImportLoad("any load", _LEARNT)]
 
 
 @pytest.fixture(params=DETECTORS, ids=lambda detector: detector.name)
@@ -54,7 +62,7 @@ def story(seed, inputs=()):
         steps = sorted([*steps, (hole_s, None)]) if unavailable else steps
     for given in inputs:
         steps.insert(rng.randrange(len(steps) // 2, len(steps)), given)
-    first = [Created(START_S), SetFeed(Feed(gap_after_s=gap_after_s))]
+    first = [Created(START_S), SetFeed(Feed(gap_after_s=gap_after_s)), *DEMANDS]
     return [*first, *steps, (readings[-1][0] + 2, 1.0)]
 
 
@@ -93,6 +101,13 @@ def messages_of(detector, pipeline):
 
 def stored(records):
     return [each for each in records if each.kind in kinds.stored_kinds()]
+
+
+def demanded(pipeline):
+    """With those of its detectors that start only on demand."""
+    for given in DEMANDS:
+        pipeline.take(given)
+    return pipeline
 
 
 def restarted(pipeline, detectors):
@@ -147,14 +162,17 @@ def test_a_detector_can_start_in_the_middle_of_a_silence(detectors, seed):
     pipeline, half = Pipeline("a", detectors[:-1]), len(readings) // 2
     list(pipeline.run(readings[:half]))
     pipeline = restarted(pipeline, detectors)
-    assert pipeline.add_missing(detectors)
+    assert not pipeline.has(detectors[-1])
+    pipeline.add_missing(detectors)
+    assert demanded(pipeline).has(detectors[-1])
     later = pipeline.idle(16) + pipeline.idle(100) + list(pipeline.run(readings[half:]))
     own = stored(records_of(detectors[-1], later))
     assert all(parse_time(each.to_dict()["time"]) >= readings[half][0] for each in own)
 
 
 def test_the_saved_state_stays_bounded(detectors):
-    rng, pipeline, time_s, sizes = random.Random(1), Pipeline("a", detectors), START_S, []
+    rng, time_s, sizes = random.Random(1), START_S, []
+    pipeline = demanded(Pipeline("a", detectors))
     for _ in range(1200):
         for power_w, most_s in ((0, 700), (900, 600)):
             pipeline.update(time_s, power_w)

@@ -86,6 +86,11 @@ def test_always_on_counts_the_time_heard_and_no_quarter_that_is_cut_short(home):
     assert home.parts() == {"always": [1210, 0]}  # the second day has five hours
 
 
+def test_hours_in_which_the_mains_reads_zero_are_not_its_quietest(home):
+    home.store({"house": power((0, 48, 500), (2, 4, -400), (12, 14, -500))})
+    assert home.parts()["always"] == [2400, 12_000]
+
+
 def test_a_day_with_export_has_no_always_on(home):
     home.store({"house": power((12, 12.1, -150), base_w=100)})
     assert home.parts() == {"always": [0, 2400]}
@@ -177,11 +182,11 @@ def test_a_load_may_run_on_the_sun_and_then_costs_nothing(home):
 def test_a_load_that_a_plug_measures_is_not_counted_again(home, plug, energies_wh):
     house = power(*CYCLES, (1, 23, 2000), (25, 47, 2000))
     home.store({"house": house, "plug": plug}, [run(FRIDGE, *use) for use in CYCLES])
-    assert home.parts() == {"cycling load": energies_wh}
+    assert home.parts()["cycling load"] == energies_wh
 
 
 def test_a_plug_that_is_found_on_one_day_is_compared_on_the_others(home, monkeypatch):
     monkeypatch.setattr(split, "_MOST_SEARCHED_PLUG_DAYS", 1)
     house = power(*CYCLES, (1, 23, 2000), (25, 47, 2000))
     home.store({"house": house, "plug": power(*CYCLES)}, [run(FRIDGE, *use) for use in CYCLES])
-    assert home.parts() == {}
+    assert "cycling load" not in home.parts()

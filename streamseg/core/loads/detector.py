@@ -105,8 +105,10 @@ class LoadDetector(Detector):
         elif isinstance(notice, Gap):
             records = self._advance(notice.time_ms, notice.known_ms)
             self.held_ms, self.gap_ms = None, notice.time_ms
-            ended = self.mains.stop(notice.known_ms) if self.mains else []
-            return records + self._tell(ended, notice.known_ms)
+            if self.mains:
+                records += self._tell(self.mains.stop(notice.known_ms), notice.known_ms)
+                records.append(LoadsChanged())
+            return records
         return ()
 
     def overhear(self, records: Records) -> None:
@@ -188,12 +190,12 @@ class LoadDetector(Detector):
         """Also give each new load its totals, and drop those of loads that are gone."""
         if not self.mains:
             return []
-        numbers = [load.number for load in self.mains.loads]
-        if numbers != list(self.totals):
-            self.totals = {n: self.totals.get(n) or Totals(known_ms) for n in numbers}
+        begun = {number: totals for number, totals in self.totals.items() if totals.since_ms}
+        numbers = (load.number for load in self.mains.loads)
+        self.totals = {number: begun.get(number) or Totals(known_ms) for number in numbers}
         runs = [self._run(self.mains, each, known_ms) for each in ended]
         for run in runs:
-            self.totals.get(run.load_number, Totals(0)).add(run)
+            self.totals[run.load_number].add(run)
         return [*runs]
 
     def _run(self, mains: Mains, ended: Ended, known_ms: int) -> Run:
@@ -224,6 +226,7 @@ class LoadDetector(Detector):
 def _obey(mains: Mains, given: _LoadCommand) -> list[Ended]:
     if isinstance(given, MarkMains):
         mains.is_marked = given.is_mains
+        mains.loads = [load for load in mains.loads if given.is_mains or not load.is_found]
         return []
     load = mains.find(given.load)
     match given:
@@ -240,8 +243,7 @@ def _obey(mains: Mains, given: _LoadCommand) -> list[Ended]:
         case RenameLoad(_, name) if load:
             load.name = name
         case ForgetLoad() if load:
-            mains.unplug(load)
-            mains.loads.remove(load)
+            mains.forget(load)
     return []
 
 

@@ -1,5 +1,6 @@
 """Makes the guesses at one load's runs from the mains alone, in order and with no overlap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS
 from streamseg.core.loads.pairs import Pair
 from streamseg.core.loads.plug import PAUSE_MS
 from streamseg.core.loads.recent import Recent
-from streamseg.core.loads.templates import MainsMinute, Path, TemplateMatch
+from streamseg.core.loads.templates import MainsMinute, TemplateMatch
 
 _NEXT_PULSE_WAIT_MS = 10 * MINUTE_MS
 _HIDDEN_CONFIDENCE = 0.5
@@ -113,28 +114,27 @@ class Guesser:
                 if self.match and match.start_ms >= self.match.end_ms:
                     self.flush()
                 self.match = max(match, self.match or match)
+
+    def end_match(
+        self, end_ms: int, memories: Sequence[LoadMemory], others: Sequence["Guesser"]
+    ) -> None:
+        """Make the guess once no path of any machine is likely to explain that time better."""
         if not (best := self.match):
+            return
+        rivals = (other.match for other in others if other.match)
+        if any(rival.anchor_ms == best.anchor_ms and rival > best for rival in rivals):
+            self.match = None
             return
         may_be_beaten = any(
             path.score > best.score - _CLOSE_SCORE and template.start_ms(path) < best.end_ms
+            for memory in memories
             for template in memory.templates
             for path in template.paths.values()
         )
-        if minute.end_ms - best.end_ms >= _MATCH_WAITS_MS[may_be_beaten]:
+        if end_ms - best.end_ms >= _MATCH_WAITS_MS[may_be_beaten]:
             self.flush()
 
     def _is_believable(self, match: TemplateMatch) -> bool:
         is_free = match.start_ms >= self.end_ms - (match.end_ms - match.start_ms) // 4
         least_fit = _LEAST_FIT_IF_HIGH if match.score > _HIGH_SCORE else _LEAST_FIT
         return is_free and match.fit >= least_fit
-
-    def paths(self, memory: LoadMemory) -> list[Path]:
-        """Its claims on steps of the mains: the paths under way, and the match."""
-        paths = [path for template in memory.templates for path in template.paths.values()]
-        return [*paths, Path(*self.match[:2])] if self.match else paths
-
-    def yield_to(self, paths: list[Path]) -> None:
-        """Give up the match if another machine explains its first step better."""
-        match = self.match
-        if match and any(p.anchor_ms == match.anchor_ms and p.score > match.score for p in paths):
-            self.match = None

@@ -1,13 +1,12 @@
 """All loads of one mains, minute by minute. Each step of the mains serves one load only."""
 
 from dataclasses import dataclass, field
-from itertools import permutations
 from statistics import fmean
 
 from streamseg.core.loads.load import Ended, Load
 from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import DAY_MS, HOUR_MS, MINUTE_MS, Minute
-from streamseg.core.loads.pairs import Pair, pairs_ending
+from streamseg.core.loads.pairs import Pair, is_like, pairs_ending
 from streamseg.core.loads.recent import Recent, Step
 from streamseg.core.loads.records import MOST_LOADS, PlugMinute
 from streamseg.core.loads.rhythm import find_cycling, may_cycle
@@ -33,6 +32,7 @@ _LEAST_QUARTERS = 24  # before there is an always-on power
 class Mains:
     is_marked: bool = False  # as a mains, so that the always-on power and a fridge are looked for
     last_number: int = 0
+    unwanted_w: int = 0  # the step of a found load that was forgotten, and is not to come back
     paired_ms: int = 0  # the steps down before this time have been paired
     taken_ms: list[int] = field(default_factory=list)  # the last steps up that serve a load
     loads: list[Load] = field(default_factory=list)
@@ -48,8 +48,11 @@ class Mains:
         """The mean of the quietest quarter hour in the last day. Export hides it."""
         if not self.is_marked or len(self.quarters) < _LEAST_QUARTERS:
             return None
-        lowest_w = min(power_w for _, power_w in self.quarters)
-        return lowest_w if lowest_w >= 0 else None
+        drawing_w = [power_w for _, power_w in self.quarters if power_w]
+        if min(drawing_w, default=0) < 0:
+            return None
+        # Some hours of nothing at all are a power cut, or a meter's fault.
+        return min(drawing_w) if 2 * len(drawing_w) > len(self.quarters) else 0
 
     def find(self, name: str) -> Load | None:
         return next((load for load in self.loads if load.name == name), None)
@@ -58,6 +61,12 @@ class Mains:
         self.last_number += 1
         self.loads.append(Load(name, self.last_number))
         return self.loads[-1]
+
+    def forget(self, load: Load) -> None:
+        self.unplug(load)
+        self.loads.remove(load)
+        if load.is_found and load.memory.examples.own:
+            self.unwanted_w = round(-load.memory.examples.usual_steps_w[1])
 
     def add_plug_minute(self, given: PlugMinute) -> None:
         self.plug_minutes = [*self.plug_minutes[1 - _MOST_PLUG_MINUTES :], given]
@@ -158,17 +167,17 @@ class Mains:
         for load in machines:
             minute = MainsMinute(recent.end_ms, change_w, spare_w, *grades)
             load.guesser.follow_templates(load.memory, minute)
-        for load, other in permutations(machines, 2):
-            if load.guesser.match:
-                load.guesser.yield_to(other.guesser.paths(other.memory))
+        memories, guessers = zip(*((load.memory, load.guesser) for load in machines), strict=True)
+        for guesser in guessers:
+            guesser.end_match(recent.end_ms, memories, guessers)
 
     def _add_quarter(self) -> None:
         end_ms = self.recent.end_ms
         self.quarters = [each for each in self.quarters if 0 < end_ms - each[0] < DAY_MS]
-        if self.recent.start_ms <= end_ms - QUARTER_MS:
-            powers_w = [m.mean_w for m in self.recent.minutes_between(end_ms - QUARTER_MS, end_ms)]
-            has_export = min(powers_w) < 0
-            self.quarters.append((end_ms, -1 if has_export else round(fmean(powers_w))))
+        powers_w = [m.mean_w for m in self.recent.minutes_between(end_ms - QUARTER_MS, end_ms)]
+        if len(powers_w) * MINUTE_MS == QUARTER_MS:
+            lowest_w = min(powers_w)  # a minute of export, or of nothing, marks its whole quarter
+            self.quarters.append((end_ms, round(fmean(powers_w)) if lowest_w > 0 else lowest_w))
 
     def _look_for_cycling_load(self) -> None:
         taught = [load.memory for load in self.loads if not load.is_found and load.memory.rhythm]
@@ -176,6 +185,7 @@ class Mains:
             pair
             for pair in self.untaught
             if pair.end_ms > self.recent.end_ms - _SEARCHED_MS
+            and not is_like(pair.down_w, self.unwanted_w)
             and all(memory.examples.judge(pair)[0] < _LEAST_CHANCE for memory in taught)
         ]
         own = find_cycling(self.untaught)
@@ -194,5 +204,7 @@ def _chance(load: Load, pair: Pair) -> float:
     memory = load.memory
     if memory.is_machine or not load.guesser.is_free_from(pair.start_ms):
         return 0.0
+    if memory.rhythm and pair.duration_ms > memory.rhythm.period_ms + memory.rhythm.on_ms / 2:
+        return 0.0  # it may be the start of one run and the end of another
     chance, _ = memory.examples.judge(pair)
     return chance * (chance >= (_LEAST_CHANCE_IN_RHYTHM if memory.rhythm else _LEAST_CHANCE))

@@ -11,7 +11,7 @@ from streamseg.core.loads.plug import Use
 from streamseg.core.loads.rhythm import LoadRhythm
 from streamseg.core.loads.templates import Template
 
-Status = Literal["learning", "ready", "unclear"]
+LoadStatus = Literal["learning", "ready", "unclear"]
 
 LEAST_SCORED_USES = 5
 LEAST_LENT_MS = DAY_MS  # so that the loads which it can be mistaken for have had their turn
@@ -58,7 +58,7 @@ class LoadMemory:
     last_ms: int = 0
     lent_ms: int = 0
     use_count: int = 0
-    status: Status = "learning"
+    status: LoadStatus = "learning"
     uses: list[Use] = field(default_factory=list)  # the last ones
     outcomes: list[ScoredUse] = field(default_factory=list)
     examples: Examples = field(default_factory=Examples)

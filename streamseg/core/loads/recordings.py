@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from heapq import merge
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from streamseg.core.loads.records import LendPlug, MarkMains, PlugMinute, Report
 from streamseg.core.loads.saved import dump_memory
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.timeline import Reading
+
+_LAST_SILENCE_S = 180
 
 
 class PlugReadings(NamedTuple):
@@ -45,9 +48,14 @@ def _minutes(plug: PlugReadings) -> Iterator[PlugMinute]:
     pipeline = Pipeline(plug.plug, [LoadDetector])
     pipeline.take(SetFeed(plug.feed))
     pipeline.take(ReportTo("mains"))
-    for record in pipeline.run(plug.readings):
+    # The last row of a change-only feed is often the end of a use, which a silence must bear out.
+    for record in chain(pipeline.run(plug.readings), _last_silence(pipeline)):
         if isinstance(record, Handover) and isinstance(record.given, PlugMinute):
             yield record.given
+
+
+def _last_silence(pipeline: Pipeline) -> Iterator[Record]:
+    yield from pipeline.idle(_LAST_SILENCE_S)
 
 
 def _giving(

@@ -137,10 +137,11 @@ class Run(Record):
         }
 
 
+@dataclass(frozen=True, slots=True)
 class LoadsChanged(Record):
     """Has the loads topic published at once."""
 
-    kind = "loads"
+    kind: ClassVar[str] = "loads"
 
     def to_dict(self) -> Json:
         return {}

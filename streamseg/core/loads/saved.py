@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _DETECTOR = ("reports_to", "held_ms", "gap_ms", "price", "currency")
 _SAMPLER = ("end_ms", "power_w", "samples_w")
 _TOTALS = ("since_ms", "runs", "energy_wh", "cost", "last_run")
-_MAINS = ("is_marked", "last_number", "paired_ms", "taken_ms")
+_MAINS = ("is_marked", "last_number", "unwanted_w", "paired_ms", "taken_ms")
 _RECENT = ("prices", "end_ms", "grade_counts")
 _PLUG_MINUTE = ("plug", "end_ms", "powers_w", "known_ms")
 _LOAD = ("name", "number", "is_found", "plug", "counted_ms")
