@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from streamseg.core.detector import Json, Record
 from streamseg.core.errors import StreamsegError, quote
 from streamseg.core.kinds import pipeline_for
-from streamseg.core.loads.recordings import PlugReadings, find_runs, take_learnt
+from streamseg.core.loads.recordings import LAST_SILENCE_S, PlugReadings, find_runs, take_learnt
 from streamseg.core.loads.saved import load_memory
 from streamseg.core.params import Params
 from streamseg.core.pipeline import Pipeline, SetFeed
@@ -33,7 +33,7 @@ class Teaching:
     def unplug(self, load: str) -> Json:
         """Call this after the runs. It gives what was learnt, which may be no use at all."""
         learnt = take_learnt(self._mains, load)
-        if not load_memory(learnt).lent_ms:
+        if load_memory(learnt).lent_ms <= 1000 * LAST_SILENCE_S:
             raise StreamsegError(
                 f"the plug of {quote(load)} shares no time with the mains: the plug has"
                 f" {self._of_plugs[load].describe()}, and the mains has {self._readings.describe()}"

@@ -64,7 +64,7 @@ def dashboard_queries():
 
 
 def give_every_series(peer):
-    """A meter that gets tuned, then falls silent; a lent plug that keeps a level; and a bad message."""
+    """A meter that gets tuned, then falls silent; a lent plug that holds; and a bad message."""
     readings, truth = home(1500)
     peer.send("a", readings)
     peer.publish("meters/a/power", "")

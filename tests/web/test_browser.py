@@ -267,7 +267,7 @@ def test_the_page_asks_for_its_token_once(site_daemon, tmp_path, visit):
         page = visit(site)
         page.get_by_label("Token").fill("wrong")
         page.keyboard.press("Enter")
-        expect(page.locator("dialog")).to_contain_text("not the right one")
+        expect(page.get_by_role("dialog")).to_contain_text("not the right one")
         page.get_by_label("Token").fill(token)
         page.keyboard.press("Enter")
         expect(page.locator("#empty:visible, #home:visible")).to_be_visible()
@@ -279,7 +279,7 @@ def test_a_late_refusal_of_an_earlier_token_does_not_ask_again(site_daemon, tmp_
     (tmp_path / "token").write_text(token := "0123456789abcdef")
     with serving("--config", site_daemon.config, "--token-file", tmp_path / "token") as site:
         page, held = visit(site), []
-        expect(page.locator("dialog")).to_be_visible()
+        expect(page.get_by_role("dialog")).to_be_visible()
         page.route("**/api/energy?*", lambda asked: held.append(asked), times=1)
         page.reload()
         page.get_by_label("Token").fill(token)
@@ -287,4 +287,4 @@ def test_a_late_refusal_of_an_earlier_token_does_not_ask_again(site_daemon, tmp_
         expect(page.locator("#empty:visible, #home:visible")).to_be_visible()
         with page.expect_response(lambda each: "api/energy" in each.url and each.ok):
             held[0].continue_()
-        expect(page.locator("dialog")).to_be_hidden()
+        expect(page.get_by_role("dialog")).to_be_hidden()

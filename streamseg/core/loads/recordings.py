@@ -15,7 +15,7 @@ from streamseg.core.loads.saved import dump_memory
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.timeline import Reading
 
-_LAST_SILENCE_S = 180
+LAST_SILENCE_S = 180  # for which the last reading of a plug stands
 
 
 class PlugReadings(NamedTuple):
@@ -55,7 +55,7 @@ def _minutes(plug: PlugReadings) -> Iterator[PlugMinute]:
 
 
 def _last_silence(pipeline: Pipeline) -> Iterator[Record]:
-    yield from pipeline.idle(_LAST_SILENCE_S)
+    yield from pipeline.idle(LAST_SILENCE_S)
 
 
 def _giving(
