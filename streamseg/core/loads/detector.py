@@ -85,6 +85,8 @@ class LoadDetector(Detector):
     # What the timeline says.
 
     def reading(self, time_ms: int, power_mw: int) -> Records:
+        if not (self.reports_to or self.mains):
+            return ()
         sampler, power_w = self.sampler, (power_mw + 500) // 1000
         if sampler and self.gap_ms is not None and not 0 <= time_ms - self.gap_ms <= _BRIDGED_MS:
             sampler = None
@@ -118,8 +120,7 @@ class LoadDetector(Detector):
 
     @property
     def due_ms(self) -> int | None:
-        is_needed = self.reports_to or self.mains
-        return self.sampler.end_ms if self.sampler and self.held_ms and is_needed else None
+        return self.sampler.end_ms if self.sampler and self.held_ms else None
 
     def _advance(self, until_ms: int, known_ms: int) -> list[Record]:
         """Let the last reading stand until then, and act on each minute that it completes."""
@@ -152,6 +153,7 @@ class LoadDetector(Detector):
     def take(self, given: Input, last_ms: int) -> Records:
         if isinstance(given, ReportTo):
             self.reports_to = given.mains
+            self._settle_sampler(last_ms)
         elif isinstance(given, PlugMinute):
             if self.mains and any(load.plug == given.plug for load in self.mains.loads):
                 self.mains.add_plug_minute(given)
@@ -161,6 +163,7 @@ class LoadDetector(Detector):
                     Mains(),
                     self.context.find(Energy).account.tariff.currency,
                 )
+                self._settle_sampler(last_ms)
             known_ms = max(last_ms, self.mains.recent.end_ms)
             return [*self._tell(_obey(self.mains, given), known_ms), LoadsChanged()]
         elif isinstance(given, RestoredFromBackup):
@@ -170,6 +173,18 @@ class LoadDetector(Detector):
             recent.prices = [None] * len(recent.prices)
             self.totals = {n: Totals(max(last_ms, t.since_ms + 1)) for n, t in self.totals.items()}
         return ()
+
+    def _settle_sampler(self, last_ms: int) -> None:
+        """Sample only while in a role. A change-only feed may be silent until its first use."""
+        if not (self.reports_to or self.mains):
+            self.sampler = self.held_ms = self.gap_ms = None
+        elif (
+            last_ms
+            and not self.sampler
+            and not (energy := self.context.find(Energy)).account.in_gap
+        ):
+            self.held_ms = energy.held_until_ms
+            self.sampler = Sampler.begin(self.held_ms or last_ms, round(energy.last_mw / 1000))
 
     # What it tells.
 
@@ -236,8 +251,7 @@ def _obey(mains: Mains, given: _LoadCommand) -> list[Ended]:
             _to_be_taught(mains, name).plug = plug
             return ended
         case ImportLoad(name, learnt):
-            load = _to_be_taught(mains, name)
-            load.memory = load.memory.merged(saved_format.load_memory(learnt))
+            _to_be_taught(mains, name).add_learnt(saved_format.load_memory(learnt))
         case Unplug() if load:
             return mains.unplug(load)
         case RenameLoad(_, name) if load:

@@ -18,7 +18,7 @@ _LONGEST_HIDDEN_MS = 6 * HOUR_MS
 
 _LEAST_FIT = 0.33
 _HIGH_SCORE, _LEAST_FIT_IF_HIGH = 25, 0.2  # nothing copies a template of many steps well
-_MATCH_WAITS_MS = (8 * MINUTE_MS, 90 * MINUTE_MS)  # the least and the most, for a better match
+_LEAST_WAIT_MS, _MOST_WAIT_MS = 8 * MINUTE_MS, 90 * MINUTE_MS  # for a better match
 _CLOSE_SCORE = 2.0
 
 
@@ -76,6 +76,7 @@ class Guesser:
     def add_pair(self, pair: Pair, memory: LoadMemory, recent: Recent) -> None:
         chance, power_w = memory.examples.judge(pair)
         new = RunGuess(pair.start_ms, pair.end_ms, power_w * pair.duration_ms / HOUR_MS, chance)
+        recent.take_steps(pair.start_ms, pair.end_ms)
         if (old := self.pulses) and new.start_ms - old.end_ms <= PAUSE_MS:
             energy_wh = old.energy_wh + new.energy_wh
             self.pulses = RunGuess(old.start_ms, new.end_ms, energy_wh, max(old.confidence, chance))
@@ -88,7 +89,10 @@ class Guesser:
     def look_for_overdue_runs(self, memory: LoadMemory, recent: Recent) -> None:
         rhythm, rest_ms = memory.rhythm, recent.end_ms - self.end_ms
         if rhythm and not self.pulses and rest_ms > _OVERDUE_PERIODS * rhythm.period_ms:
-            self._add_hidden_runs(memory, recent, None)
+            # The search is slow, and finds nothing new unless a run may have ended lately.
+            steps = recent.steps_between(recent.end_ms - 3 * HOUR_MS, recent.end_ms)
+            if any(memory.examples.may_own(-step.size_w) for step in steps):
+                self._add_hidden_runs(memory, recent, None)
 
     def _add_hidden_runs(self, memory: LoadMemory, recent: Recent, before_ms: int | None) -> None:
         if (rhythm := memory.rhythm) and memory.examples.own:
@@ -96,6 +100,7 @@ class Guesser:
             for start_ms, end_ms in rhythm.hidden_runs(recent, steps_w, self.end_ms, before_ms):
                 energy_wh = rhythm.power_w * (end_ms - start_ms) / HOUR_MS
                 self._make(RunGuess(start_ms, end_ms, energy_wh, _HIDDEN_CONFIDENCE))
+                recent.take_steps(start_ms, end_ms)
 
     def end_pulses(self, memory: LoadMemory, recent: Recent, paired_ms: int) -> None:
         """Make the guess of the pairs so far, unless the next pulse may be under way."""
@@ -131,7 +136,7 @@ class Guesser:
             for template in memory.templates
             for path in template.paths.values()
         )
-        if end_ms - best.end_ms >= _MATCH_WAITS_MS[may_be_beaten]:
+        if end_ms - best.end_ms >= (_MOST_WAIT_MS if may_be_beaten else _LEAST_WAIT_MS):
             self.flush()
 
     def _is_believable(self, match: TemplateMatch) -> bool:

@@ -26,7 +26,6 @@ class Lesson:
 
     def add_minute(self, powers_w: Sequence[int], memory: LoadMemory) -> list[Use]:
         """Take the plug's next minute. Give the uses that have ended."""
-        memory.add_lent_time(self.plug.end_ms, self.plug.end_ms + MINUTE_MS)
         return self._add_uses(*self.plug.add_minute(powers_w), memory)
 
     def score_and_learn(self, guessed_ms: int, memory: LoadMemory, recent: Recent) -> None:
@@ -35,6 +34,11 @@ class Lesson:
         if uses or until_ms > self.learnt_ms:
             memory.add_outcomes(self._score(uses, until_ms, memory, recent))
             self._learn(uses, until_ms, memory, recent)
+
+    def pass_over(self, start_ms: int, end_ms: int) -> None:
+        """Neither score nor learn what lies in that time, since it was learnt from recordings."""
+        self.uses = [use for use in self.uses if not start_ms <= use.start_ms <= end_ms]
+        self.guesses = [each for each in self.guesses if not start_ms <= each.start_ms <= end_ms]
 
     def end(self, memory: LoadMemory, recent: Recent) -> list[Use]:
         """The plug is gone. Learn what is left, with no score, and give the uses that it ends."""

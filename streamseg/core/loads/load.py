@@ -46,6 +46,8 @@ class Load:
             is_timely = recent.end_ms - given.known_ms < _PLUG_GONE_MS
             self.lesson = Lesson(Plug(start_ms, start_ms), start_ms) if is_timely else None
         if self.lesson and start_ms == self.lesson.plug.end_ms:
+            if start_ms >= recent.start_ms:  # else the mains was not heard
+                self.memory.add_lent_time(start_ms, given.end_ms)
             ended += self._measured(self.lesson.add_minute(given.powers_w, self.memory))
         return ended
 
@@ -70,10 +72,17 @@ class Load:
         self.counted_ms = max(self.counted_ms, lesson.plug.end_ms)
         return ended + self._guessed(lesson.guesses)
 
+    def add_learnt(self, learnt: LoadMemory) -> None:
+        if self.lesson and learnt.lent:
+            self.lesson.pass_over(learnt.lent[0][0], learnt.lent[-1][1])
+        self.memory = self.memory.merged(learnt)
+
     def restart(self, time_ms: int) -> None:
         """The mains goes on at this time, after a long gap or on a clock that was set back."""
         if self.counted_ms > time_ms + DAY_MS:  # that clock was wrong; nobody would wait it out
-            self.counted_ms, self.lesson = 0, None
+            self.counted_ms = 0
+        if self.lesson and self.lesson.plug.end_ms > time_ms + MINUTE_MS:
+            self.lesson = None
         self.guesser = Guesser()
         for template in self.memory.templates:
             template.paths.clear()

@@ -18,7 +18,6 @@ FOUND_NAME = "cycling load"
 _STEPS_FINAL_MS = MINUTE_MS  # by then the engine has told a step, and its stages are joined
 _PLUG_LAG_MS = MINUTE_MS  # by which a plug's feed may arrive after the mains', to no effect
 _MOST_PLUG_MINUTES = 1000  # that wait for the mains; past this the oldest is dropped
-_MOST_TAKEN_STEPS = 50
 _LEAST_CHANCE = 0.4
 _LEAST_CHANCE_IN_RHYTHM = 0.7  # a doubtful run is better placed by the rhythm
 
@@ -34,7 +33,6 @@ class Mains:
     last_number: int = 0
     unwanted_w: int = 0  # the step of a found load that was forgotten, and is not to come back
     paired_ms: int = 0  # the steps down before this time have been paired
-    taken_ms: list[int] = field(default_factory=list)  # the last steps up that serve a load
     loads: list[Load] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
     # What waits for its turn, so that the order of arrival decides nothing.
@@ -103,7 +101,7 @@ class Mains:
         ended = []
         for load in self.loads:
             load.guesser.flush()
-            ended += self._take_plug_minutes(load, known_ms)
+            ended += self._take_plug_minutes(load, known_ms - _PLUG_LAG_MS)
             ended += load.settle(self.recent, self.recent.end_ms)
         return ended
 
@@ -112,6 +110,7 @@ class Mains:
         self.paired_ms = time_ms
         self.new_steps = [new for new in self.new_steps if 0 <= new[0] - time_ms < HOUR_MS]
         self.untaught = [pair for pair in self.untaught if pair.end_ms < time_ms]
+        self.plug_minutes = [each for each in self.plug_minutes if each.end_ms < time_ms + DAY_MS]
         for load in self.loads:
             load.restart(time_ms)
 
@@ -138,7 +137,8 @@ class Mains:
 
     def _pair(self, down: Step) -> None:
         """Give this step down to the load and the step up that it most likely goes with."""
-        pairs = [p for p in pairs_ending(self.recent, down) if p.start_ms not in self.taken_ms]
+        taken_ms = self.recent.taken_ms
+        pairs = [pair for pair in pairs_ending(self.recent, down) if pair.start_ms not in taken_ms]
         claims = [
             (not load.is_found, chance, pair, place)
             for place, load in enumerate(self.loads)
@@ -150,7 +150,6 @@ class Mains:
             is_taught, _, pair, place = max(claims)
             load = self.loads[place]
             load.guesser.add_pair(pair, load.memory, self.recent)
-            self.taken_ms = [*self.taken_ms[1 - _MOST_TAKEN_STEPS :], pair.start_ms]
             for rival in (self.loads[claim[-1]] for claim in claims):
                 if rival.is_found and is_taught and load.memory.rhythm:  # it is the same fridge
                     rival.memory = LoadMemory(status="unclear")

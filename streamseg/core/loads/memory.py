@@ -16,6 +16,7 @@ LoadStatus = Literal["learning", "ready", "unclear"]
 LEAST_SCORED_USES = 5
 LEAST_LENT_MS = DAY_MS  # so that the loads which it can be mistaken for have had their turn
 
+_MOST_SPANS = 200
 _MOST_USES = 40
 _MOST_TEMPLATES = 8
 _MOST_OUTCOMES = 100
@@ -53,12 +54,11 @@ class LoadMemory:
     energy_wh: float = 0.0
     programme_wh: float = 0.0
     is_machine: bool = False  # so it is known by templates, and not by pairs
-    # From when to when a plug has reported on it, and for how long in all.
-    first_ms: int = 0
-    last_ms: int = 0
-    lent_ms: int = 0
     use_count: int = 0
     status: LoadStatus = "learning"
+    lent: list[tuple[int, int]] = field(
+        default_factory=list
+    )  # when a plug and the mains were heard
     uses: list[Use] = field(default_factory=list)  # the last ones
     outcomes: list[ScoredUse] = field(default_factory=list)
     examples: Examples = field(default_factory=Examples)
@@ -78,6 +78,10 @@ class LoadMemory:
             [Use(*pair[:2], pair.duration_ms, pair.duration_ms * power_w) for pair in own]
         )
         return self
+
+    @property
+    def lent_ms(self) -> int:
+        return sum(end_ms - start_ms for start_ms, end_ms in self.lent)
 
     @property
     def score(self) -> Score:
@@ -100,8 +104,13 @@ class LoadMemory:
         return min(max(factor, _ENERGY_FACTORS[0]), _ENERGY_FACTORS[1])
 
     def add_lent_time(self, start_ms: int, end_ms: int) -> None:
-        self.first_ms, self.last_ms = self.first_ms or start_ms, end_ms
-        self.lent_ms += end_ms - start_ms
+        apart = []
+        for span in self.lent:
+            if span[1] < start_ms or end_ms < span[0]:
+                apart.append(span)
+            else:
+                start_ms, end_ms = min(start_ms, span[0]), max(end_ms, span[1])
+        self.lent = sorted([*apart, (start_ms, end_ms)])[-_MOST_SPANS:]
 
     def add_session(self, energy_wh: float, *, is_programme: bool) -> None:
         self.energy_wh = _ENERGY_KEPT * self.energy_wh + energy_wh
@@ -140,16 +149,17 @@ class LoadMemory:
             return max(new, self, key=lambda memory: memory.lent_ms)
 
         def is_outside(time_ms: int) -> bool:
-            return not new.first_ms <= time_ms <= new.last_ms
+            return not any(start_ms <= time_ms <= end_ms for start_ms, end_ms in new.lent)
 
-        shared_ms = max(min(self.last_ms, new.last_ms) - max(self.first_ms, new.first_ms), 0)
-        share_outside = 1 - shared_ms / max(self.last_ms - self.first_ms, 1)
-        use_count = new.use_count + round(share_outside * self.use_count)
+        new_ms = new.lent_ms
         new.add_uses([use for use in self.uses if is_outside(use.start_ms)])
         new.add_examples([each for each in self.examples.all if is_outside(each.pair.start_ms)])
         new.add_templates([each for each in self.templates if is_outside(each.use.start_ms)])
         outcomes = [each for each in self.outcomes if is_outside(each.time_ms)]
-        new.first_ms, new.last_ms = min(self.first_ms, new.first_ms), max(self.last_ms, new.last_ms)
-        new.use_count, new.lent_ms = use_count, new.lent_ms + round(share_outside * self.lent_ms)
+        for span in self.lent:
+            new.add_lent_time(*span)
+        # Of the uses that are only counted, we go by the share of time that the new one lacked.
+        uncounted = (self.use_count - len(self.uses)) * (new.lent_ms - new_ms) / self.lent_ms
+        new.use_count += round(uncounted)
         new.add_outcomes(outcomes)
         return new

@@ -21,8 +21,8 @@ from typing import NamedTuple
 from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS, SAMPLE_MS, Minute
 
 PAUSE_MS = 30_000
+ON_W = 40  # less is standby, and is lost in the noise of a mains
 
-_ON_W = 40  # less is standby, and is lost in the noise of a mains
 _LONGEST_MS = 5 * HOUR_MS  # of a burst, and of a session up to its last burst
 _LEAST_USE_MS = 14_000
 _LEAST_USE_WH = 2
@@ -97,12 +97,12 @@ class Plug:
             return False
         minutes = self.minutes_between(session.start_ms, session.end_ms)
         heavy_w = [minute.mean_w for minute in minutes if minute.mean_w >= _HEAVY_W]
-        stretches = groupby(minute.level_w > _ON_W for minute in minutes)
+        stretches = groupby(minute.level_w > ON_W for minute in minutes)
         longest = max((len(list(stretch)) for is_on, stretch in stretches if is_on), default=0)
         top_w = max(minutes).level_w
         pumping = [minute for minute in minutes if _PUMP_W < minute.level_w < top_w / 2]
         turning = [
-            minute for minute in minutes if minute.level_w > _ON_W and minute.jitter_grade > 1
+            minute for minute in minutes if minute.level_w > ON_W and minute.jitter_grade > 1
         ]
         return (
             sum(heavy_w) * MINUTE_MS >= session.energy_w_ms / 4
@@ -114,12 +114,12 @@ class Plug:
         start_ms, bursts = self.end_ms, []
         self.end_ms += MINUTE_MS
         self.samples_w += powers_w
-        for place, power_w in enumerate(powers_w if self.burst or max(powers_w) > _ON_W else ()):
+        for place, power_w in enumerate(powers_w if self.burst or max(powers_w) > ON_W else ()):
             time_ms, burst = start_ms + place * SAMPLE_MS, self.burst
             if burst and (time_ms - burst.end_ms > PAUSE_MS or burst.duration_ms >= _LONGEST_MS):
                 bursts.append(burst)
                 self.burst = burst = None
-            if power_w > _ON_W:
+            if power_w > ON_W:
                 sample = Use(time_ms, time_ms + SAMPLE_MS, SAMPLE_MS, power_w * SAMPLE_MS)
                 self.burst = burst.joined(sample) if burst else sample
         sessions = self._join(bursts)

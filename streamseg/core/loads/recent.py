@@ -37,6 +37,7 @@ class Recent:
     minutes: list[Minute] = field(default_factory=list)  # with none missing
     prices: list[float | None] = field(default_factory=list)  # of a kWh, in each of those minutes
     end_ms: int = 0
+    taken_ms: list[int] = field(default_factory=list)  # the times of steps that serve a load
     grade_counts: list[float] = field(default_factory=lambda: [10.0] * JITTER_GRADES)
 
     @property
@@ -68,6 +69,10 @@ class Recent:
             self.steps[-1] = Step(last.time_ms, last.size_w + step.size_w, step.level_w)
         elif not last or step.time_ms > last.time_ms:
             self.steps.append(step)
+
+    def take_steps(self, *times_ms: int) -> None:
+        start_ms = self.start_ms
+        self.taken_ms = [each for each in (*self.taken_ms, *times_ms) if each >= start_ms]
 
     def steps_between(self, start_ms: int, end_ms: int) -> list[Step]:
         return self.steps[self._place_of_step(start_ms) : self._place_of_step(end_ms)]

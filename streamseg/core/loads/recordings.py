@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from heapq import merge
 from itertools import chain
+from math import inf
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.timeline import Reading
 
 LAST_SILENCE_S = 180  # for which the last reading of a plug stands
+
+_LONG_SILENCE_S = 600
 
 
 class PlugReadings(NamedTuple):
@@ -32,7 +35,11 @@ def find_runs(
     for load, each in plugs.items():
         mains.take(LendPlug(load, each.plug))
     minutes = merge(*map(_minutes, plugs.values()), key=attrgetter("known_ms"))
-    return find_records("run", mains, _giving(minutes, mains, readings))
+    in_silences: list[Record] = []
+    for run in find_records("run", mains, _giving(minutes, mains, readings, in_silences)):
+        yield from _take_runs(in_silences)
+        yield run
+    yield from _take_runs(in_silences)
 
 
 def take_learnt(mains: Pipeline, load: str) -> Json:
@@ -42,6 +49,11 @@ def take_learnt(mains: Pipeline, load: str) -> Json:
     found = role and role.find(load)
     assert found, "it was not among the plugs"
     return dump_memory(found.memory)
+
+
+def _take_runs(records: list[Record]) -> list[Record]:
+    runs, records[:] = [record for record in records if record.kind == "run"], []
+    return runs
 
 
 def _minutes(plug: PlugReadings) -> Iterator[PlugMinute]:
@@ -59,12 +71,20 @@ def _last_silence(pipeline: Pipeline) -> Iterator[Record]:
 
 
 def _giving(
-    minutes: Iterator[PlugMinute], mains: Pipeline, readings: Iterable[Reading]
+    minutes: Iterator[PlugMinute],
+    mains: Pipeline,
+    readings: Iterable[Reading],
+    in_silences: list[Record],
 ) -> Iterator[Reading]:
-    """The readings. Before each, the mains is given the plugs' minutes that were known by then."""
+    """The readings. Before each, the mains is given the plugs' minutes that were known by then.
+
+    It is also told of a long silence as that passes, or the minutes would overflow its queue.
+    """
     waiting = next(minutes, None)
     for reading in readings:
         while waiting and waiting.known_ms <= reading[0] * 1000:
             mains.take(waiting)
+            if (silent_s := waiting.end_ms / 1000 - (mains.last_time_s or inf)) > _LONG_SILENCE_S:
+                in_silences += mains.idle(silent_s - _LONG_SILENCE_S)
             waiting = next(minutes, None)
         yield reading

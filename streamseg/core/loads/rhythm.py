@@ -108,7 +108,8 @@ def _edge(recent: Recent, start_ms: int, step_w: float) -> _Edge:
     """How believable such a step is in the minute that begins then."""
     steps = recent.steps_between(start_ms, start_ms + MINUTE_MS)
     for step in steps:
-        if step.size_w * step_w > 0 and is_like(abs(step.size_w), abs(step_w)):
+        is_free = step.time_ms not in recent.taken_ms
+        if is_free and step.size_w * step_w > 0 and is_like(abs(step.size_w), abs(step_w)):
             return _Edge(_SEEN, step.time_ms)
     (minute,) = recent.minutes_between(start_ms, start_ms + 1)
     is_restless = steps or minute.jitter_w > abs(step_w) / 3

@@ -26,14 +26,11 @@ if TYPE_CHECKING:
 _DETECTOR = ("reports_to", "held_ms", "gap_ms", "price", "currency")
 _SAMPLER = ("end_ms", "power_w", "samples_w")
 _TOTALS = ("since_ms", "runs", "energy_wh", "cost", "last_run")
-_MAINS = ("is_marked", "last_number", "unwanted_w", "paired_ms", "taken_ms")
-_RECENT = ("prices", "end_ms", "grade_counts")
+_MAINS = ("is_marked", "last_number", "unwanted_w", "paired_ms")
+_RECENT = ("prices", "end_ms", "taken_ms", "grade_counts")
 _PLUG_MINUTE = ("plug", "end_ms", "powers_w", "known_ms")
 _LOAD = ("name", "number", "is_found", "plug", "counted_ms")
-_MEMORY = (
-    *("energy_wh", "programme_wh", "is_machine"),
-    *("first_ms", "last_ms", "lent_ms", "use_count", "status"),
-)
+_MEMORY = ("energy_wh", "programme_wh", "is_machine", "use_count", "status")
 _TEMPLATE = ("use", "levels_w", "grades", "perfect_score")
 
 
@@ -113,6 +110,7 @@ def _load_load(saved: Json) -> Load:
 def dump_memory(memory: LoadMemory) -> Json:
     return {
         "fields": to_list(memory, _MEMORY),
+        "lent": _pack_rows(memory.lent),
         "uses": _pack_rows(memory.uses),
         "outcomes": list(map(list, memory.outcomes)),
         "examples": _pack_rows([(each.power_w, *each.pair) for each in memory.examples.all]),
@@ -124,6 +122,7 @@ def load_memory(saved: Json) -> LoadMemory:
     examples = (Example(Pair(*pair), watts) for watts, *pair in _unpack_rows(saved["examples"]))
     return LoadMemory(
         **to_fields(saved["fields"], _MEMORY),
+        lent=[(start_ms, end_ms) for start_ms, end_ms in _unpack_rows(saved["lent"])],
         uses=[Use(*row) for row in _unpack_rows(saved["uses"])],
         outcomes=[ScoredUse(*row) for row in saved["outcomes"]],
         examples=Examples(examples),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from streamseg.core.detector import Json
 from streamseg.core.loads.load import Load
 from streamseg.core.loads.memory import LEAST_LENT_MS, LEAST_SCORED_USES
+from streamseg.core.loads.plug import ON_W
 from streamseg.core.loads.records import Run
 from streamseg.core.times import format_time
 
@@ -81,6 +82,8 @@ def _advice(load: Load) -> str:
         return "That is not enough to rely on, so lend it a plug again."
     if not load.lesson:
         return f"It waits for readings of {load.plug} and of the mains."
+    if not memory.use_count and memory.lent_ms >= LEAST_LENT_MS:
+        return f"Is it on that plug? A load must draw over {ON_W} W, and be off at times."
     if (missing := LEAST_SCORED_USES + (not memory.uses) - memory.score.uses) > 0:
         return f"Leave the plug on for at least {_count(missing, 'more use')}."
     if memory.lent_ms < LEAST_LENT_MS:

@@ -101,8 +101,8 @@ class Template:
     @cached_property
     def anchor(self) -> int:
         rises_w = _changes_w(self.levels_w)
-        large_w = min(max(rises_w) / 2, max(rises_w))  # a flat template rises nowhere
-        return next(place for place, rise_w in enumerate(rises_w, 1) if rise_w >= large_w)
+        large_w = max(rises_w) / 2
+        return next((place for place, rise_w in enumerate(rises_w, 1) if rise_w >= large_w), 1)
 
     @cached_property
     def _grade_shares(self) -> list[list[float]]:
@@ -137,7 +137,8 @@ class Template:
         self.paths = {place: path for place, path in reached.items() if path.score > least}
         if not ended:
             return None
-        end_ms = minute.end_ms - MINUTE_MS - -self.use.end_ms % MINUTE_MS
+        # The use ended in the minute before this one, at the second at which the template's did.
+        end_ms = minute.end_ms - 2 * MINUTE_MS + (self.use.end_ms % MINUTE_MS or MINUTE_MS)
         fit = ended.score / self.perfect_score
         return TemplateMatch(*ended, self.start_ms(ended), end_ms, self.use.energy_wh, fit)
 

@@ -1,6 +1,7 @@
 """Drives a household through the detector, as a file does or as the daemon does."""
 
 import json
+from itertools import pairwise
 
 from streamseg.core.detector import Handover, Input
 from streamseg.core.kinds import detectors, pipeline_for
@@ -31,6 +32,7 @@ def live(mains, *, inputs=(), delay_s=0, restart_every=None, **plugs):
         pipelines[name].take(ReportTo("house"))
         arrivals += [(reading[0] + delay_s, name, reading) for reading in readings]
         arrivals.append((readings[-1][0] + delay_s + 1, name, None))  # then it falls silent
+    arrivals += [(a[0] + 200, "house", None) for a, b in pairwise(mains) if b[0] - a[0] > 3600]
     arrivals += [(time_s, "house", given) for time_s, given in inputs]
     records = []
     for count, (_, name, arrived) in enumerate(sorted(arrivals, key=lambda each: each[0])):

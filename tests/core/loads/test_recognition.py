@@ -92,7 +92,7 @@ def test_a_heater_that_is_on_every_few_minutes_is_no_programme(phases):
 
 
 def test_a_dishwasher_is_one_run_with_its_drying_though_it_heats_for_longer():
-    slower = [DISHWASHER[0], (1200, 2000), *DISHWASHER[2:]]
+    slower = [DISHWASHER[0], (3000, 2000), *DISHWASHER[2:]]
     home = Household(
         2,
         dishwasher=(DISHWASHER, daily(2, 1, 5, 9, 13, 17, 21)[:9]),
@@ -102,8 +102,15 @@ def test_a_dishwasher_is_one_run_with_its_drying_though_it_heats_for_longer():
     )
     found, pipeline = taught(home, "dishwasher")
     true = home.uses("dishwasher", GONE_S) + home.uses("slower")
-    assert_close(found, true, slack_s=120, energy_share=0.3)
+    assert_close(found, true, slack_s=120, energy_share=0.65)
     assert entry(pipeline, "dishwasher")["uses"] == 8, "the parts of its first use are not uses"
+
+
+def test_a_machine_is_known_on_a_mains_that_reads_twice_its_plug():
+    home = Household(2, spacing_s=20, dishwasher=(DISHWASHER, daily(2, 1, 9, 17)))
+    mains = [(time_s, 2 * power_w) for time_s, power_w in home.mains()]
+    runs, _ = from_files(mains, dishwasher=home.plug("dishwasher", None, GONE_S))
+    assert_close(spans(runs, "dishwasher", GONE_S), home.uses("dishwasher", GONE_S), slack_s=120)
 
 
 def drum(seconds, rng):
@@ -112,7 +119,7 @@ def drum(seconds, rng):
 
 def test_a_washer_is_told_from_a_heater_of_its_size_by_its_drum():
     wash = [(900, 2000), *drum(3000, random.Random(1)), (300, 400)]
-    lookalike = [(900, 2000), (3000, 130), (300, 0)]
+    lookalike = [(900, 2000), (3000, 130), (300, 400)]
     home = Household(2, washer=(wash, daily(2, 1, 9, 17)), other=(lookalike, daily(2, 13, 21)))
     assert_close(taught(home, "washer")[0], home.uses("washer", GONE_S), slack_s=240)
 
@@ -148,11 +155,22 @@ def test_a_fridges_runs_under_a_restless_load_are_inferred():
     assert min(run.confidence for run in runs) == 0.5
 
 
-def test_a_fridge_that_is_switched_off_gets_no_runs():
-    off_s = (34 * HOUR_S, 44 * HOUR_S)
+@pytest.mark.parametrize("minutes", [60, 480])
+def test_a_fridge_that_is_switched_off_gets_no_runs(minutes):
+    off_s = (36 * HOUR_S, 36 * HOUR_S + 60 * minutes)
     starts_s = [each for each in cycling(2) if not off_s[0] < each < off_s[1]]
     home = Household(2, fridge=(FRIDGE, starts_s))
     assert_close(taught(home, "fridge")[0], home.uses("fridge", GONE_S))
+
+
+def test_a_fridge_that_is_switched_off_does_not_take_the_steps_of_another():
+    until_s = 32 * HOUR_S
+    larger = ([(1200, 135)], [start_s + 1500 for start_s in cycling(2) if start_s < until_s])
+    home = Household(2, spacing_s=20, small=(FRIDGE, cycling(2)), large=larger)
+    plugs = {name: home.plug(name, None, GONE_S) for name in home.appliances}
+    runs, _ = from_files(home.mains(), **plugs)
+    for name in plugs:
+        assert_close(spans(runs, name, GONE_S + 1), home.uses(name, GONE_S), 30, 0.06)
 
 
 def test_a_fridge_is_followed_where_no_pair_stands_out():

@@ -2,12 +2,15 @@
 
 import json
 from itertools import pairwise
+from typing import get_args
 
 import pytest
 
-from streamseg.core.detector import RestoredFromBackup, Rewind
+from streamseg.core.detector import Handover, RestoredFromBackup, Rewind
+from streamseg.core.feed import Feed
 from streamseg.core.kinds import detectors, pipeline_for
 from streamseg.core.loads.detector import LoadDetector
+from streamseg.core.loads.memory import LoadMemory, LoadStatus, ScoredUse
 from streamseg.core.loads.recordings import take_learnt
 from streamseg.core.loads.records import (
     ForgetLoad,
@@ -18,7 +21,7 @@ from streamseg.core.loads.records import (
     ReportTo,
     Unplug,
 )
-from streamseg.core.pipeline import Pipeline
+from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.tariff import Rate, Tariff
 from tests.core.loads.homes import assert_close, entry, from_files, live, spans
 from tests.support.household import (
@@ -162,8 +165,8 @@ def learnt(since_hour, until_hour):
 
 
 def test_stretches_of_history_add_up_and_one_that_is_given_twice_counts_once():
-    first, second = learnt(0, 14), learnt(14, 30)
-    runs, pipeline = from_files(MAINS[3600:], inputs=[first, second, second])
+    first, second, third = learnt(0, 8), learnt(8, 20), learnt(20, 30)
+    runs, pipeline = from_files(MAINS[3600:], inputs=[first, third, second, second])
     assert [entry(pipeline, "kettle")[key] for key in ("uses", "status")] == [10, "ready"]
     assert_close(spans(runs, "kettle"), KITCHEN.uses("kettle", at(30)))
 
@@ -191,6 +194,77 @@ def test_runs_go_on_after_a_clock_that_was_years_ahead():
     pipeline.take(Rewind())
     runs = [record for record in pipeline.run(MAINS) if record.kind == "run"]
     assert_close(spans(runs, "kettle"), KITCHEN.uses("kettle"))
+
+
+def test_a_lesson_goes_on_after_both_clocks_were_ahead_for_some_minutes():
+    def with_jump(readings):
+        return [(t_s + 10**7 * (at(4) < t_s < at(4.2)), power_w) for t_s, power_w in readings]
+
+    house, plug = pipeline_for("run"), Pipeline("plug", detectors())
+    house.take(LendPlug("kettle", "plug"))
+    plug.take(ReportTo("house"))
+    for of_house, of_plug in zip(with_jump(MAINS), with_jump(PLUG), strict=False):
+        for pipeline, reading in ((house, of_house), (plug, of_plug)):
+            if reading[0] == at(4.2):
+                pipeline.take(Rewind())
+            for record in pipeline.update(*reading):
+                if isinstance(record, Handover):
+                    house.take(record.given)
+    assert [entry(house, "kettle")[key] for key in ("uses", "runs")] == [10, 0]
+
+
+def test_a_change_only_plug_that_is_lent_in_a_silence_reports_from_then_on():
+    plug = Pipeline("plug", detectors())
+    plug.take(SetFeed(Feed(kind="changes")))
+    plug.update(at(0), 2.0)
+    plug.idle(600)
+    plug.take(ReportTo("house"))
+    minutes = [record.given for record in plug.idle(900) if isinstance(record, Handover)]
+    assert [set(minute.powers_w) for minute in minutes] == [{2}] * 5
+    plug.take(ReportTo(None))
+    assert plug.find(LoadDetector).due_ms is None
+
+
+def test_a_short_gap_in_either_feed_costs_no_use():
+    def with_gap(readings, hour):
+        return [each for each in readings if not at(hour) < each[0] < at(hour) + 200]
+
+    plugs = {"dishwasher": with_gap(FULL_PLUGS["dishwasher"], 5.5)}
+    runs, _ = from_files(with_gap(FULL_MAINS, 17.5), **plugs)
+    assert_close(spans(runs, "dishwasher", at(4)), FULL.uses("dishwasher", at(4)), 120)
+
+
+def test_a_file_gives_the_daemons_runs_around_a_long_gap_of_the_mains():
+    mains = [reading for reading in MAINS if not at(3.03) < reading[0] < at(23)]
+    assert from_files(mains, kettle=PLUG)[0] == live(mains, delay_s=30, kettle=PLUG)[0]
+
+
+def test_a_use_that_still_waits_for_its_score_is_not_learnt_again_from_history():
+    inputs = [(at(9) + 360, learnt(0, 9.1))]
+    kettle = entry(live(MAINS[:1300], inputs=inputs, kettle=PLUG[:1300])[1], "kettle")
+    assert (kettle["uses"], kettle["scored"]) == (4, 3)
+
+
+@pytest.mark.parametrize(
+    ("before", "right", "after"),
+    [
+        *[("learning", 12, "ready"), ("ready", 8, "unclear")],
+        *((s, 10, s) for s in get_args(LoadStatus)),
+    ],
+)
+def test_the_status_follows_the_f1_and_stays_between_its_two_limits(before, right, after):
+    memory = LoadMemory(status=before, lent=[(0, 86_400_000)])
+    memory.add_outcomes([ScoredUse(number, 1.0, float(number < right)) for number in range(20)])
+    assert memory.status == after
+
+
+def test_a_fridges_runs_make_up_for_what_its_plug_saw_and_no_guess_did():
+    fridge = FULL.plug("fridge")[: len(FULL_MAINS) * 7 // 8]
+    unseen = Household(1, spacing_s=20, heat=([(100, 360)], [s + 2000 for s in cycling(1)[::2]]))
+    plug = [(a[0], a[1] + b[1]) for a, b in zip(fridge, unseen.plug("heat"), strict=False)]
+    runs, _ = from_files(Household(1, spacing_s=20, a=(FRIDGE, cycling(1))).mains(), fridge=plug)
+    assert runs[-1].plug is None
+    assert runs[-1].energy_wh == pytest.approx(110 / 3 + 10 / 2, rel=0.03)
 
 
 def test_a_meter_with_no_loads_has_no_detector_for_them():
