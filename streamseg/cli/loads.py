@@ -63,9 +63,9 @@ def _add_teaching_options(parser: argparse.ArgumentParser) -> None:
     add("--files", nargs=2, metavar=("MAINS_FILE", "PLUG_FILE"), help="learn from recordings")
     add = parser.add_argument
     add(
-        "--since", metavar="TIME", help="learn only from the stored readings since then, such as 7d"
+        "--since", metavar="TIME", help="also learn from the stored readings since then, such as 7d"
     )
-    add("--until", metavar="TIME", help="and up to then (default: the newest)")
+    add("--until", metavar="TIME", help="when it left the plug (default: it is still on it)")
     load_runs.add_plug_options(parser)
     add_gap_option(parser)
     add_layout_options(parser)
@@ -102,6 +102,7 @@ def _teach(settings: Settings, args: argparse.Namespace) -> None:
         raise StreamsegError("--until needs --since: say from when the load was on that plug")
     if args.files or args.since:
         entry = _change(settings, "import", args, learnt=_learn(settings, args))
+    if args.files or args.until:
         say(f"{entry['load']}: {entry['verdict']}")
         if entry["status"] == "learning" and not entry["plug"]:
             say("To go on teaching it, put it on a plug and run:")

@@ -31,6 +31,8 @@ def take_names(fields: Any, *keys: str) -> list[str]:
     if not (isinstance(fields, dict) and all(isinstance(fields.get(key), str) for key in keys)):
         expected = ", ".join(f'"{key}": NAME' for key in keys)
         raise StreamsegError(f"expected {{{expected}}}, not {quote(fields)}")
+    if other := fields.keys() - {*keys, "learnt"}:
+        raise StreamsegError(f"unknown field {quote(min(other))}: give only {' and '.join(keys)}")
     return [fields[key] for key in keys]
 
 

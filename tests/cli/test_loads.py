@@ -183,6 +183,8 @@ def test_stored_history_teaches_only_within_its_range(loads, tmp_path):
     out, _ = teach(5, 17)
     assert "seen 3 uses" in out and "streamseg loads teach house a --plug spare" in out
     assert READY in teach(0, 48).out
+    out, _ = loads("teach", "house", "a", "--plug", "spare", "--since", HOME.start_s)
+    assert "a is on the plug spare now. It has seen 7 uses" in out
 
 
 def test_stored_history_is_read_with_each_meter_s_own_feed_and_parameters(tmp_path):

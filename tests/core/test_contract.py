@@ -34,7 +34,8 @@ INPUTS = [
 ]
 
 _PAIRS = (Pair(0, 200_000, power_w, power_w, 0) for power_w in (200, 900, 2000, 8000))
-_LEARNT = dump_memory(LoadMemory(examples=Examples(Example(each, each.up_w) for each in _PAIRS)))
+_EXAMPLES = Examples(Example(each, each.up_w) for each in _PAIRS)
+_LEARNT = dump_memory(LoadMemory(lent=[(0, 200_000)], examples=_EXAMPLES))
 DEMANDS = [MarkMains(is_mains=True), ImportLoad("any load", _LEARNT)]
 
 

@@ -56,7 +56,7 @@ def test_refused_runs_are_a_warning_and_hold_up_nothing(idle_broker, make_daemon
     meter, settings = idle_broker.peer(login=("meter", "")), Settings(state_dir=daemon.state_dir)
     meter.send("house", UNTAUGHT[:1])
     daemon.wait_metric("meters")
-    taught = {"load": "kettle", "learnt": from_recordings()[1], "padding": "x" * 500_000}
+    taught = {"load": "kettle", "learnt": from_recordings()[1] | {"padding": "x" * 500_000}}
     ask(settings, Request("loads/import", "house", taught), dict)
     meter.send("house", between(UNTAUGHT[1:], 0, LENT_UNTIL_S + 9 * HOUR_S))
     daemon.wait_warning("acl_outdated", "`topic write streamseg/+/")

@@ -150,6 +150,7 @@ def test_nothing_is_left_dangling(meters, command, meter, left):
         ("teach", {"load": "oven", "plug": "barn"}, "marked as a mains"),
         ("teach", {"load": "a\nb", "plug": "plug"}, "printable"),
         ("teach", {"load": "one more", "plug": "plug"}, "24 loads already"),
+        ("teach", {"load": "a", "plug": "plug", "since": "7d"}, "unknown field 'since'"),
         ("teach", {"load": 5, "plug": "plug"}, 'expected {"load": NAME, "plug": NAME}'),
         ("rename", {"load": "kettle", "name": "0 "}, "has a load '0' already"),
         ("unplug", {"load": "ketle"}, "did you mean kettle"),

@@ -107,6 +107,8 @@ class LoadDetector(Detector):
         elif isinstance(notice, Gap):
             records = self._advance(notice.time_ms, notice.known_ms)
             self.held_ms, self.gap_ms = None, notice.time_ms
+            if self.reports_to:
+                records.append(self._report(self.sampler.end_ms, [], notice.known_ms))
             if self.mains:
                 records += self._tell(self.mains.stop(notice.known_ms), notice.known_ms)
                 records.append(LoadsChanged())
@@ -130,8 +132,7 @@ class LoadDetector(Detector):
         for end_ms, samples_w in self.sampler.advance(until_ms):
             minute_known_ms = max(end_ms, self.held_ms) if self.held_ms else known_ms
             if self.reports_to:
-                given = PlugMinute(self.context.meter, end_ms, tuple(samples_w), minute_known_ms)
-                records.append(Handover(self.reports_to, given))
+                records.append(self._report(end_ms, samples_w, minute_known_ms))
             if self.mains:
                 before = self._outline()
                 ended = self.mains.add_minute(end_ms, Minute.of(samples_w), self.price)
@@ -139,6 +140,11 @@ class LoadDetector(Detector):
                 records += [LoadsChanged()] if self._outline() != before else []
                 self.price = self._price_at(end_ms)
         return records
+
+    def _report(self, end_ms: int, samples_w: list[int], known_ms: int) -> Handover:
+        assert self.reports_to
+        given = PlugMinute(self.context.meter, end_ms, tuple(samples_w), known_ms)
+        return Handover(self.reports_to, given)
 
     def _price_at(self, time_ms: int) -> float | None:
         if not self.mains:
@@ -251,7 +257,7 @@ def _obey(mains: Mains, given: _LoadCommand) -> list[Ended]:
             _to_be_taught(mains, name).plug = plug
             return ended
         case ImportLoad(name, learnt):
-            _to_be_taught(mains, name).add_learnt(saved_format.load_memory(learnt))
+            _to_be_taught(mains, name).add_learnt(saved_format.load_memory(learnt), mains.recent)
         case Unplug() if load:
             return mains.unplug(load)
         case RenameLoad(_, name) if load:

@@ -21,11 +21,13 @@ class Lesson:
 
     plug: Plug
     learnt_ms: int  # all before this time has been scored and learnt
+    gap_known_ms: int | None = None  # if the plug's feed has stopped
     uses: list[Use] = field(default_factory=list)  # that have ended since
     guesses: list[RunGuess] = field(default_factory=list)  # that are not yet scored
 
     def add_minute(self, powers_w: Sequence[int], memory: LoadMemory) -> list[Use]:
         """Take the plug's next minute. Give the uses that have ended."""
+        self.gap_known_ms = None
         return self._add_uses(*self.plug.add_minute(powers_w), memory)
 
     def score_and_learn(self, guessed_ms: int, memory: LoadMemory, recent: Recent) -> None:

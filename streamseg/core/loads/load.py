@@ -7,12 +7,15 @@ from typing import NamedTuple
 from streamseg.core.loads.guesser import Guesser, RunGuess
 from streamseg.core.loads.lesson import Lesson
 from streamseg.core.loads.memory import LoadMemory
-from streamseg.core.loads.minutes import DAY_MS, MINUTE_MS
+from streamseg.core.loads.minutes import DAY_MS, HOUR_MS, MINUTE_MS
 from streamseg.core.loads.plug import Plug, Use
 from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.records import PlugMinute
 
-_PLUG_GONE_MS = 30 * MINUTE_MS  # until then its minutes may only be late, so the guesses wait
+# The guesses wait for a plug's minutes, which may only be late. Unless its feed is known to have
+# stopped they wait for hours, since in a backlog a plug's silence shows only at its next change.
+_GAP_WAIT_MS = 30 * MINUTE_MS
+_LONGEST_WAIT_MS = 7 * HOUR_MS
 
 
 class Ended(NamedTuple):
@@ -40,11 +43,15 @@ class Load:
 
     def take_plug_minute(self, given: PlugMinute, recent: Recent) -> list[Ended]:
         start_ms, lesson, ended = given.end_ms - MINUTE_MS, self.lesson, []
+        if not given.powers_w:
+            if lesson:
+                lesson.gap_known_ms = given.known_ms
+            return []
         if lesson and start_ms > lesson.plug.end_ms:
             ended += self.end_lesson(recent)
-        if not self.lesson and start_ms >= max(self.counted_ms, recent.start_ms):
-            is_timely = recent.end_ms - given.known_ms < _PLUG_GONE_MS
-            self.lesson = Lesson(Plug(start_ms, start_ms), start_ms) if is_timely else None
+        earliest_ms = max(self.counted_ms, recent.start_ms, recent.end_ms - _LONGEST_WAIT_MS)
+        if not self.lesson and start_ms >= earliest_ms:
+            self.lesson = Lesson(Plug(start_ms, start_ms), start_ms)
         if self.lesson and start_ms == self.lesson.plug.end_ms:
             if start_ms >= recent.start_ms:  # else the mains was not heard
                 self.memory.add_lent_time(start_ms, given.end_ms)
@@ -60,7 +67,8 @@ class Load:
         lesson.guesses += guesses[len(before) :]
         ended = self._guessed(before)
         lesson.score_and_learn(self.guesser.settled_ms(self.memory, paired_ms), self.memory, recent)
-        is_gone = recent.end_ms - lesson.plug.end_ms > _PLUG_GONE_MS
+        is_gone = recent.end_ms - lesson.plug.end_ms > _LONGEST_WAIT_MS
+        is_gone |= recent.end_ms - (lesson.gap_known_ms or recent.end_ms) > _GAP_WAIT_MS
         return ended + self.end_lesson(recent) if is_gone else ended
 
     def end_lesson(self, recent: Recent) -> list[Ended]:
@@ -72,10 +80,15 @@ class Load:
         self.counted_ms = max(self.counted_ms, lesson.plug.end_ms)
         return ended + self._guessed(lesson.guesses)
 
-    def add_learnt(self, learnt: LoadMemory) -> None:
-        if self.lesson and learnt.lent:
-            self.lesson.pass_over(learnt.lent[0][0], learnt.lent[-1][1])
-        self.memory = self.memory.merged(learnt)
+    def add_learnt(self, learnt: LoadMemory, recent: Recent) -> None:
+        """Where both cover a time, the one that had more to go by stands for it."""
+        if learnt.lent_ms > self.memory.lent_ms:
+            learnt, self.memory = self.memory, learnt
+            if self.lesson:
+                self.lesson.pass_over(self.memory.lent[0][0], self.memory.lent[-1][1])
+        self.memory.add_other_times(learnt)
+        if not self.lesson:  # so that the last hours are not searched and told anew
+            self.counted_ms = max(self.counted_ms, recent.end_ms)
 
     def restart(self, time_ms: int) -> None:
         """The mains goes on at this time, after a long gap or on a clock that was set back."""

@@ -22,7 +22,7 @@ _MOST_TEMPLATES = 8
 _MOST_OUTCOMES = 100
 _SCORED_USES = 20
 _READY_F1 = 0.75
-_UNCLEAR_F1 = 0.6  # between the two the status stays, so that a load does not come and go
+_UNCLEAR_F1 = 0.6  # down to this a ready load stays so, or it would come and go
 _LEAST_TO_GIVE_UP = 10  # uses and false guesses
 _ENERGY_KEPT = 0.9  # from one session to the next
 _ENERGY_FACTORS = (0.8, 1.25)
@@ -135,31 +135,30 @@ class LoadMemory:
     def add_outcomes(self, outcomes: Sequence[ScoredUse]) -> None:
         """Also bring the status into line with the score."""
         self.outcomes = sorted([*self.outcomes, *outcomes])[-_MOST_OUTCOMES:]
-        score = self.score
+        score, has_had_a_day = self.score, self.lent_ms >= LEAST_LENT_MS
         if score.f1 < _UNCLEAR_F1:
             is_tried = score.uses + score.false >= _LEAST_TO_GIVE_UP
-            self.status = "unclear" if is_tried and self.lent_ms >= LEAST_LENT_MS else "learning"
-        elif score.f1 >= _READY_F1:
-            is_tried = score.uses >= LEAST_SCORED_USES and self.lent_ms >= LEAST_LENT_MS
-            self.status = "ready" if is_tried else "learning"
+            self.status = "unclear" if is_tried and has_had_a_day else "learning"
+        elif self.status != "ready":
+            is_proved = score.f1 >= _READY_F1 and score.uses >= LEAST_SCORED_USES
+            self.status = "ready" if is_proved and has_had_a_day else "learning"
 
-    def merged(self, new: "LoadMemory") -> "LoadMemory":
-        """Both in one. The new one stands for its whole time, so that no use counts twice."""
-        if self.is_machine != new.is_machine or not self.lent_ms:
-            return max(new, self, key=lambda memory: memory.lent_ms)
+    def add_other_times(self, other: "LoadMemory") -> None:
+        """Add what another memory has from outside our own time, so that no use counts twice."""
+        if self.is_machine != other.is_machine or not other.lent:
+            return
 
-        def is_outside(time_ms: int) -> bool:
-            return not any(start_ms <= time_ms <= end_ms for start_ms, end_ms in new.lent)
+        def is_new(time_ms: int) -> bool:
+            return not any(start_ms <= time_ms <= end_ms for start_ms, end_ms in self.lent)
 
-        new_ms = new.lent_ms
-        new.add_uses([use for use in self.uses if is_outside(use.start_ms)])
-        new.add_examples([each for each in self.examples.all if is_outside(each.pair.start_ms)])
-        new.add_templates([each for each in self.templates if is_outside(each.use.start_ms)])
-        outcomes = [each for each in self.outcomes if is_outside(each.time_ms)]
-        for span in self.lent:
-            new.add_lent_time(*span)
-        # Of the uses that are only counted, we go by the share of time that the new one lacked.
-        uncounted = (self.use_count - len(self.uses)) * (new.lent_ms - new_ms) / self.lent_ms
-        new.use_count += round(uncounted)
-        new.add_outcomes(outcomes)
-        return new
+        before_ms = self.lent_ms
+        self.add_uses([use for use in other.uses if is_new(use.start_ms)])
+        self.add_examples([each for each in other.examples.all if is_new(each.pair.start_ms)])
+        self.add_templates([each for each in other.templates if is_new(each.use.start_ms)])
+        outcomes = [each for each in other.outcomes if is_new(each.time_ms)]
+        for span in other.lent:
+            self.add_lent_time(*span)
+        # For the uses that are no longer kept, we go by the share of its time that was new.
+        share = (self.lent_ms - before_ms) / other.lent_ms
+        self.use_count += round(share * (other.use_count - len(other.uses)))
+        self.add_outcomes(outcomes)

@@ -11,6 +11,7 @@ from streamseg.core.detector import Handover, Json, Record
 from streamseg.core.feed import Feed
 from streamseg.core.kinds import find_records
 from streamseg.core.loads.detector import LoadDetector
+from streamseg.core.loads.minutes import DAY_MS
 from streamseg.core.loads.records import LendPlug, MarkMains, PlugMinute, ReportTo, Unplug
 from streamseg.core.loads.saved import dump_memory
 from streamseg.core.pipeline import Pipeline, SetFeed
@@ -67,7 +68,10 @@ def _minutes(plug: PlugReadings) -> Iterator[PlugMinute]:
 
 
 def _last_silence(pipeline: Pipeline) -> Iterator[Record]:
-    yield from pipeline.idle(LAST_SILENCE_S)
+    """Until the gap, which on a change-only feed would take days to come by itself."""
+    if not pipeline.timeline.reports_changes():
+        yield from pipeline.idle(DAY_MS / 1000)
+    yield from pipeline.interrupt(LAST_SILENCE_S)
 
 
 def _giving(

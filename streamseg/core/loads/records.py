@@ -72,7 +72,7 @@ class PlugMinute(Input):
 
     plug: str
     end_ms: int
-    powers_w: tuple[int, ...]  # evenly spaced
+    powers_w: tuple[int, ...]  # evenly spaced; empty if a gap began in it
     known_ms: int
 
 

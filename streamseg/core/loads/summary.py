@@ -67,9 +67,11 @@ def _record(load: Load) -> str:
     count, (uses, right, false) = load.memory.use_count, load.memory.score
     if not uses:
         return f"It has seen {_count(count, 'use')}." if count else "It has seen no use yet."
-    last = "the last use" if uses == 1 else f"the last {uses} uses"
+    last = f"was right on {right} of the last {uses} uses"
+    if uses == 1:
+        last = "was right on the last" if right else "missed the last"
     guesses = f", with {_count(false, 'false guess')}" if false else ""
-    return f"It has seen {_count(count, 'use')}, and was right on {right} of {last}{guesses}."
+    return f"It has seen {_count(count, 'use')}, and {last}{guesses}."
 
 
 def _advice(load: Load) -> str:

@@ -4,10 +4,11 @@ import json
 from itertools import pairwise
 
 from streamseg.core.detector import Handover, Input
+from streamseg.core.feed import Feed
 from streamseg.core.kinds import detectors, pipeline_for
 from streamseg.core.loads.recordings import PlugReadings, find_runs
 from streamseg.core.loads.records import LendPlug, MarkMains, ReportTo
-from streamseg.core.pipeline import Pipeline
+from streamseg.core.pipeline import Pipeline, SetFeed
 
 
 def from_files(mains, *, inputs=(), **plugs):
@@ -22,13 +23,14 @@ def from_files(mains, *, inputs=(), **plugs):
     return list(find_runs(pipeline, mains, plugs)), pipeline
 
 
-def live(mains, *, inputs=(), delay_s=0, restart_every=None, **plugs):
+def live(mains, *, inputs=(), delay_s=0, restart_every=None, kind=None, **plugs):
     """As `from_files`. The plugs arrive `delay_s` late, and `inputs` have their times."""
     pipelines = {name: Pipeline(name, detectors()) for name in ("house", *plugs)}
     pipelines["house"].take(MarkMains(is_mains=True))
     arrivals = [(reading[0], "house", reading) for reading in mains]
     for name, readings in plugs.items():
         pipelines["house"].take(LendPlug(name, name))
+        pipelines[name].take(SetFeed(Feed(kind)))
         pipelines[name].take(ReportTo("house"))
         arrivals += [(reading[0] + delay_s, name, reading) for reading in readings]
         arrivals.append((readings[-1][0] + delay_s + 1, name, None))  # then it falls silent

@@ -2,7 +2,6 @@
 
 import json
 from itertools import pairwise
-from typing import get_args
 
 import pytest
 
@@ -10,7 +9,7 @@ from streamseg.core.detector import Handover, RestoredFromBackup, Rewind
 from streamseg.core.feed import Feed
 from streamseg.core.kinds import detectors, pipeline_for
 from streamseg.core.loads.detector import LoadDetector
-from streamseg.core.loads.memory import LoadMemory, LoadStatus, ScoredUse
+from streamseg.core.loads.memory import LoadMemory, ScoredUse
 from streamseg.core.loads.recordings import take_learnt
 from streamseg.core.loads.records import (
     ForgetLoad,
@@ -23,6 +22,7 @@ from streamseg.core.loads.records import (
 )
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.tariff import Rate, Tariff
+from tests.core.cycles.machines import changes_only
 from tests.core.loads.homes import assert_close, entry, from_files, live, spans
 from tests.support.household import (
     DISHWASHER,
@@ -225,6 +225,28 @@ def test_a_change_only_plug_that_is_lent_in_a_silence_reports_from_then_on():
     assert plug.find(LoadDetector).due_ms is None
 
 
+def test_a_change_only_plug_teaches_in_a_backlog_though_nobody_notices_its_silences():
+    changes = changes_only(PLUG[: 23 * 120])
+    runs, pipeline = live(MAINS[: 23 * 120], kettle=changes, kind="changes")
+    assert_close(spans(runs, "kettle"), KITCHEN.uses("kettle")[:8])
+    assert {run.plug for run in runs} == {"kettle"}
+    assert [entry(pipeline, "kettle")[key] for key in ("uses", "right")] == [8, 7]
+
+
+def test_a_fridge_that_is_taught_from_history_is_not_told_for_the_hours_before():
+    home = Household(1, spacing_s=20, fridge=(FRIDGE, cycling(1)))
+    taught = from_files(home.mains(at(13)), fridge=home.plug("fridge", None, at(12)))[1]
+    given = ImportLoad("fridge", take_learnt(taught, "fridge"))
+    runs, _ = live(home.mains(), inputs=[(at(12.7), given)])
+    assert_close(spans(runs, "fridge"), home.uses("fridge", at(12.7)))
+
+
+def test_a_part_of_what_was_taught_changes_nothing_when_it_is_taught_again():
+    whole = learnt(0, 30)
+    once, twice = (from_files([], inputs=given)[1] for given in ([whole], [whole, learnt(6, 16)]))
+    assert entry(twice, "kettle") == entry(once, "kettle")
+
+
 def test_a_short_gap_in_either_feed_costs_no_use():
     def with_gap(readings, hour):
         return [each for each in readings if not at(hour) < each[0] < at(hour) + 200]
@@ -235,13 +257,13 @@ def test_a_short_gap_in_either_feed_costs_no_use():
 
 
 def test_a_file_gives_the_daemons_runs_around_a_long_gap_of_the_mains():
-    mains = [reading for reading in MAINS if not at(3.03) < reading[0] < at(23)]
+    mains = [reading for reading in MAINS if not at(3.05) < reading[0] < at(23)]
     assert from_files(mains, kettle=PLUG)[0] == live(mains, delay_s=30, kettle=PLUG)[0]
 
 
 def test_a_use_that_still_waits_for_its_score_is_not_learnt_again_from_history():
-    inputs = [(at(9) + 360, learnt(0, 9.1))]
-    kettle = entry(live(MAINS[:1300], inputs=inputs, kettle=PLUG[:1300])[1], "kettle")
+    inputs = [(at(9) + 310, learnt(0, 9.1))]
+    kettle = entry(live(MAINS[:1300], inputs=inputs, kettle=PLUG[600:1300])[1], "kettle")
     assert (kettle["uses"], kettle["scored"]) == (4, 3)
 
 
@@ -249,7 +271,8 @@ def test_a_use_that_still_waits_for_its_score_is_not_learnt_again_from_history()
     ("before", "right", "after"),
     [
         *[("learning", 12, "ready"), ("ready", 8, "unclear")],
-        *((s, 10, s) for s in get_args(LoadStatus)),
+        ("ready", 10, "ready"),
+        ("unclear", 10, "learning"),
     ],
 )
 def test_the_status_follows_the_f1_and_stays_between_its_two_limits(before, right, after):
