@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 from streamseg.core.loads.guesser import RunGuess
 from streamseg.core.loads.memory import LoadMemory, ScoredUse
@@ -12,7 +13,8 @@ from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.templates import Template
 
 _CLOCK_SLACK_MS = 10_000
-_LEAST_POWER_SHARE = 0.2  # of a load's usual power; less is the lamp in a microwave's door
+_MOST_LAMP_W = 70
+_LEAST_OVEN_W = 600
 
 
 @dataclass(slots=True)
@@ -50,9 +52,10 @@ class Lesson:
 
     def _add_uses(self, bursts: list[Use], sessions: list[Use], memory: LoadMemory) -> list[Use]:
         was_machine = memory.is_machine
-        least_w = 0 if was_machine or not bursts else memory.examples.usual_power_w
-        ended = sessions if was_machine else bursts
-        uses = [u for u in ended if not u.is_blip and u.power_w > _LEAST_POWER_SHARE * least_w]
+        if was_machine:
+            uses = [session for session in sessions if session.is_long]  # and no mere draining
+        else:
+            uses = [burst for burst in bursts if not (burst.is_blip or _is_lamp(burst, memory))]
         self.uses += uses
         for session in sessions:
             memory.add_session(session.energy_wh, is_programme=self.plug.is_programme(session))
@@ -96,7 +99,7 @@ class Lesson:
         if uses:
             memory.add_uses(uses)
         if memory.is_machine:
-            for use in (use for use in uses if use.is_long):
+            for use in uses:
                 around_ms = (use.start_ms - MINUTE_MS, use.end_ms + MINUTE_MS)
                 minutes = plug.minutes_between(*around_ms), recent.minutes_between(*around_ms)
                 if len(minutes[0]) == len(minutes[1]):
@@ -111,6 +114,13 @@ class Lesson:
             memory.add_examples(examples)
         self.learnt_ms = max(self.learnt_ms, until_ms)
         plug.forget_before(min(until_ms, plug.settled_ms(by_sessions=True)) - MINUTE_MS)
+
+
+def _is_lamp(use: Use, memory: LoadMemory) -> bool:
+    """Whether it is only the lamp of a far stronger load, as in a microwave's open door."""
+    if use.power_w > _MOST_LAMP_W or not memory.uses:
+        return False
+    return median(each.power_w for each in memory.uses) >= _LEAST_OVEN_W
 
 
 def _agree(guess: RunGuess, use: Use) -> bool:

@@ -100,10 +100,6 @@ class Examples:
         self._points = [(_point(each.pair), each.power_w) for each in self.all]
 
     @property
-    def usual_power_w(self) -> float:
-        return median([each.power_w for each in self.own] or [0])
-
-    @property
     def usual_steps_w(self) -> tuple[float, float]:
         """Up, and down as a negative number."""
         pairs = [each.pair for each in self.own]

@@ -12,7 +12,8 @@ _KEPT_MINUTES = 8 * 60  # the longest use, and the waits before it is learnt
 _MOST_STEPS = 1000
 _LEAST_STEP_W = 25
 _LEAST_DRIFT_W = 60
-_STAGES_MS = 20_000  # a motor starts in stages, which count as one step
+_STAGES_MS = 20_000
+_SURGE_MS = 12_000
 _GRADES_KEPT = 1 - 1 / 3000  # from one minute to the next, so they reach back about two days
 
 
@@ -29,6 +30,14 @@ def step_of(event: Event) -> Step | None:
         return None
     time_s = event.previous.start_s if event.previous else event.time_s
     return Step(round(time_s * 1000), round(event.step_w), round(event.power_w or 0))
+
+
+def _is_one_switch(first: Step, second: Step) -> bool:
+    """A motor starts in stages, or with a surge of which only a part remains."""
+    apart_ms, remains_w = second.time_ms - first.time_ms, first.size_w + second.size_w
+    if first.size_w * second.size_w > 0:
+        return apart_ms <= _STAGES_MS
+    return apart_ms <= _SURGE_MS and _LEAST_STEP_W <= remains_w < first.size_w
 
 
 @dataclass(slots=True)
@@ -65,7 +74,7 @@ class Recent:
 
     def add_step(self, step: Step) -> None:
         last = self.steps[-1] if self.steps else None
-        if last and step.time_ms - last.time_ms <= _STAGES_MS and step.size_w * last.size_w > 0:
+        if last and _is_one_switch(last, step):
             self.steps[-1] = Step(last.time_ms, last.size_w + step.size_w, step.level_w)
         elif not last or step.time_ms > last.time_ms:
             self.steps.append(step)

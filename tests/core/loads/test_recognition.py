@@ -124,10 +124,12 @@ def test_a_washer_is_told_from_a_heater_of_its_size_by_its_drum():
     assert_close(taught(home, "washer")[0], home.uses("washer", GONE_S), slack_s=240)
 
 
-def test_a_second_wash_that_follows_soon_is_a_use_of_its_own():
+def test_a_second_wash_that_follows_soon_is_a_use_of_its_own_and_draining_is_none():
     wash = [(900, 2000), *drum(3000, random.Random(1)), (300, 400)]
-    home = Household(1, washer=(wash, [HOUR_S, 5 * HOUR_S, 5 * HOUR_S + 4200 + 900]))
-    runs, _ = from_files(home.mains(), washer=home.plug("washer"))
+    starts_s = [HOUR_S, 5 * HOUR_S, 5 * HOUR_S + 4200 + 900]
+    home = Household(1, washer=(wash, starts_s), drain=([(180, 90)], daily(1, 12)))
+    plug = [(time_s, round(power_w - BASE_W, -1)) for time_s, power_w in home.mains()]
+    runs, _ = from_files(home.mains(), washer=plug)
     assert_close(spans(runs, "washer", MIDNIGHT_S + 4 * HOUR_S), home.uses("washer")[1:])
 
 
@@ -171,6 +173,14 @@ def test_a_fridge_that_is_switched_off_does_not_take_the_steps_of_another():
     runs, _ = from_files(home.mains(), **plugs)
     for name in plugs:
         assert_close(spans(runs, name, GONE_S + 1), home.uses(name, GONE_S), 30, 0.06)
+
+
+def test_the_surge_with_which_a_compressor_starts_is_part_of_its_step():
+    home = Household(2, spacing_s=4, fridge=([(8, 1600), (1192, 60)], cycling(2)))
+    mains = home.mains(GONE_S + 4 * HOUR_S)
+    runs, _ = from_files(mains, fridge=home.plug("fridge", None, GONE_S))
+    assert_close(spans(runs, "fridge", GONE_S), home.uses("fridge", GONE_S)[:4])
+    assert min(run.confidence for run in runs[-4:]) > 0.9, "they are seen, and not inferred"
 
 
 def test_a_fridge_is_followed_where_no_pair_stands_out():
