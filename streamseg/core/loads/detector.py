@@ -42,6 +42,7 @@ from streamseg.core.loads.load import Ended, Load
 from streamseg.core.loads.mains import Mains
 from streamseg.core.loads.memory import LoadMemory
 from streamseg.core.loads.minutes import DAY_MS, MINUTE_MS, Minute, Sampler
+from streamseg.core.loads.plug import ON_W
 from streamseg.core.loads.recent import step_of
 from streamseg.core.loads.records import (
     SCHEMA,
@@ -91,7 +92,7 @@ class LoadDetector(Detector):
         if sampler and self.gap_ms is not None and not 0 <= time_ms - self.gap_ms <= _BRIDGED_MS:
             sampler = None
         if not sampler or time_ms - sampler.end_ms > _LONGEST_STAND_MS:
-            self.sampler = sampler = Sampler.begin(time_ms, power_w)
+            self.sampler = sampler = Sampler.begin(time_ms, power_w if self.mains else 0)
             self.price = self._price_at(time_ms)
         records = self._advance(time_ms, time_ms)
         sampler.power_w, self.held_ms, self.gap_ms = power_w, None, None
@@ -165,10 +166,8 @@ class LoadDetector(Detector):
                 self.mains.add_plug_minute(given)
         elif isinstance(given, _LoadCommand) and (self.mains or given.is_demand):
             if not self.mains:
-                self.mains, self.currency = (
-                    Mains(),
-                    self.context.find(Energy).account.tariff.currency,
-                )
+                self.mains = Mains()
+                self.currency = self.context.find(Energy).account.tariff.currency
                 self._settle_sampler(last_ms)
             known_ms = max(last_ms, self.mains.recent.end_ms)
             return [*self._tell(_obey(self.mains, given), known_ms), LoadsChanged()]
@@ -184,13 +183,13 @@ class LoadDetector(Detector):
         """Sample only while in a role. A change-only feed may be silent until its first use."""
         if not (self.reports_to or self.mains):
             self.sampler = self.held_ms = self.gap_ms = None
-        elif (
-            last_ms
-            and not self.sampler
-            and not (energy := self.context.find(Energy)).account.in_gap
-        ):
-            self.held_ms = energy.held_until_ms
-            self.sampler = Sampler.begin(self.held_ms or last_ms, round(energy.last_mw / 1000))
+        elif last_ms and not self.sampler:
+            energy = self.context.find(Energy)
+            power_w = round(energy.last_mw / 1000)
+            # A plug's load may still be that of the appliance from which it was pulled.
+            if not energy.account.in_gap and (self.mains or power_w <= ON_W):
+                self.held_ms = energy.held_until_ms
+                self.sampler = Sampler.begin(self.held_ms or last_ms, power_w)
 
     # What it tells.
 

@@ -24,6 +24,7 @@ class Lesson:
     plug: Plug
     learnt_ms: int  # all before this time has been scored and learnt
     gap_known_ms: int | None = None  # if the plug's feed has stopped
+    imported_ms: int = 0  # what began before this time was learnt from recordings
     uses: list[Use] = field(default_factory=list)  # that have ended since
     guesses: list[RunGuess] = field(default_factory=list)  # that are not yet scored
 
@@ -38,11 +39,6 @@ class Lesson:
         if uses or until_ms > self.learnt_ms:
             memory.add_outcomes(self._score(uses, until_ms, memory, recent))
             self._learn(uses, until_ms, memory, recent)
-
-    def pass_over(self, start_ms: int, end_ms: int) -> None:
-        """Neither score nor learn what lies in that time, since it was learnt from recordings."""
-        self.uses = [use for use in self.uses if not start_ms <= use.start_ms <= end_ms]
-        self.guesses = [each for each in self.guesses if not start_ms <= each.start_ms <= end_ms]
 
     def end(self, memory: LoadMemory, recent: Recent) -> list[Use]:
         """The plug is gone. Learn what is left, with no score, and give the uses that it ends."""
@@ -65,8 +61,8 @@ class Lesson:
         return uses
 
     def _first_ms(self, recent: Recent) -> int:
-        """Of what began before this, either feed may have missed a part."""
-        return max(self.plug.start_ms, recent.start_ms) + MINUTE_MS
+        """Of what began before this, a feed may have missed a part, or it is known already."""
+        return max(self.plug.start_ms + MINUTE_MS, recent.start_ms + MINUTE_MS, self.imported_ms)
 
     def _take_uses(
         self, until_ms: int, memory: LoadMemory, recent: Recent

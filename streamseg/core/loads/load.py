@@ -82,13 +82,13 @@ class Load:
 
     def add_learnt(self, learnt: LoadMemory, recent: Recent) -> None:
         """Where both cover a time, the one that had more to go by stands for it."""
+        if not self.memory.lent:  # so that the last hours are not searched and told as its own
+            self.counted_ms = max(self.counted_ms, recent.end_ms)
         if learnt.lent_ms > self.memory.lent_ms:
             learnt, self.memory = self.memory, learnt
             if self.lesson:
-                self.lesson.pass_over(self.memory.lent[0][0], self.memory.lent[-1][1])
+                self.lesson.imported_ms = min(self.memory.lent[-1][1], recent.end_ms)
         self.memory.add_other_times(learnt)
-        if not self.lesson:  # so that the last hours are not searched and told anew
-            self.counted_ms = max(self.counted_ms, recent.end_ms)
 
     def restart(self, time_ms: int) -> None:
         """The mains goes on at this time, after a long gap or on a clock that was set back."""

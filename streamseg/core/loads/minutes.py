@@ -42,7 +42,7 @@ class Sampler:
 
     @classmethod
     def begin(cls, time_ms: int, power_w: int) -> "Sampler":
-        """As if this reading had stood since its minute began."""
+        """With the minute that this time is in, and the power to take until the next reading."""
         return cls(time_ms - time_ms % MINUTE_MS + MINUTE_MS, power_w)
 
     def advance(self, until_ms: int) -> list[tuple[int, list[int]]]:

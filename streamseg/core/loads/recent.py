@@ -14,6 +14,7 @@ _LEAST_STEP_W = 25
 _LEAST_DRIFT_W = 60
 _STAGES_MS = 20_000
 _SURGE_MS = 12_000
+_MOST_MOTOR_W = 400  # after a surge; more is likelier one appliance going on and another off
 _GRADES_KEPT = 1 - 1 / 3000  # from one minute to the next, so they reach back about two days
 
 
@@ -37,7 +38,7 @@ def _is_one_switch(first: Step, second: Step) -> bool:
     apart_ms, remains_w = second.time_ms - first.time_ms, first.size_w + second.size_w
     if first.size_w * second.size_w > 0:
         return apart_ms <= _STAGES_MS
-    return apart_ms <= _SURGE_MS and _LEAST_STEP_W <= remains_w < first.size_w
+    return apart_ms <= _SURGE_MS and _LEAST_STEP_W <= remains_w < min(first.size_w, _MOST_MOTOR_W)
 
 
 @dataclass(slots=True)

@@ -134,7 +134,7 @@ def _dump_lesson(lesson: Lesson) -> Json:
     return {
         "plug": to_list(lesson.plug, ("start_ms", "end_ms", "burst", "session")),
         "samples": pack(lesson.plug.samples_w),
-        "times": to_list(lesson, ("learnt_ms", "gap_known_ms")),
+        "times": to_list(lesson, ("learnt_ms", "gap_known_ms", "imported_ms")),
         "uses": _pack_rows(lesson.uses),
         "guesses": list(map(list, lesson.guesses)),
     }
@@ -145,8 +145,9 @@ def _load_lesson(saved: Json) -> Lesson:
     burst, session = (each and Use(*each) for each in under_way)
     plug = Plug(start_ms, end_ms, list(unpack(saved["samples"])), burst, session)
     uses = [Use(*row) for row in _unpack_rows(saved["uses"])]
-    learnt_ms, gap_known_ms = saved["times"]
-    return Lesson(plug, learnt_ms, gap_known_ms, uses, [RunGuess(*row) for row in saved["guesses"]])
+    learnt_ms, gap_known_ms, imported_ms = saved["times"]
+    guesses = [RunGuess(*row) for row in saved["guesses"]]
+    return Lesson(plug, learnt_ms, gap_known_ms, imported_ms, uses, guesses)
 
 
 def _pack_rows(rows: list[Any]) -> list[str]:

@@ -183,6 +183,14 @@ def test_the_surge_with_which_a_compressor_starts_is_part_of_its_step():
     assert min(run.confidence for run in runs[-4:]) > 0.9, "they are seen, and not inferred"
 
 
+def test_a_kettle_that_goes_on_just_before_a_toaster_goes_off_is_no_surge():
+    toasts_s = [DAY_S + 9 * HOUR_S - 112]
+    home = Household(
+        2, spacing_s=4, kettle=KITCHEN.appliances["kettle"], toaster=(TOASTER, toasts_s)
+    )
+    assert_close(taught(home, "kettle")[0], home.uses("kettle", GONE_S))
+
+
 def test_a_fridge_is_followed_where_no_pair_stands_out():
     """Another load has steps of its size, and runs about as long, at no rhythm."""
     rng = random.Random(3)

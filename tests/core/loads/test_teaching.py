@@ -225,6 +225,29 @@ def test_a_change_only_plug_that_is_lent_in_a_silence_reports_from_then_on():
     assert plug.find(LoadDetector).due_ms is None
 
 
+def test_a_plug_is_not_taken_to_draw_a_load_before_it_says_so():
+    plug = Pipeline("plug", detectors())
+    plug.take(SetFeed(Feed(kind="changes")))
+    plug.update(at(0), 1500.0)  # and then it is pulled from a heater
+    plug.idle(600)
+    plug.take(ReportTo("house"))
+    records = [*plug.idle(900), *plug.update(at(1) + 40, 2400.0), *plug.idle(30)]
+    (minute,) = [record.given for record in records if isinstance(record, Handover)]
+    assert minute.powers_w == (0,) * 20 + (2400,) * 10
+
+
+def test_an_import_keeps_the_run_that_is_under_way_and_learns_no_use_twice():
+    def imported(since_hour, hour):
+        plug = FULL.plug("dishwasher", at(since_hour), at(hour))
+        pipeline = from_files(FULL.mains(at(hour)), dishwasher=plug)[1]
+        return at(hour), ImportLoad("dishwasher", take_learnt(pipeline, "dishwasher"))
+
+    inputs = [imported(0, 10.5), (at(12), Unplug("dishwasher")), (at(18), imported(0, 4)[1])]
+    runs, pipeline = live(FULL_MAINS, inputs=inputs, dishwasher=FULL.plug("dishwasher", at(4)))
+    assert entry(pipeline, "dishwasher")["uses"] == 3
+    assert_close(spans(runs, "dishwasher", at(12)), FULL.uses("dishwasher", at(12)), 120)
+
+
 def test_a_change_only_plug_teaches_in_a_backlog_though_nobody_notices_its_silences():
     changes = changes_only(PLUG[: 23 * 120])
     runs, pipeline = live(MAINS[: 23 * 120], kettle=changes, kind="changes")
