@@ -31,7 +31,7 @@ from streamseg.feeds.files import read_text
 from streamseg.settings.layers import merge
 from streamseg.settings.loading import load_layers
 from streamseg.settings.page_file import read_page_file, write_private, writing_to
-from streamseg.store.database import FILE_NAME, is_in_use
+from streamseg.store.database import has_state, is_in_use
 from streamseg.web.guard import TOKEN_FILE, has_token, needs_token
 from streamseg.web.process import PageProcess
 
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> None:
         if is_in_use(state_dir):
             notice("the daemon is running already, so this serves only the page")
             threading.Event().wait()
-        is_set_up = layers.has_given_sources or (state_dir / FILE_NAME).exists()
+        is_set_up = layers.has_given_sources or has_state(state_dir)
         while not (is_set_up or read_page_file(state_dir).sources):
             time.sleep(_POLL_S)
         loaded = load_layers(config, flags, notice, starts_daemon=True)

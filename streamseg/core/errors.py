@@ -14,6 +14,18 @@ def quote(text: object, limit: int = 60) -> str:
     return shown if len(shown) <= limit else shown[: limit - 1] + "…"
 
 
+_MOST_NAME_CHARACTERS = 40
+
+
+def check_name(name: str, what: str = "a name") -> str:
+    """A name that a user has typed, without the spaces around it."""
+    if not (0 < len(name := name.strip()) <= _MOST_NAME_CHARACTERS and name.isprintable()):
+        raise StreamsegError(
+            f"{what} must have 1 to {_MOST_NAME_CHARACTERS} printable characters, not {quote(name)}"
+        )
+    return name
+
+
 _LEAST_LIKENESS = 0.65
 _LEAST_PART = 3  # characters; fewer are part of too many names
 

@@ -8,13 +8,12 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from streamseg.core.detector import Input
-from streamseg.core.times import to_zone
+from streamseg.core.times import MINUTE_MS, to_zone
 
 QUARTER_S = 900
 QUARTER_MS = 1000 * QUARTER_S
 MOST_PRICE = 1e9  # room for any currency
 
-_MINUTE_MS = 60_000
 _DAY_MINUTES = 1440
 
 
@@ -73,5 +72,5 @@ class Tariff(Input):
         edges = (edge for rate in self.rates for edge in (rate.start_minute, rate.end_minute))
         minutes_left = min((edge - minute - 1) % _DAY_MINUTES + 1 for edge in edges)
         prices = (rate.price for rate in self.rates if rate.covers(clock.weekday(), minute))
-        edge_ms = (time_ms // _MINUTE_MS + minutes_left) * _MINUTE_MS
+        edge_ms = (time_ms // MINUTE_MS + minutes_left) * MINUTE_MS
         return next(prices, self.price), min(end_ms, edge_ms)

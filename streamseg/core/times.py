@@ -9,6 +9,9 @@ from streamseg.core.errors import StreamsegError, quote
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?")
 
+MINUTE_MS = 60_000
+HOUR_MS = 60 * MINUTE_MS
+DAY_MS = 24 * HOUR_MS
 MAX_TIME_S = 253_370_764_800  # the year 9999, beyond which there is no ISO spelling
 
 

@@ -24,7 +24,7 @@ from streamseg.meters.registry import Registry
 from streamseg.meters.repricing import Repriced, Repricing, describe_tariff
 from streamseg.meters.status import Status, stored_status
 from streamseg.settings.model import Settings
-from streamseg.store.database import FILE_NAME, Database, is_in_use, no_state
+from streamseg.store.database import Database, has_state, is_in_use, no_state
 
 MAX_REQUEST_BYTES = 32 * 2**20
 STATUS = "status"  # asked for like a command, but it changes nothing and needs no commit
@@ -197,8 +197,7 @@ def _do_without_daemon(settings: Settings, request: Request) -> CommandResult:
     if request.command == STATUS:
         with Database.read(settings.state_dir) as database:
             return stored_status(Registry(database, settings), request.meter)
-    has_state = (settings.state_dir / FILE_NAME).exists()
-    if not has_state and not COMMANDS[request.command].creates_meter:
+    if not has_state(settings.state_dir) and not COMMANDS[request.command].creates_meter:
         raise no_state(settings.state_dir)
     with _stored_state(settings) as run:
         return run(request)

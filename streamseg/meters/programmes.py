@@ -6,11 +6,9 @@ from msgspec import Struct
 
 from streamseg.core.cycles.detector import CycleDetector
 from streamseg.core.cycles.records import ForgetCycles, RenameProgramme
-from streamseg.core.errors import StreamsegError, did_you_mean, quote
+from streamseg.core.errors import StreamsegError, check_name, did_you_mean, quote
 from streamseg.core.times import format_time
 from streamseg.meters.meter import Meter
-
-_MOST_NAME_CHARACTERS = 40
 
 
 class RememberedCycle(Struct):
@@ -46,7 +44,7 @@ def remembered(meter: Meter) -> Remembered:
 def check_rename(meter: Meter, fields: Any) -> RenameProgramme:
     match fields:
         case {"programme": str(programme), "name": str(name)}:
-            name = name.strip()
+            pass
         case _:
             raise StreamsegError(f'expected {{"programme": OLD, "name": NEW}}, not {quote(fields)}')
     known = {each.programme for each in remembered(meter).cycles}
@@ -55,11 +53,7 @@ def check_rename(meter: Meter, fields: Any) -> RenameProgramme:
             f"{quote(meter.name)} has no programme {quote(programme)}"
             + (did_you_mean(programme, known) or _list_hint(meter))
         )
-    if not (0 < len(name) <= _MOST_NAME_CHARACTERS and name.isprintable()):
-        raise StreamsegError(
-            f"a name must have 1 to {_MOST_NAME_CHARACTERS} printable characters, not {quote(name)}"
-        )
-    return RenameProgramme(programme, name)
+    return RenameProgramme(programme, check_name(name))
 
 
 def check_forget(meter: Meter, fields: Any) -> ForgetCycles:

@@ -192,6 +192,10 @@ def from_json(text: str, of_type: type[_FromJson]) -> _FromJson:
     return msgspec.convert(json.loads(text), of_type)
 
 
+def has_state(state_dir: Path) -> bool:
+    return (state_dir / FILE_NAME).exists()
+
+
 def is_in_use(state_dir: Path) -> bool:
     """Whether a daemon, or a command that writes, has the state open."""
     try:

@@ -178,6 +178,8 @@ class _Quarters:
             (plug_wh,) = self._read(plug, searched, "import_wh")
             for load_wh, counts in zip(loads_wh, found, strict=True):
                 counts[plug] = _drop_measured(load_wh, plug_wh, searched)
+        if len(searched) == len(days):
+            return
         for load_wh, counts in zip(loads_wh, found, strict=True):
             for plug, _ in (+counts).most_common(1):
                 _drop_measured(load_wh, self._read(plug, days, "import_wh")[0], days)

@@ -20,7 +20,7 @@ from streamseg.meters.prices import latest_price, live_price
 from streamseg.meters.status import MeterStatus
 from streamseg.settings.model import MqttSettings, Settings
 from streamseg.store import saved_meters
-from streamseg.store.database import FILE_NAME, Database
+from streamseg.store.database import Database, has_state
 from streamseg.traces import calendar
 from streamseg.traces.energy import Period, StoredEnergy
 from streamseg.traces.home import WholeHome, together
@@ -55,7 +55,7 @@ class _TeachBody(Struct):
 
 def _now(settings: Settings, query: Nothing) -> object:
     is_untold = (settings.mqtt, settings.sources) == (MqttSettings(), [Source()])
-    if is_untold and not (settings.state_dir / FILE_NAME).exists():
+    if is_untold and not has_state(settings.state_dir):
         return {"needs_setup": True}
     status, zone, now_s = ask_status(settings), settings.home.tzinfo, time.time()
     is_listening = not _DEAF & status.problems.keys()
@@ -149,8 +149,8 @@ def _loads(
         for meter in meters
         for load in (meter.loads or {}).get("loads", ())
     ]
-    if not loads:
-        return []
+    if not any(load["reliable"] for load in loads):
+        return [load | {"today": None} for load in loads]
     plugs = [stored.periods(name, [today.start_s, today.end_s])[0] for name in whole.plugs]
     estimated = estimates(stored, whole, meters, [today], [plugs])
     parts = {(each.mains, each.load): each.periods[0] for each in estimated}

@@ -25,7 +25,7 @@ from streamseg.settings.model import Settings
 from streamseg.settings.page_file import write_page_file, writing_to
 from streamseg.settings.writing import source_settings
 from streamseg.store import saved_meters, tariffs
-from streamseg.store.database import FILE_NAME, Database, is_in_use
+from streamseg.store.database import Database, has_state, is_in_use
 from streamseg.web.api import Nothing, Routes
 from streamseg.web.setup_listening import PageListener
 
@@ -218,7 +218,7 @@ def _offers(loaded: Loaded, heard: list[Heard]) -> dict[str, Offer]:
 
 
 def _stored_topics(settings: Settings) -> dict[str, str | None]:
-    if not (settings.state_dir / FILE_NAME).exists():
+    if not has_state(settings.state_dir):
         return {}
     with Database.read(settings.state_dir) as database:
         return {name: stored_topic(database, name) for name in saved_meters.read_ids(database)}
@@ -231,7 +231,7 @@ def stored_topic(database: Database, name: str) -> str | None:
 
 
 def _has_had_tariff(settings: Settings) -> bool:
-    if not (settings.state_dir / FILE_NAME).exists():
+    if not has_state(settings.state_dir):
         return False
     with Database.read(settings.state_dir) as database:
         return bool(tariffs.read_terms(database))

@@ -20,7 +20,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from streamseg.core.account import MW_MS_PER_WH
-from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN, heats, level_of
+from streamseg.core.cycles.shapes import MOST_MINUTES, UNSEEN, heats, level_of
+from streamseg.core.times import MINUTE_MS
 
 # The bands of power, and the top of each but the last, above the idle level.
 REST, LOW, WORK = range(3)

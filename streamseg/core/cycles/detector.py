@@ -59,7 +59,6 @@ from streamseg.core.cycles.records import (
     RenameProgramme,
 )
 from streamseg.core.cycles.saved import dump, load
-from streamseg.core.cycles.shapes import MINUTE_MS
 from streamseg.core.detector import (
     AssumeUnchanged,
     Context,
@@ -74,7 +73,7 @@ from streamseg.core.detector import (
 )
 from streamseg.core.energy import Energy
 from streamseg.core.notices import Gap, Hold, Notice, Silence
-from streamseg.core.times import format_time
+from streamseg.core.times import MINUTE_MS, format_time
 
 _NEVER = 2**62  # beyond any time and any power
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from streamseg.core.cycles.activity import WORK, Activity
 from streamseg.core.cycles.matching import Matches, Outlook
 from streamseg.core.cycles.records import Forecast
-from streamseg.core.cycles.shapes import MINUTE_MS
+from streamseg.core.times import MINUTE_MS
 
 # A smaller move is not told. A shape has whole minutes, so its place wavers by one.
 _LEAST_MOVE_MS, _LEAST_MOVE_SHARE = 90_000, 0.05  # the share is of the time left

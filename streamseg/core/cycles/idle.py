@@ -6,9 +6,8 @@ here ends with a reading, so one wild reading lies in only one of them, and sets
 
 from dataclasses import dataclass
 
-from streamseg.core.cycles.shapes import MINUTE_MS
+from streamseg.core.times import DAY_MS, MINUTE_MS
 
-_DAY_MS = 86_400_000
 # No appliance's standby is higher, and hardly any house's base load is lower. A meter that goes as
 # far below zero exports power, so it is a house's too.
 _MOST_IDLE_MW = 30_000
@@ -61,7 +60,7 @@ class IdleLevel:
         self.previous_mw = mean_mw
         self.begin_minute(time_ms, net_mw_ms)
         self.day_age_ms += lasted_ms
-        if self.day_age_ms >= _DAY_MS:
+        if self.day_age_ms >= DAY_MS:
             self.yesterday_mw, self.today_mw, self.day_age_ms = self.today_mw, None, 0
 
     def _observe(self, level_mw: int) -> None:

@@ -19,7 +19,8 @@ from typing import NamedTuple
 
 from streamseg.core.cycles.activity import Waits, Way
 from streamseg.core.cycles.profiles import LEAST_RELOAD_S, TIMER_S, Profile
-from streamseg.core.cycles.shapes import MINUTE_MS, Warping, heats
+from streamseg.core.cycles.shapes import Warping, heats
+from streamseg.core.times import MINUTE_MS
 
 # The most that a like cycle costs, and one of the same programme: so much, and more each minute.
 _SLACK_COST = 20

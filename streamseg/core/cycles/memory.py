@@ -18,7 +18,8 @@ from streamseg.core.cycles.profiles import (
     joined,
     with_hindsight,
 )
-from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, heats
+from streamseg.core.cycles.shapes import MOST_MINUTES, heats
+from streamseg.core.times import MINUTE_MS
 
 KEPT_PROFILES = 12  # each costs time in every minute of a cycle
 _SPARED_PROGRAMMES = 8

@@ -18,7 +18,8 @@ from streamseg.core.cycles.activity import (
     longest,
     repeat,
 )
-from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
+from streamseg.core.cycles.shapes import MOST_MINUTES, UNSEEN
+from streamseg.core.times import MINUTE_MS
 
 LONGEST_REST_MS = 2_700_000  # after which a programme may still go on
 LEAST_RELOAD_S = 180  # nobody starts the next load sooner

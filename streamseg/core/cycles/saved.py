@@ -20,10 +20,11 @@ from streamseg.core.cycles.idle import FIRST_READINGS, IdleLevel
 from streamseg.core.cycles.memory import Profiles
 from streamseg.core.cycles.profiles import Profile
 from streamseg.core.cycles.records import CycleOptions, Forecast
-from streamseg.core.cycles.shapes import MINUTE_MS, MOST_MINUTES, UNSEEN
+from streamseg.core.cycles.shapes import MOST_MINUTES, UNSEEN
 from streamseg.core.detector import Json
 from streamseg.core.energy import Energy
 from streamseg.core.formats import to_fields, to_list
+from streamseg.core.times import MINUTE_MS
 
 if TYPE_CHECKING:
     from streamseg.core.cycles.detector import CycleDetector

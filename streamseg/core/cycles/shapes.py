@@ -15,7 +15,6 @@ from collections.abc import Sequence
 from functools import cache
 from math import log1p
 
-MINUTE_MS = 60_000
 MOST_MINUTES = 600  # a longer cycle is not followed further, and is not remembered
 
 _LEVELS_PER_E_FOLD = 10

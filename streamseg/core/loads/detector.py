@@ -41,7 +41,7 @@ from streamseg.core.loads import saved as saved_format
 from streamseg.core.loads.load import Ended, Load
 from streamseg.core.loads.mains import Mains
 from streamseg.core.loads.memory import LoadMemory
-from streamseg.core.loads.minutes import DAY_MS, MINUTE_MS, Minute, Sampler
+from streamseg.core.loads.minutes import Minute, Sampler
 from streamseg.core.loads.plug import ON_W
 from streamseg.core.loads.recent import step_of
 from streamseg.core.loads.records import (
@@ -60,6 +60,7 @@ from streamseg.core.loads.records import (
 from streamseg.core.loads.summary import Totals, summary
 from streamseg.core.notices import Gap, Hold, Notice, Silence
 from streamseg.core.tariff import Tariff
+from streamseg.core.times import DAY_MS, MINUTE_MS
 
 _BRIDGED_MS = 5 * MINUTE_MS  # in a gap of up to this, the last reading is taken to stand
 _LONGEST_STAND_MS = 7 * DAY_MS  # of one reading; a longer one comes of a wrong clock
@@ -208,8 +209,7 @@ class LoadDetector(Detector):
 
     def _tell(self, ended: list[Ended], known_ms: int) -> list[Record]:
         """Also give each new load its totals, and drop those of loads that are gone."""
-        if not self.mains:
-            return []
+        assert self.mains
         begun = {number: totals for number, totals in self.totals.items() if totals.since_ms}
         numbers = (load.number for load in self.mains.loads)
         self.totals = {number: begun.get(number) or Totals(known_ms) for number in numbers}

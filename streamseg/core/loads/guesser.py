@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamseg.core.loads.memory import LoadMemory
-from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS
 from streamseg.core.loads.pairs import Pair
 from streamseg.core.loads.plug import PAUSE_MS
 from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.templates import MainsMinute, TemplateMatch
+from streamseg.core.times import HOUR_MS, MINUTE_MS
 
 _NEXT_PULSE_WAIT_MS = 10 * MINUTE_MS
 _HIDDEN_CONFIDENCE = 0.5

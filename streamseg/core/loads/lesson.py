@@ -6,11 +6,11 @@ from statistics import median
 
 from streamseg.core.loads.guesser import RunGuess
 from streamseg.core.loads.memory import LoadMemory, ScoredUse
-from streamseg.core.loads.minutes import MINUTE_MS
 from streamseg.core.loads.pairs import label, pairs_ending
 from streamseg.core.loads.plug import Plug, Use
 from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.templates import Template
+from streamseg.core.times import MINUTE_MS
 
 _CLOCK_SLACK_MS = 10_000
 _MOST_LAMP_W = 70

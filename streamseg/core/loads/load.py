@@ -7,10 +7,10 @@ from typing import NamedTuple
 from streamseg.core.loads.guesser import Guesser, RunGuess
 from streamseg.core.loads.lesson import Lesson
 from streamseg.core.loads.memory import LoadMemory
-from streamseg.core.loads.minutes import DAY_MS, HOUR_MS, MINUTE_MS
 from streamseg.core.loads.plug import Plug, Use
 from streamseg.core.loads.recent import Recent
 from streamseg.core.loads.records import PlugMinute
+from streamseg.core.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 # The guesses wait for a plug's minutes, which may only be late. Unless its feed is known to have
 # stopped they wait for hours, since in a backlog a plug's silence shows only at its next change.

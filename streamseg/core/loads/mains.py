@@ -5,13 +5,14 @@ from statistics import fmean
 
 from streamseg.core.loads.load import Ended, Load
 from streamseg.core.loads.memory import LoadMemory
-from streamseg.core.loads.minutes import DAY_MS, HOUR_MS, MINUTE_MS, Minute
+from streamseg.core.loads.minutes import Minute
 from streamseg.core.loads.pairs import Pair, is_like, pairs_ending
 from streamseg.core.loads.recent import Recent, Step
 from streamseg.core.loads.records import MOST_LOADS, PlugMinute
 from streamseg.core.loads.rhythm import find_cycling, may_cycle
 from streamseg.core.loads.templates import MainsMinute
 from streamseg.core.tariff import QUARTER_MS
+from streamseg.core.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 FOUND_NAME = "cycling load"
 
@@ -162,9 +163,10 @@ class Mains:
             return
         before, now = recent.minutes[-2:]
         change_w, spare_w = now.level_w - before.level_w, now.level_w - recent.floor_w
-        grades = now.jitter_grade, recent.usual_grades
+        minute = MainsMinute(
+            recent.end_ms, change_w, spare_w, now.jitter_grade, recent.usual_grades
+        )
         for load in machines:
-            minute = MainsMinute(recent.end_ms, change_w, spare_w, *grades)
             load.guesser.follow_templates(load.memory, minute)
         memories, guessers = zip(*((load.memory, load.guesser) for load in machines), strict=True)
         for guesser in guessers:

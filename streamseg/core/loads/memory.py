@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal, NamedTuple
 
-from streamseg.core.loads.minutes import DAY_MS
 from streamseg.core.loads.pairs import Example, Examples, Pair
 from streamseg.core.loads.plug import Use
 from streamseg.core.loads.rhythm import LoadRhythm
 from streamseg.core.loads.templates import Template
+from streamseg.core.times import DAY_MS
 
 LoadStatus = Literal["learning", "ready", "unclear"]
 
@@ -56,9 +56,7 @@ class LoadMemory:
     is_machine: bool = False  # so it is known by templates, and not by pairs
     use_count: int = 0
     status: LoadStatus = "learning"
-    lent: list[tuple[int, int]] = field(
-        default_factory=list
-    )  # when a plug and the mains were heard
+    lent: list[tuple[int, int]] = field(default_factory=list)  # when plug and mains were heard
     uses: list[Use] = field(default_factory=list)  # the last ones
     outcomes: list[ScoredUse] = field(default_factory=list)
     examples: Examples = field(default_factory=Examples)

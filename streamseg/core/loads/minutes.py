@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from streamseg.core.times import MINUTE_MS
+
 SAMPLE_MS = 2000
-MINUTE_MS = 60_000
-HOUR_MS = 60 * MINUTE_MS
-DAY_MS = 24 * HOUR_MS
 
 _SAMPLES = MINUTE_MS // SAMPLE_MS
 _GRADES_FROM_W = (25, 70, 500)  # after calm: electronics, a drum, and a pulsed heater

@@ -14,9 +14,9 @@ from operator import sub
 from statistics import fmean, median
 from typing import NamedTuple
 
-from streamseg.core.loads.minutes import HOUR_MS
 from streamseg.core.loads.plug import Plug
 from streamseg.core.loads.recent import Recent, Step
+from streamseg.core.times import HOUR_MS
 
 _LONGEST_PAIR_MS = 3 * HOUR_MS
 _DOWN_TO_UP = (0.5, 1.4)  # the least and the most; a motor's draw sinks as it runs

@@ -18,7 +18,8 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from streamseg.core.loads.minutes import HOUR_MS, MINUTE_MS, SAMPLE_MS, Minute
+from streamseg.core.loads.minutes import SAMPLE_MS, Minute
+from streamseg.core.times import HOUR_MS, MINUTE_MS
 
 PAUSE_MS = 30_000
 ON_W = 40  # less is standby, and is lost in the noise of a mains

@@ -6,7 +6,8 @@ from operator import attrgetter, mul
 from typing import NamedTuple
 
 from streamseg.core.events import Event
-from streamseg.core.loads.minutes import JITTER_GRADES, MINUTE_MS, Minute
+from streamseg.core.loads.minutes import JITTER_GRADES, Minute
+from streamseg.core.times import MINUTE_MS
 
 _KEPT_MINUTES = 8 * 60  # the longest use, and the waits before it is learnt
 _MOST_STEPS = 1000

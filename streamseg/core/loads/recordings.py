@@ -11,11 +11,11 @@ from streamseg.core.detector import Handover, Json, Record
 from streamseg.core.feed import Feed
 from streamseg.core.kinds import find_records
 from streamseg.core.loads.detector import LoadDetector
-from streamseg.core.loads.minutes import DAY_MS
 from streamseg.core.loads.records import LendPlug, MarkMains, PlugMinute, ReportTo, Unplug
 from streamseg.core.loads.saved import dump_memory
 from streamseg.core.pipeline import Pipeline, SetFeed
 from streamseg.core.timeline import Reading
+from streamseg.core.times import DAY_MS
 
 LAST_SILENCE_S = 180  # for which the last reading of a plug stands
 

@@ -4,23 +4,16 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from streamseg.core.detector import Input, Json, Record
-from streamseg.core.errors import StreamsegError, quote
+from streamseg.core.errors import check_name
 from streamseg.core.times import format_time
 
 SCHEMA = 1
 
 MOST_LOADS = 24  # of one mains
-_MOST_NAME_CHARACTERS = 40
 
 
 def check_load_name(name: str) -> str:
-    """Give the name without the spaces around it."""
-    if not (0 < len(name := name.strip()) <= _MOST_NAME_CHARACTERS and name.isprintable()):
-        raise StreamsegError(
-            f"a load's name must have 1 to {_MOST_NAME_CHARACTERS} printable characters,"
-            f" not {quote(name)}"
-        )
-    return name
+    return check_name(name, "a load's name")
 
 
 # What a plug is told.

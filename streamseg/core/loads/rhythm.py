@@ -13,10 +13,10 @@ from math import inf, log
 from statistics import median, quantiles
 from typing import NamedTuple
 
-from streamseg.core.loads.minutes import DAY_MS, HOUR_MS, MINUTE_MS
 from streamseg.core.loads.pairs import Pair, is_like
 from streamseg.core.loads.plug import Use
 from streamseg.core.loads.recent import Recent
+from streamseg.core.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 _LEAST_USES = 8
 _LEAST_RUN_MS = 4 * MINUTE_MS

@@ -23,8 +23,9 @@ from math import log
 from statistics import median
 from typing import NamedTuple
 
-from streamseg.core.loads.minutes import JITTER_GRADES, MINUTE_MS, Minute
+from streamseg.core.loads.minutes import JITTER_GRADES, Minute
 from streamseg.core.loads.plug import Use
+from streamseg.core.times import MINUTE_MS
 
 _LEAST_STEP_W = 100
 _LARGE_STEP_W = 700

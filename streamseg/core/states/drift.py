@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 from streamseg.core.states.lookahead import LookAhead
 from streamseg.core.timeline import HOLD_MS, LONG_HOLD_MS
+from streamseg.core.times import MINUTE_MS
 
 # Wander that stays within delta of its mean can end a little more than delta from where it began.
 _TOLERANCE_DELTAS = 1.4
@@ -32,8 +33,7 @@ _OFF_RATIO = 1.5
 _OFF_MARGIN_MW = 1_500
 _OFF_MOST_ERROR_MW = 9_000
 
-_MINUTE_MS = 60_000
-_MEAN_MS = 3 * _MINUTE_MS  # each must be off by itself, so that a spike or two move nothing
+_MEAN_MS = 3 * MINUTE_MS  # each must be off by itself, so that a spike or two move nothing
 _MEAN_TOLERANCE_SHARE = 0.15
 _PULSES_MARGIN_MW = 15_000
 _PULSES_RANGE_DELTAS = 3
@@ -70,7 +70,7 @@ def find_drift(
     if _is_untrue(announced_mw, powers_mw[-1], delta_mw, range_mw=0):
         drift = _find_flat(samples, announced, delta_mw, now_ms)
     if not drift:
-        minute_mw = powers_mw[-_MINUTE_MS // samples.period_ms :]
+        minute_mw = powers_mw[-MINUTE_MS // samples.period_ms :]
         if abs(sum(minute_mw) // len(minute_mw) - announced_mw) > announced.mean_near_mw:
             drift = _find_mean(samples, announced, delta_mw, now_ms)
     return drift if drift and drift.start < samples.unjudged else None
@@ -129,7 +129,7 @@ def _find_mean(
         return None
     tolerance_mw = announced.mean_near_mw
     side = 0
-    for later_ms, earlier_ms in pairwise(range(to_ms, from_ms - 1, -_MINUTE_MS)):
+    for later_ms, earlier_ms in pairwise(range(to_ms, from_ms - 1, -MINUTE_MS)):
         error_mw = samples.mean_mw(earlier_ms, later_ms) - announced_mw
         side = side or (1 if error_mw > 0 else -1)
         if side * error_mw <= tolerance_mw:
@@ -141,11 +141,11 @@ def _find_mean(
     if is_wander and range_mw <= _PULSES_RANGE_DELTAS * delta_mw:
         return None
 
-    start, stop = _place_change(samples, announced, mean_mw, from_ms + _MINUTE_MS)
+    start, stop = _place_change(samples, announced, mean_mw, from_ms + MINUTE_MS)
     if start >= unjudged or samples.time_ms(start) >= to_ms:
         return None
     from_ms = samples.time_ms(start)
-    if samples.time_ms(stop) - from_ms >= _MINUTE_MS:
+    if samples.time_ms(stop) - from_ms >= MINUTE_MS:
         to_ms = samples.time_ms(stop)
     level_mw = samples.mean_mw(from_ms, to_ms)
     is_news = side * (level_mw - announced_mw) > tolerance_mw

@@ -266,6 +266,8 @@ def _for_source(source: Source, heard: Sequence[Heard]) -> Sequence[Heard]:
 
 
 def find_meters(sources: Sequence[Source], heard: Sequence[Heard]) -> dict[str, FoundMeter]:
+    if not sources:  # as at a first set-up, which polls with all that was heard
+        return {}
     meters: dict[str, FoundMeter] = {}
     for message, reading in _outcomes(sources, _attributes_first(heard)):
         if isinstance(reading, PowerReport):
