@@ -38,7 +38,7 @@ COMMANDS = {
     "evaluate": "score a file's events against labels",
     "tune": "search for the parameters that fit a file's labels",
     "replay": "publish a file as a meter",
-    "simulate": "publish three simulated plugs to your broker",
+    "simulate": "publish three simulated plugs and their mains to your broker",
     "labels": "add, import, list, export or delete labelled windows",
     "params": "show, set, pin, roll back or retune a meter's parameters",
     "programmes": "list or rename a meter's programmes, or forget its cycles",

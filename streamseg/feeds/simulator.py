@@ -136,3 +136,17 @@ def simulate_television(seed: int, start_s: float) -> Iterator[tuple[float, floa
             scene_w, scene_end_s = rng.uniform(200, 290), age_s + rng.uniform(24, 50)
         level_w = 2.0 if age_s % 1200 < 300 else scene_w
         yield start_s + age_s, round(rng.gauss(level_w, 0.3), 1)
+
+
+def simulate_plugs_and_mains(seed: int, start_s: float) -> Iterator[tuple[float, dict[str, float]]]:
+    """Endless times, with the watts of each meter. The house also has a fridge with no plug."""
+    always_on_w = 80
+    plugs = {
+        "washer": simulate_washes(seed, start_s),
+        "kettle": (reading[:2] for reading in simulate(seed, start_s, ("kettle",))),
+        "tv": simulate_television(seed, start_s),
+    }
+    for time_s, fridge_w, _ in simulate(seed + 1, start_s, ("fridge",)):
+        powers_w = {name: next(plug)[1] for name, plug in plugs.items()}
+        house_w = always_on_w + fridge_w + sum(powers_w.values())
+        yield time_s, powers_w | {"house": round(house_w, 1)}
