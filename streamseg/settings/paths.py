@@ -63,10 +63,7 @@ class ConfigPaths:
         """Writes the two files, as the daemon starts on the `state_dir` resolved from `given`."""
         beside = self._folder / given
         if not _has_state(state_dir):
-            self._notify(
-                f"starting a new state in {state_dir}. If an earlier release kept one in the "
-                "directory that it was started from, set state_dir to that one's full path."
-            )
+            self._notify(f"starting a new state in {state_dir}")
         with suppress(OSError):  # either folder may be read-only, and the daemon runs without these
             state_dir.mkdir(parents=True, exist_ok=True)
             (state_dir / _OWNER).write_bytes(os.fsencode(self._config))

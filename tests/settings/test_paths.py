@@ -73,7 +73,7 @@ def test_another_configs_state_is_not_adopted(site):
     theirs = site.home / "theirs.toml"
     theirs.write_text("log_level = 'info'")
     make_state(site.load(site.home, config=theirs, starts_daemon=True).state_dir)
-    assert "starting a new state" in site.notices[0]
+    assert site.notices == [f"starting a new state in {site.home / 'state'}"]
     assert site.load(site.home).state_dir == site.etc / "state"
     assert "belongs to" in site.notices[0]
 
