@@ -12,18 +12,21 @@ from tests.real.parts import installed, step, unpack_debian
 from tests.support.broker import Broker, listening
 from tests.support.programs import free_port, program, wait_for
 
-AEDES = "1.2.0"
-
 
 class Aedes(Broker):
+    version = "1.2.0"
+
     def configure(self, _config):
         pass
 
     def command(self):
-        folder = installed(
-            f"aedes-{AEDES}", lambda to: step("npm", "install", "--prefix", to, f"aedes@{AEDES}")
-        )
+        package = f"aedes@{self.version}"
+        folder = installed(package, lambda to: step("npm", "install", "--prefix", to, package))
         return [program("node"), Path(__file__).with_name("aedes_host.mjs"), folder, str(self.port)]
+
+
+class NodeRedAedes(Aedes):
+    version = "0.46.3"  # what node-red-contrib-aedes installs
 
 
 class NewerMosquitto(Broker):

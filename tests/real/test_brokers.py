@@ -4,13 +4,15 @@ import time
 
 import pytest
 
-from tests.real.brokers import Aedes, NewerMosquitto, RabbitMq
+from tests.real.brokers import Aedes, NewerMosquitto, NodeRedAedes, RabbitMq
 from tests.support.daemon import live_events, wait_events
 from tests.support.kill_test import run_kill_test
 from tests.support.streams import home, timed
 
 
-@pytest.fixture(params=[Aedes, RabbitMq, NewerMosquitto], ids=lambda kind: kind.__name__.lower())
+@pytest.fixture(
+    params=[Aedes, NodeRedAedes, RabbitMq, NewerMosquitto], ids=lambda kind: kind.__name__.lower()
+)
 def broker(request, tmp_path):
     (folder := tmp_path / "broker").mkdir()
     broker = request.param(folder)
