@@ -21,7 +21,7 @@ def parse_arguments() -> tuple[list[str], Inputs]:
     add("--draws", type=int, help="windows for each set and size in `retuning`")
     add("--meters", type=int, help="the size of the fleet in `capacity`")
     add("--machines", type=Path, nargs="+", default=(), help="the NAME.cycles.csv for `cycles`")
-    add("--homes", type=Path, nargs="+", default=(), help="folders of NAME.csv.gz for `loads`")
+    add("--homes", type=Path, nargs="+", default=(), help="folders of homes for `loads`")
     args = parser.parse_args()
     inputs = Inputs(
         args.data, args.recordings, args.set, args.draws, args.meters, args.machines, args.homes

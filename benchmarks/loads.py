@@ -1,7 +1,8 @@
 """Loads on the mains, taught by plugs, beside two baselines.
 
 Each method has the whole mains and the first half of each plug, and is scored on the second half.
-A home is a NAME.csv.gz with evenly spaced `timestamp`, `mains` and a column for each appliance.
+A home is a NAME.csv.gz with evenly spaced `timestamp`, `mains` and a column for each appliance. Or
+it is a folder of recordings, each named after its kind, whose sum is the mains.
 """
 
 import time
@@ -16,7 +17,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from benchmarks.data import Inputs, print_table
+from benchmarks.data import Inputs, print_table, read_pairs
 from streamseg import Segmenter
 from streamseg.core.kinds import pipeline_for
 from streamseg.core.loads.recordings import PlugReadings, find_runs
@@ -24,6 +25,7 @@ from streamseg.feeds.simulator import simulate
 
 _LEAST_TAUGHT, _LEAST_SCORED = 3, 2  # uses
 _WINDOWS_S = (16, 60, 240, 900, 1800)  # of the boosting's features, both back and ahead
+_SUM_SPACING_S = 4
 
 
 class Rule(NamedTuple):
@@ -81,7 +83,8 @@ class Home(NamedTuple):
 
 def read_homes(folder: Path | None) -> Iterator[Home]:
     """With only the appliances that have enough uses."""
-    for columns in map(_read, sorted(folder.glob("*.csv.gz"))) if folder else [_simulate()]:
+    paths = sorted([*folder.glob("*.csv.gz"), *folder.glob("*/")]) if folder else []
+    for columns in map(_read, paths) if folder else [_simulate()]:
         home = Home(columns.pop("timestamp"), columns.pop("mains"), {})
         for name in sorted(columns.keys() & _RULES):
             taught, scored = home.split(home.uses(name, columns[name]))
@@ -91,8 +94,25 @@ def read_homes(folder: Path | None) -> Iterator[Home]:
 
 
 def _read(path: Path) -> dict[str, np.ndarray]:
+    if path.is_dir():
+        return _add_up(path)
     table = np.genfromtxt(path, delimiter=",", names=True)
     return {name: table[name] for name in table.dtype.names}
+
+
+def _add_up(folder: Path) -> dict[str, np.ndarray]:
+    """The recordings start together, and the home ends with the shortest."""
+    recordings = {
+        path.name.removesuffix(".csv.gz"): np.transpose(read_pairs(path))
+        for path in folder.glob("*.csv.gz")
+    }
+    length_s = min(np.ptp(times_s) for times_s, _ in recordings.values())
+    ages_s = np.arange(0, length_s, _SUM_SPACING_S)
+    powers_w = {
+        name: its_w[np.searchsorted(times_s, times_s[0] + ages_s, side="right") - 1]
+        for name, (times_s, its_w) in sorted(recordings.items())
+    }
+    return {"timestamp": 1.7e9 + ages_s, "mains": sum(powers_w.values()), **powers_w}
 
 
 def _simulate() -> dict[str, np.ndarray]:
