@@ -1,12 +1,17 @@
-"""Draws the manual's pictures. The readings are made up, and the events are the real engine's."""
+"""Makes the manual's pictures. The readings are made up, and all else is the real product's."""
 
 import math
 import random
+import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
 from streamseg import Params, Segmenter
 from streamseg.core.kinds import find_records, pipeline_for
@@ -161,7 +166,30 @@ def rules() -> None:
     )
 
 
+def home() -> None:
+    """The demo's page, once its wash has a forecast."""
+    command = [sys.executable, "-u", "-m", "streamseg", "demo", "--free-ports", "--duration", "600"]
+    if not (chromium := shutil.which("chromium")):
+        sys.exit("the picture of the home page needs chromium")
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            printed = ""
+            while "Forecast:" not in printed:
+                printed += demo.stdout.readline() or sys.exit("the demo gave no forecast")
+            with sync_playwright() as playwright:
+                browser = playwright.chromium.launch(executable_path=chromium)
+                page = browser.new_page(viewport={"width": 1120, "height": 800})
+                page.goto(re.search(r"page is at (\S+)", printed)[1])
+                page.get_by_text("left").first.wait_for()
+                page.locator(".bar").first.wait_for()
+                page.screenshot(path=FOLDER / "home.png", full_page=True)
+        finally:
+            demo.terminate()
+            demo.communicate()
+
+
 if __name__ == "__main__":
     wash()
     rules()
     cycles()
+    home()

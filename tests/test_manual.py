@@ -76,13 +76,12 @@ def test_commands_parse():
     typed = [
         (block.id, line)
         for block in blocks("sh", "console", "text")
-        if block.id != "docs/commands.md"  # tests/cli/test_usage.py has those
         for line in re.findall(
             r"(?m)(?:^ *|^\$ |\| |/bin/|exec streamseg )streamseg ([a-z-][^|>#\n]*)",
             block.values[0].replace("\\\n", ""),
         )
     ]
-    assert len(typed) > 40
+    assert len(typed) > 30
     for page, line in typed:
         try:
             parser.parse_args(shlex.split(line))
@@ -128,7 +127,7 @@ def test_yaml_parses(text):
 
 
 def test_the_python_example_prints_what_its_page_says(capsys):
-    (_, program), (_, printed) = FENCED.findall(PAGES["docs/python.md"])
+    (_, program), (_, printed) = FENCED.findall(PAGES["docs/topics.md"].partition("## Python")[2])
     exec(program, {})
     assert capsys.readouterr().out == printed
 

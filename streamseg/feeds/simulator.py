@@ -124,7 +124,7 @@ def simulate_washes(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
 
 
 def simulate_television(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
-    """Endless time and watts of a television, which is off for 5 minutes and then on for 15.
+    """Endless time and watts of a television, which is off and on for 10 minutes in turn.
 
     Its power follows the brightness of each scene, so it chatters with the default parameters.
     """
@@ -134,7 +134,7 @@ def simulate_television(seed: int, start_s: float) -> Iterator[tuple[float, floa
         age_s = reading * PERIOD_S
         if age_s >= scene_end_s:
             scene_w, scene_end_s = rng.uniform(200, 290), age_s + rng.uniform(24, 50)
-        level_w = 2.0 if age_s % 1200 < 300 else scene_w
+        level_w = 2.0 if age_s % 1200 < 600 else scene_w
         yield start_s + age_s, round(rng.gauss(level_w, 0.3), 1)
 
 
