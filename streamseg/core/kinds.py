@@ -114,7 +114,7 @@ def _last_cycle_series(name: str, field: str, factor: int) -> MeterMetric:
     def read(usage: Json) -> float | None:
         return usage["last_cycle"][field] * factor if usage["last_cycle"] else None
 
-    return MeterMetric(f"last_cycle_{name}", "Of its last cycle.", read)
+    return MeterMetric(f"last_cycle_{name}", "Of its last finished cycle.", read)
 
 
 # A detector may read those in the rows above its own.
@@ -171,7 +171,9 @@ KINDS: dict[str, Kind] = {
             MeterMetric("running", "1 while a cycle is under way.", lambda u: u["running"]),
             _last_cycle_series("duration_seconds", "duration_s", 1),
             _last_cycle_series("energy_joules", "energy_wh", JOULES_PER_WH),
-            MeterMetric("cost", "What its energy has cost.", lambda u: u["cost"]),
+            MeterMetric(
+                "cost", "What its import has cost, in the tariff's currency.", lambda u: u["cost"]
+            ),
             MeterMetric("export_credit", "What its export earned.", lambda u: u["export_credit"]),
         ),
     ),
@@ -227,9 +229,14 @@ KINDS: dict[str, Kind] = {
         load_series=(
             MeterMetric("runs", "Its reliable runs with no plug.", lambda e: e["runs"], True),
             MeterMetric(
-                "energy_joules", "Of those runs.", lambda e: e["energy_wh"] * JOULES_PER_WH, True
+                "energy_joules",
+                "The estimated energy of its reliable runs with no plug.",
+                lambda e: e["energy_wh"] * JOULES_PER_WH,
+                True,
             ),
-            MeterMetric("cost", "What those runs have cost.", lambda e: e["cost"]),
+            MeterMetric(
+                "cost", "What its reliable runs with no plug have cost.", lambda e: e["cost"]
+            ),
             MeterMetric("uses_seen", "The uses that a plug has shown it.", lambda e: e["uses"]),
             MeterMetric("reliable", "1 while its runs can be relied on.", lambda e: e["reliable"]),
         ),

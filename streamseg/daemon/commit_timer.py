@@ -13,7 +13,7 @@ must happen twice, after pauses of different lengths.
 
 import math
 
-_USUAL_WINDOW = 20
+_USUAL_WINDOW = 20  # mosquitto's under MQTT 3.1.1; RabbitMQ's is 10
 _MAX_WAITING = 250  # at a crash they count against the queue of some brokers, 1,000 by default
 _ALLOWED_PAUSE_S = (0.002, 2.5)  # its least and its most
 

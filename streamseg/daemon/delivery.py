@@ -89,7 +89,7 @@ class Delivery:
         self.ignored: Counter[str] = Counter()
         self.commit_duration = _histogram("commit_duration", "Time taken by a commit.")
         self.latency = _histogram(
-            "event_latency", "From deciding an event to the broker taking it."
+            "event_latency", "From deciding an event to the broker taking it, without look-ahead."
         )
 
     def reconnected(self, *, resumed: bool) -> None:

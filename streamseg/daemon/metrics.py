@@ -34,7 +34,7 @@ def _level_w(meter: Meter) -> float | None:
 
 
 _PER_METER: dict[str, tuple[str, Callable[[Meter], float | None]]] = {
-    "level_watts": ("Level of the current state.", _level_w),
+    "level_watts": ("Level of the current state; absent in a gap.", _level_w),
     "last_seen_timestamp_seconds": ("When the last reading arrived.", lambda m: m.arrived_s),
     "epsilon_watts": ("Current epsilon.", lambda m: m.effective_params.epsilon),
     "delta_watts": ("Current delta.", lambda m: m.effective_params.delta),
@@ -73,7 +73,7 @@ class DaemonCollector(Collector):
         session, delivery = self._parts.session, self._parts.delivery
         intake, timekeeper = self._parts.intake, self._parts.timekeeper
         for name, description, count in [
-            ("messages", "MQTT messages received.", delivery.messages),
+            ("messages", "MQTT messages received, commands included.", delivery.messages),
             ("readings", "Readings given to an engine.", intake.readings),
             ("distrusted_times", "Readings from a wrong clock.", timekeeper.distrusted_times),
             ("mqtt_connections", "Connections that the broker accepted.", session.connections),
@@ -107,7 +107,7 @@ class DaemonCollector(Collector):
                 )
                 for kind, stored in stored_kinds().items()
             ),
-            ("transitions", "Transitions decided.", "cause", registry.transition_counts),
+            ("transitions", "Switches (step) and drifts.", "cause", registry.transition_counts),
             ("mqtt_refusals", "Refusals by the broker.", "action", self._parts.session.refusals),
             ("commands", "Commands received.", "outcome", dispatcher.commands),
             ("reloads", "Reloads of the settings.", "outcome", self._reloads),
@@ -122,10 +122,10 @@ class DaemonCollector(Collector):
         for name, description, value in [
             ("mqtt_connected", "Whether the broker is connected.", self._parts.session.connected),
             ("loop_stalled_seconds", "Time since the main loop last turned.", health.stalled_s),
-            ("queue_depth", "Messages waiting for a commit.", delivery.queue_depth),
+            ("queue_depth", "Messages or readings waiting for a commit.", delivery.queue_depth),
             ("outbox_depth", "Events that the broker has not yet taken.", delivery.outbox_depth),
-            ("outbox_limit", "The depth at which readings are refused.", self._max_outbox),
-            ("database_bytes", "Size of the state database.", self._parts.database.size_bytes()),
+            ("outbox_limit", "The depth at which the broker is made to wait.", self._max_outbox),
+            ("database_bytes", "Size of the database and log.", self._parts.database.size_bytes()),
             ("meters", "Meters known.", meters),
             ("meters_without_series", "Meters past the cap, or expired.", meters - shown),
             (
@@ -137,9 +137,9 @@ class DaemonCollector(Collector):
             yield GaugeMetricFamily(f"streamseg_{name}", description, value)
         yield _family("build_info", "The version.", ["version"], {(self._version,): 1})
         problems = {(name,): name in health.problems for name in PROBLEMS}
-        yield _family("problem", "Why the daemon is not ready.", ["problem"], problems)
+        yield _family("problem", "1 while that problem lasts.", ["problem"], problems)
         warnings = {(name,): name in health.warnings for name in WARNINGS}
-        yield _family("warning", "What was lost or left out.", ["warning"], warnings)
+        yield _family("warning", "1 while that warning is shown.", ["warning"], warnings)
 
 
 def _total(*counts: Mapping[str, int]) -> Counter[str]:
@@ -151,7 +151,9 @@ def _total(*counts: Mapping[str, int]) -> Counter[str]:
 
 def _meter_metrics(meters: list[Meter]) -> Iterator[Metric]:
     readings = {(m.name,): m.readings for m in meters}
-    yield _family("meter_readings", "Its readings.", ["meter"], readings, is_counter=True)
+    yield _family(
+        "meter_readings", "Its readings since start-up.", ["meter"], readings, is_counter=True
+    )
     events = {(m.name,): m.info.state.seq if m.info.state else 0 for m in meters}
     yield _family("meter_events", "Its events, ever.", ["meter"], events, is_counter=True)
     for name, (description, read) in _PER_METER.items():
@@ -174,7 +176,7 @@ def _energy_metrics(meters: list[Meter]) -> Iterator[Metric]:
     """The committed totals. One that fell after a crash would be taken for a new counter."""
     for index, (name, verb) in enumerate([("energy", "drawn"), ("export", "exported")]):
         joules = {(m.name,): m.committed_wh[index] * JOULES_PER_WH for m in meters}
-        description = f"Energy that it has {verb}, ever."
+        description = f"Energy that it has {verb}, ever. A kWh is 3.6 million joules."
         yield _family(f"meter_{name}_joules", description, ["meter"], joules, is_counter=True)
 
 

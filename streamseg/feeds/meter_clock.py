@@ -13,6 +13,9 @@ just like one from a slow clock. But a queue is emptied faster than it was fille
 5. A reading with no usable stamp gets its arrival time, moved to where its stamped neighbours are.
 6. No reading is timed before the one that came before it.
 
+An offset is learnt only from live readings, one to a message. So if a clock goes wrong while we are
+away, its backlog is judged by the old offset, and stamps before the last good one are dropped.
+
 Nothing here reads a clock, so the same readings and arrivals always give the same times.
 """
 

@@ -3,7 +3,8 @@
 A published price says nothing of its time. It applies to the readings that arrive after it, so it
 is dated by each meter's own present. That fails for a price that the broker queued in an outage,
 unless the meter's feed is regular. For any other meter, a new price may have begun at any moment of
-that outage, which therefore has no price.
+that outage, which therefore has no price. A price at QoS 0 is not queued, so the one before it then
+holds for the rest of its age.
 """
 
 import logging
@@ -98,7 +99,7 @@ class Prices:
         heard = [HeardPrice(now_s, now_s, value)]
         if latest and value == latest.value:
             is_fresh = 0 <= now_s - latest.heard_s < _RENEWED_AFTER * self._tariff.max_age
-            # A retained one comes again with each connection.
+            # A retained one comes again with each connection, so its age counts from the first.
             if retained or (is_fresh and not away_s):
                 return
         elif away_s:

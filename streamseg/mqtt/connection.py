@@ -27,7 +27,8 @@ from streamseg.mqtt.client import make_client
 from streamseg.mqtt.packets import Connected, Message, Outgoing, PublishAnswer
 from streamseg.settings.model import MqttSettings
 
-MAX_PACKET_BYTES = 16 * 2**20  # an MQTT 5 broker keeps larger ones from us
+# An MQTT 5 broker keeps larger ones from us. Under 3.1.1, a packet of any size is read into memory.
+MAX_PACKET_BYTES = 16 * 2**20
 
 _BATCH_PACKETS = 200
 _BATCH_BYTES = 2**20

@@ -6,6 +6,7 @@ little of it, and under solar panels not even a lower bound.
 
 Nothing in a reading says which meter is the mains, and a user may not have said so yet. Adding it
 to the plugs would be wrong every time, so until then we go by the evidence, where that is plain.
+A busy computer's plug beside idle machines can pass for it, and split phases are not recognised.
 """
 
 import time

@@ -2,6 +2,7 @@
 
 Both are worked out for each quarter hour, and priced as the mains was in it. They share what the
 plugs leave over and are scaled down where they exceed it, so a measured part never changes.
+They are scaled in each bar, so a day's hours can add up to less than that day's own bar.
 """
 
 import time

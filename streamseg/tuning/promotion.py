@@ -300,6 +300,7 @@ def cross_validate(counts: Ints, choose: Callable[[Floats, int], int]) -> tuple[
 
     The blocks are dealt into folds by time. Each fold is counted for the choice that was made
     without it. `choose` gets every trial's event F1, and the number of labels behind that.
+    All folds share one set of trials, so only the choice is held out, and not the search.
     """
 
     def choose_on(sums: Ints) -> int:

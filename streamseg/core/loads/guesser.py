@@ -26,7 +26,7 @@ class RunGuess(NamedTuple):
     start_ms: int
     end_ms: int
     energy_wh: float
-    confidence: float
+    confidence: float  # a pair's chance, or a match's fit; 1 where a plug measured it
 
     def since(self, time_ms: int) -> "RunGuess":
         """The part from that time on, which must be before its end."""

@@ -24,6 +24,7 @@ STALE_AFTER_S = 600.0  # for a power that never moves, behind a relay never seen
 _MOVE_W = 5.0  # above the noise of a plug with no load
 _MOVES = 2  # one may be a report that was on its way when the relay opened
 
+# So many topics take up to about 66 MB.
 MAX_REMEMBERED = 50_000  # topics, meters and sensors, each; past it the oldest is forgotten
 
 # A home that is measured in kW stays below this, and one in watts does not stay there for long.

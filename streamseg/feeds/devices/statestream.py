@@ -9,6 +9,7 @@ unit. So where the meaning of a value is in doubt, it waits until the unit has f
 - the value has jumped as far as a change between W and kW would make it.
 
 Attributes may be switched off altogether. The wait then runs out, once for each sensor.
+A value that waits is only in memory, so it is lost if the daemon stops meanwhile.
 """
 
 import re

@@ -72,6 +72,7 @@ def daily_resets_s(readings: Recording) -> set[float]:
 
     The file need not say where it was written, so midnight is the time of day that most falls
     share. Each day's reset is the fall nearest to that, within the hour that summer time moves it.
+    A new day shows only by that fall, so it is missed if its first row is nearly as high already.
     """
     quarters = DAY_S // _QUARTER_S
     votes: Counter[int] = Counter()
