@@ -87,7 +87,7 @@ class _DaemonWatch:
             client.subscribe([(topics.of(name, leaf), 0) for name in _METERS.values()])
             answers.acquire(timeout=_ANSWER_WAIT_S)
 
-    def _take(self, payload: bytes) -> None:
+    def _take(self, payload: bytes | bytearray) -> None:
         self.has_heard = True
         with suppress(ValueError, LookupError, TypeError, StreamsegError):
             self.last_change_s = max(self.last_change_s, parse_time(json.loads(payload)["since"]))
