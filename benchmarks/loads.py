@@ -83,7 +83,11 @@ class Home(NamedTuple):
 
 def read_homes(folder: Path | None) -> Iterator[Home]:
     """With only the appliances that have enough uses."""
-    paths = sorted([*folder.glob("*.csv.gz"), *folder.glob("*/")]) if folder else []
+    paths = (
+        sorted([*folder.glob("*.csv.gz"), *{p.parent for p in folder.glob("*/*.csv.gz")}])
+        if folder
+        else []
+    )
     for columns in map(_read, paths) if folder else [_simulate()]:
         home = Home(columns.pop("timestamp"), columns.pop("mains"), {})
         for name in sorted(columns.keys() & _RULES):
@@ -112,7 +116,7 @@ def _add_up(folder: Path) -> dict[str, np.ndarray]:
         name: its_w[np.searchsorted(times_s, times_s[0] + ages_s, side="right") - 1]
         for name, (times_s, its_w) in sorted(recordings.items())
     }
-    return {"timestamp": 1.7e9 + ages_s, "mains": sum(powers_w.values()), **powers_w}
+    return powers_w | {"timestamp": 1.7e9 + ages_s, "mains": sum(powers_w.values())}
 
 
 def _simulate() -> dict[str, np.ndarray]:

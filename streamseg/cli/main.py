@@ -49,7 +49,7 @@ COMMANDS = {
 
 _CONFIG = "--config streamseg.toml"
 
-# For each command's help and docs/commands.md: what an example does, and the line to type.
+# For each command's help: what an example does, and the line to type.
 EXAMPLES: dict[str, dict[str, str]] = {
     "demo": {"Watch a simulated home for two minutes": "streamseg demo --duration 120"},
     "setup": {

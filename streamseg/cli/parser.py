@@ -1,8 +1,8 @@
 """The argument parser: argparse, with shorter help and errors that suggest the right spelling.
 
-Help, shell completion and docs/commands.md all need the list of a parser's arguments. argparse has
-no public way to get it, so `Parser` records what each `add_argument` returns. It also lays the help
-out itself, because the methods of argparse's formatters are private.
+Help and shell completion both need the list of a parser's arguments. argparse has no public way to
+get it, so `Parser` records what each `add_argument` returns. It also lays the help out itself,
+because the methods of argparse's formatters are private.
 """
 
 import argparse

@@ -2,7 +2,10 @@
 
 They are the meters sim_washer, sim_kettle, sim_tv and sim_house, on meters/NAME/power. Their time
 starts two days ago, and runs fast once a daemon reads them, until it has caught up. So a wash takes
-seconds, and a load can be taught in minutes. Started again, they go on from where the daemon is.
+seconds, and a load can be taught in minutes.
+
+Started again with the daemon's state at hand, they go on from its last reading. Otherwise `forget`
+them first, since a daemon drops readings that are older than a meter's last.
 """
 
 import argparse
@@ -12,22 +15,22 @@ import threading
 import time
 from contextlib import suppress
 
-from paho.mqtt.client import Client
-
 from streamseg.cli.display import notice
 from streamseg.cli.parser import bounded
 from streamseg.cli.settings_options import add_settings_options, load_settings_from
 from streamseg.core.errors import StreamsegError
 from streamseg.core.times import parse_time
-from streamseg.feeds.simulator import PERIOD_S, simulate_plugs_and_mains
+from streamseg.daemon.control import ask_status
+from streamseg.feeds.simulator import PERIOD_S, WASH_EVERY_S, simulate_plugs_and_mains
 from streamseg.mqtt.client import Sender, connected_client
 from streamseg.mqtt.topics import Topics
+from streamseg.settings.model import Settings
 
 _METERS = {name: f"sim_{name}" for name in ("washer", "kettle", "tv", "house")}
 _BEHIND_S = 2 * 86_400  # a load needs a day with its plug, and its teacher some time to begin
 _FAST = 300
-_LONGEST_STATE_S = 600  # of the mains, whose fridge switches more often than that
-_ANSWER_WAIT_S = 5
+_LIVE_WITHIN_S = 60
+_TOLD_EVERY_H = 6
 _SEED = 1
 
 
@@ -51,43 +54,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     settings = load_settings_from(args)
+    earliest_s = (time.time() - _BEHIND_S) // WASH_EVERY_S * WASH_EVERY_S  # just before a wash
+    start_s = max(earliest_s, _last_stored_s(settings) + PERIOD_S)
     with connected_client(settings.mqtt) as client, suppress(KeyboardInterrupt):
         notice(f"publishing {', '.join(_METERS.values())}; Ctrl-C stops it")
-        daemon, sender = _DaemonWatch(client, Topics(settings)), Sender(client)
-        # A daemon drops readings that are older than a meter's last.
-        now_s = int(time.time())
-        start_s = min(max(now_s - _BEHIND_S, daemon.last_change_s + _LONGEST_STATE_S), now_s)
-        due_s, is_live = time.monotonic(), False
+        is_read = threading.Event()
+        client.on_message = lambda *_: is_read.set()
+        client.subscribe([(Topics(settings).of(name, "params"), 0) for name in _METERS.values()])
+        sender, due_s, told = Sender(client), time.monotonic(), ""
         end_s = due_s + args.duration
         for time_s, powers_w in simulate_plugs_and_mains(_SEED, start_s):
-            if not is_live and time_s > time.time():
-                is_live = True
-                notice("the simulated home has caught up, and goes on in real time")
             if max(due_s, time.monotonic()) >= end_s:
                 break
             time.sleep(max(0.0, due_s - time.monotonic(), time_s - time.time()))
             for name, power_w in powers_w.items():
                 payload = json.dumps({"power": power_w, "time": time_s})
                 sender.send(f"meters/{_METERS[name]}/power", payload)
-            due_s += PERIOD_S / (args.speed or (_FAST if daemon.has_heard else 1))
+            speed = args.speed or (_FAST if is_read.is_set() else None)
+            due_s += PERIOD_S / (speed or 1)
+            if (progress := _progress(time.time() - time_s, speed)) != told:
+                notice(told := progress)
         sender.finish()
 
 
-class _DaemonWatch:
-    """What a daemon has published of the simulated meters, now or in an earlier run."""
+def _last_stored_s(settings: Settings) -> float:
+    """A daemon drops readings that are older than this. It is 0 if we know of none."""
+    try:
+        meters = ask_status(settings).meters
+    except StreamsegError:  # there is no state yet, or it is not ours to read
+        return 0.0
+    times = (each.last_reading for each in meters if each.meter in _METERS.values())
+    return max(map(parse_time, filter(None, times)), default=0.0)
 
-    def __init__(self, client: Client, topics: Topics) -> None:
-        self.has_heard = False
-        self.last_change_s = 0.0
-        client.on_message = lambda _client, _data, message: self._take(message.payload)
-        answers = threading.Semaphore(0)
-        client.on_subscribe = lambda *_: answers.release()
-        # Retained states come before the second answer. A new meter has its parameters first.
-        for leaf in ("state", "params"):
-            client.subscribe([(topics.of(name, leaf), 0) for name in _METERS.values()])
-            answers.acquire(timeout=_ANSWER_WAIT_S)
 
-    def _take(self, payload: bytes | bytearray) -> None:
-        self.has_heard = True
-        with suppress(ValueError, LookupError, TypeError, StreamsegError):
-            self.last_change_s = max(self.last_change_s, parse_time(json.loads(payload)["since"]))
+def _progress(behind_s: float, speed: float | None) -> str:
+    if behind_s < _LIVE_WITHIN_S:
+        return "the simulated home has caught up, and goes on in real time"
+    if not speed:
+        return "its time will run fast once a daemon reads these meters, or if you give --speed"
+    hours = math.ceil(behind_s / 3600 / _TOLD_EVERY_H) * _TOLD_EVERY_H
+    return f"its time is up to {hours} hours behind, and runs {speed:g} times as fast as ours"

@@ -88,6 +88,7 @@ WASH = (
     Phase(240, 520),  # spinning
 )
 WASH_S = sum(phase.duration_s for phase in WASH)
+WASH_EVERY_S = 4800
 
 
 def simulate_wash(
@@ -115,16 +116,16 @@ def simulate_wash(
 
 def simulate_washes(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
     """Endless time and watts of a washing machine, which starts every 80 minutes."""
-    every_s, before_s = 4800, 60
-    after_s = every_s - WASH_S - before_s
+    before_s = 60
+    after_s = WASH_EVERY_S - WASH_S - before_s
     for i in count():
         yield from simulate_wash(
-            seed + i, start_s + i * every_s, before_s=before_s, after_s=after_s
+            seed + i, start_s + i * WASH_EVERY_S, before_s=before_s, after_s=after_s
         )
 
 
 def simulate_television(seed: int, start_s: float) -> Iterator[tuple[float, float]]:
-    """Endless time and watts of a television, which is off and on for 10 minutes in turn.
+    """Endless time and watts of a television, which is on for 20 minutes of each wash.
 
     Its power follows the brightness of each scene, so it chatters with the default parameters.
     """
@@ -134,19 +135,23 @@ def simulate_television(seed: int, start_s: float) -> Iterator[tuple[float, floa
         age_s = reading * PERIOD_S
         if age_s >= scene_end_s:
             scene_w, scene_end_s = rng.uniform(200, 290), age_s + rng.uniform(24, 50)
-        level_w = 2.0 if age_s % 1200 < 600 else scene_w
+        level_w = scene_w if 600 <= age_s % WASH_EVERY_S < 1800 else 2.0
         yield start_s + age_s, round(rng.gauss(level_w, 0.3), 1)
 
 
 def simulate_plugs_and_mains(seed: int, start_s: float) -> Iterator[tuple[float, dict[str, float]]]:
-    """Endless times, with the watts of each meter. The house also has a fridge with no plug."""
-    always_on_w = 80
+    """Endless times, with the watts of each meter. The house also has a fridge with no plug.
+
+    The washes keep to the clock, so a simulation that starts where another stopped goes on with it.
+    """
+    always_on_w, origin_s = 80, start_s - start_s % WASH_EVERY_S
     plugs = {
-        "washer": simulate_washes(seed, start_s),
-        "kettle": (reading[:2] for reading in simulate(seed, start_s, ("kettle",))),
-        "tv": simulate_television(seed, start_s),
+        "washer": simulate_washes(seed, origin_s),
+        "kettle": (reading[:2] for reading in simulate(seed, origin_s, ("kettle",))),
+        "tv": simulate_television(seed, origin_s),
     }
-    for time_s, fridge_w, _ in simulate(seed + 1, start_s, ("fridge",)):
+    for time_s, fridge_w, _ in simulate(seed + 1, origin_s, ("fridge",)):
         powers_w = {name: next(plug)[1] for name, plug in plugs.items()}
         house_w = always_on_w + fridge_w + sum(powers_w.values())
-        yield time_s, powers_w | {"house": round(house_w, 1)}
+        if time_s >= start_s:
+            yield time_s, powers_w | {"house": round(house_w, 1)}
