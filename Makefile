@@ -7,7 +7,7 @@ demo: .venv/demo,ui.installed
 	$(BIN)/streamseg demo $(ARGS)
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 # Slow trials with heavy real parts, which the first run installs in ~/.cache/streamseg-test-real.
 test-real: .venv/dev.installed
