@@ -200,7 +200,8 @@ def _drop_measured(load_wh: _Array, plug_wh: _Array, days: Sequence[range]) -> i
     """Clear and count the days on which the load is on this plug.
 
     It is, if the plug drew more than at other times through most of the load's runs, and that
-    surplus is about the load's energy.
+    surplus is about the load's energy. A busy plug can do that by chance, so the two must also rise
+    and fall together.
     """
     places = np.concatenate([np.arange(day.start, day.stop) for day in days])
     day_of = np.repeat(np.arange(len(days)), [len(day) for day in days])
@@ -210,6 +211,8 @@ def _drop_measured(load_wh: _Array, plug_wh: _Array, days: Sequence[range]) -> i
     surplus_wh = drawn_wh - _ratio(by_day(drawn_wh * is_off), by_day(is_off))[day_of]
     in_step = _ratio(by_day(own_wh * (surplus_wh > _LEAST_SURPLUS_WH)), by_day(own_wh))
     size = _ratio(by_day(surplus_wh * ~is_off), by_day(own_wh))
-    is_measured = (in_step > 0.5) & (size > 0.5) & (size < 2)
+    own, drawn = (wh - (by_day(wh) / by_day(None))[day_of] for wh in (own_wh, drawn_wh))
+    correlation = _ratio(by_day(own * drawn), np.sqrt(by_day(own**2) * by_day(drawn**2)))
+    is_measured = (in_step > 0.5) & (size > 0.5) & (size < 2) & (correlation > 0.5)
     load_wh[places[is_measured[day_of]]] = 0
     return int(is_measured.sum())

@@ -185,6 +185,15 @@ def test_a_load_that_a_plug_measures_is_not_counted_again(home, plug, energies_w
     assert home.parts()["cycling load"] == energies_wh
 
 
+def test_a_busy_plug_that_runs_with_a_load_by_chance_does_not_hide_it(home):
+    boils = [(hour + 0.1, hour + 0.15, 2000) for hour in range(0, 24, 2)]
+    washes = [(hour, hour + 0.25, 1600) for hour in (0, 2, 4, 6, 8, 10, 12)]
+    washes += [(hour + 0.5, hour + 0.75, 1600) for hour in range(24)]
+    house = power(*boils, *washes)
+    home.store({"house": house, "washer": power(*washes)}, [run(KETTLE, *use) for use in boils])
+    assert home.parts() == {"kettle": [1200, 0]}
+
+
 def test_a_plug_that_is_found_on_one_day_is_compared_on_the_others(home, monkeypatch):
     monkeypatch.setattr(split, "_MOST_SEARCHED_PLUG_DAYS", 1)
     house = power(*CYCLES, (1, 23, 2000), (25, 47, 2000))
