@@ -83,12 +83,7 @@ class Home(NamedTuple):
 
 def read_homes(folder: Path | None) -> Iterator[Home]:
     """With only the appliances that have enough uses."""
-    paths = (
-        sorted([*folder.glob("*.csv.gz"), *{p.parent for p in folder.glob("*/*.csv.gz")}])
-        if folder
-        else []
-    )
-    for columns in map(_read, paths) if folder else [_simulate()]:
+    for columns in _read_all(folder) if folder else [_simulate()]:
         home = Home(columns.pop("timestamp"), columns.pop("mains"), {})
         for name in sorted(columns.keys() & _RULES):
             taught, scored = home.split(home.uses(name, columns[name]))
@@ -97,9 +92,12 @@ def read_homes(folder: Path | None) -> Iterator[Home]:
         yield home
 
 
+def _read_all(folder: Path) -> Iterator[dict[str, np.ndarray]]:
+    yield from map(_read, sorted(folder.glob("*.csv.gz")))
+    yield from map(_add_up, sorted({path.parent for path in folder.glob("*/*.csv.gz")}))
+
+
 def _read(path: Path) -> dict[str, np.ndarray]:
-    if path.is_dir():
-        return _add_up(path)
     table = np.genfromtxt(path, delimiter=",", names=True)
     return {name: table[name] for name in table.dtype.names}
 
